@@ -1,7 +1,11 @@
 //! Advection-diffusion on triangles and tetrahedra by the matrix-free macro-element HDG method.
 
+mod cli;
 mod error;
 mod expression;
+mod files;
 mod text;
 
+#[doc(hidden)]
+pub use cli::command_line;
 pub use error::{Error, ErrorKind, Result};

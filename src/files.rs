@@ -1,0 +1,134 @@
+//! Files that are either whole or absent: each is written under a temporary name, then renamed.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use crate::{Error, Result};
+
+const TEMPORARY_SUFFIX: &str = ".partial";
+
+/// Replaces `path` in one step. On failure an earlier file survives and no temporary file is left.
+pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    Staged::write(path, write)?.commit()
+}
+
+/// Like [`write_atomically`], and the new file is on the disk when this returns, so it survives a power cut.
+pub fn write_durably(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    Staged::write_then(path, write, File::sync_all)?.commit()?;
+    // Some network file systems cannot sync a folder. The file is whole either way.
+    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+    Ok(())
+}
+
+/// Makes `folder` and its parents if they are missing.
+pub fn create_folder(folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder).map_err(|cause| cannot("make the folder", folder, &cause))
+}
+
+/// Removes a file, if there is one.
+pub fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(cause) if cause.kind() != ErrorKind::NotFound => Err(cannot("remove", path, &cause)),
+        _ => Ok(()),
+    }
+}
+
+/// Whether `name` is that of a temporary file, which only a killed process leaves behind.
+pub fn is_temporary(name: &str) -> bool {
+    name.starts_with('.') && name.ends_with(TEMPORARY_SUFFIX)
+}
+
+/// A whole file that waits under a temporary name, so that several can replace their forerunners together.
+/// It is removed if dropped before [`Staged::commit`].
+#[derive(Debug)]
+pub struct Staged {
+    temporary: PathBuf,
+    path: PathBuf,
+}
+
+impl Staged {
+    /// Writes what is to become `path`.
+    pub fn write(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Self> {
+        Self::write_then(path, write, |_| Ok(()))
+    }
+
+    fn write_then(
+        path: &Path,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+        finish: impl FnOnce(&File) -> io::Result<()>,
+    ) -> Result<Self> {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let temporary = folder_of(path).join(format!(".{name}.{}{TEMPORARY_SUFFIX}", std::process::id()));
+        let staged = Self { temporary, path: path.to_owned() };
+        let written = File::create(&staged.temporary).and_then(|file| {
+            let mut writer = BufWriter::with_capacity(1 << 16, file);
+            write(&mut writer)?;
+            writer.flush()?;
+            finish(writer.get_ref())
+        });
+        written.map_err(|cause| cannot("write", path, &cause))?;
+        Ok(staged)
+    }
+
+    /// Gives the file its real name.
+    pub fn commit(self) -> Result<()> {
+        fs::rename(&self.temporary, &self.path).map_err(|cause| cannot("write", &self.path, &cause))
+    }
+}
+
+impl Drop for Staged {
+    fn drop(&mut self) {
+        // After a commit there is nothing to remove.
+        let _ = fs::remove_file(&self.temporary);
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn cannot(action: &str, path: &Path, cause: &io::Error) -> Error {
+    let cause = match cause.kind() {
+        ErrorKind::StorageFull => "the disk is full. Free some space, or write somewhere else".into(),
+        ErrorKind::QuotaExceeded => "your disk quota is used up. Free some space, or write somewhere else".into(),
+        ErrorKind::PermissionDenied => "permission denied. Choose a folder that you may write to".into(),
+        ErrorKind::ReadOnlyFilesystem => "the file system is read-only. Choose a folder that you may write to".into(),
+        ErrorKind::AlreadyExists | ErrorKind::NotADirectory => "a file is in the way. Choose another path".into(),
+        ErrorKind::IsADirectory => "a folder has that name. Choose another path".into(),
+        ErrorKind::NotFound => format!("the folder {} does not exist", folder_of(path).display()),
+        _ => cause.to_string(),
+    };
+    Error::other(format!("cannot {action} {}: {cause}", path.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_write_keeps_the_earlier_file_and_leaves_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("result.txt");
+        write_durably(&path, |out| out.write_all(b"earlier")).unwrap();
+        let error = write_atomically(&path, |out| {
+            out.write_all(b"half")?;
+            Err(ErrorKind::StorageFull.into())
+        })
+        .unwrap_err();
+        assert!(error.to_string().contains("result.txt: the disk is full"), "{error}");
+        assert_eq!(fs::read(&path).unwrap(), b"earlier");
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_staged_file_appears_only_on_commit() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("result.txt");
+        let staged = Staged::write(&path, |out| out.write_all(b"new")).unwrap();
+        assert!(!path.exists());
+        assert!(is_temporary(staged.temporary.file_name().unwrap().to_str().unwrap()));
+        staged.commit().unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"new");
+    }
+}

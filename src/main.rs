@@ -1,0 +1,5 @@
+//! The `macrohdg` command.
+
+fn main() -> std::process::ExitCode {
+    macrohdg::command_line()
+}
