@@ -1,8 +1,23 @@
 //! Formulas in space and time: parsed, differentiated, and evaluated in batches.
 
+mod derivative;
+mod elementary;
 mod external;
+mod graph;
+mod kernels;
+mod operation;
+mod parser;
+mod program;
+mod scope;
+mod token;
 
-pub use external::External;
+use std::ops::Range;
+
+pub use external::{Closure, External};
+pub use graph::Expr;
+pub use program::Program;
+pub use scope::{Definition, DefinitionError, Scope};
+pub use token::{SyntaxError, canonical, names};
 
 /// What an expression may depend on: position, time, and the outward normal on the boundary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -17,6 +32,13 @@ pub enum Variable {
 }
 
 impl Variable {
+    pub const ALL: [Self; 7] = [Self::X, Self::Y, Self::Z, Self::T, Self::Nx, Self::Ny, Self::Nz];
+
+    /// How formulas write it.
+    pub fn name(self) -> &'static str {
+        ["x", "y", "z", "t", "nx", "ny", "nz"][self as usize]
+    }
+
     /// The coordinate along `axis`, from 0.
     pub fn axis(axis: usize) -> Self {
         [Self::X, Self::Y, Self::Z][axis]
@@ -33,9 +55,20 @@ pub struct Points<'a> {
     pub time: f64,
 }
 
-impl Points<'_> {
+impl<'a> Points<'a> {
     /// The number of points.
     pub fn count(&self) -> usize {
         self.x[0].len()
+    }
+
+    fn slice(&self, range: Range<usize>) -> Self {
+        let cut = |values: &'a [f64]| if values.is_empty() { values } else { &values[range.clone()] };
+        Self { x: self.x.map(cut), normal: self.normal.map(cut), time: self.time }
+    }
+
+    /// The variable at each point, or `None` for time, which all points share.
+    fn values(&self, variable: Variable) -> Option<&'a [f64]> {
+        let ([x, y, z], [nx, ny, nz]) = (self.x, self.normal);
+        [Some(x), Some(y), Some(z), None, Some(nx), Some(ny), Some(nz)][variable as usize]
     }
 }
