@@ -4,6 +4,7 @@ mod cli;
 mod error;
 mod expression;
 mod files;
+mod mesh;
 mod text;
 
 #[doc(hidden)]

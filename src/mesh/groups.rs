@@ -1,0 +1,56 @@
+//! Physical groups, and the sets of them that cells and faces belong to.
+
+use rustc_hash::FxHashMap;
+
+/// A physical group of a Gmsh file, or a side of a box.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Group {
+    pub dimension: usize,
+    /// Its number, which is unique among the groups of its dimension.
+    pub tag: i64,
+    pub name: Option<String>,
+}
+
+/// A set of groups. The default is the empty one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct GroupSet(u32);
+
+/// The groups of a mesh. Few sets of them occur, so each is stored once.
+#[derive(Debug, Default)]
+pub struct Groups {
+    list: Vec<Group>,
+    /// Set k is `sets[k - 1]`.
+    sets: Vec<Vec<u32>>,
+    known: FxHashMap<Vec<u32>, GroupSet>,
+}
+
+impl Groups {
+    pub fn new(list: Vec<Group>) -> Self {
+        Self { list, ..Self::default() }
+    }
+
+    pub fn list(&self) -> &[Group] {
+        &self.list
+    }
+
+    /// The indices of a set's groups, ascending.
+    pub fn members(&self, set: GroupSet) -> &[u32] {
+        set.0.checked_sub(1).map_or(&[], |index| &self.sets[index as usize])
+    }
+
+    pub fn set_of(&mut self, mut members: Vec<u32>) -> GroupSet {
+        if members.is_empty() {
+            return GroupSet::default();
+        }
+        members.sort_unstable();
+        members.dedup();
+        *self.known.entry(members).or_insert_with_key(|members| {
+            self.sets.push(members.clone());
+            GroupSet(self.sets.len() as u32)
+        })
+    }
+
+    pub fn union(&mut self, a: GroupSet, b: GroupSet) -> GroupSet {
+        if a == b || a == GroupSet::default() { b } else { self.set_of([self.members(a), self.members(b)].concat()) }
+    }
+}

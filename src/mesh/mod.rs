@@ -1,0 +1,294 @@
+//! The macro-mesh: its cells, the skeleton of faces between them, refinement, point location and partition.
+//!
+//! Nothing here knows about polynomial spaces or the equation.
+
+mod assemble;
+mod cell_map;
+mod embedding;
+mod groups;
+mod locator;
+mod partition;
+mod periodic;
+mod refine;
+mod skeleton;
+mod subdivision;
+mod tree;
+mod unit_box;
+mod validate;
+mod vector;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use cell_map::{CellMap, EDGES};
+pub use embedding::Embedding;
+pub use groups::Group;
+pub use locator::Locator;
+pub use partition::partition;
+pub use refine::{Origin, Refined};
+pub use skeleton::{Face, Side};
+pub use subdivision::child_corners;
+
+use groups::{GroupSet, Groups};
+use refine::Midpoints;
+use skeleton::Skeleton;
+
+/// A position in space. In 2D, z is the constant of the mesh's plane.
+pub type Point = [f64; 3];
+
+/// Stands for a missing index in packed tables.
+const NONE: u32 = u32::MAX;
+
+macro_rules! index_type {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            pub fn new(index: usize) -> Self {
+                Self(index as u32)
+            }
+
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    };
+}
+
+index_type!(
+    /// The number of a cell, which is one macro-element.
+    CellId
+);
+index_type!(
+    /// The number of a face of the skeleton.
+    FaceId
+);
+
+#[derive(Clone, Copy, Debug)]
+struct Cell {
+    /// In subdivision order; the first d + 1 are used.
+    vertices: [u32; 4],
+    /// The cell of the unrefined mesh that this one lies in.
+    root: u32,
+    /// Index into `Mesh::curves`, or `NONE` for a straight cell.
+    curve: u32,
+    label: u32,
+    level: u8,
+}
+
+/// What the unrefined mesh was made from. All its refinements share it.
+#[derive(Debug, Default)]
+struct Source {
+    /// `None` for a box.
+    path: Option<PathBuf>,
+    /// The file's number for each root cell. Empty for a box.
+    elements: Vec<u64>,
+    groups: Groups,
+    /// The groups of each root cell. Empty for a box.
+    cell_groups: Vec<GroupSet>,
+}
+
+/// Triangles or tetrahedra, whose levels differ by at most one across a face. Valid once constructed.
+#[derive(Clone, Debug)]
+pub struct Mesh {
+    dimension: usize,
+    vertices: Vec<Point>,
+    cells: Vec<Cell>,
+    curves: Vec<[Point; 6]>,
+    skeleton: Skeleton,
+    midpoints: Midpoints,
+    length_scale: f64,
+    source: Arc<Source>,
+}
+
+impl Mesh {
+    /// An upper estimate of the memory per cell while a mesh is built or refined.
+    pub const BYTES_PER_CELL: usize = 320;
+    /// The most cells whose faces and sides can be numbered in 32 bits, with room to spare.
+    pub const MAX_CELLS: usize = 200_000_000;
+
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub fn face_count(&self) -> usize {
+        self.skeleton.faces.len()
+    }
+
+    pub fn vertex_count(&self) -> usize {
+        self.vertices.len()
+    }
+
+    pub fn cells(&self) -> impl ExactSizeIterator<Item = CellId> + Clone + use<> {
+        (0..self.cell_count() as u32).map(CellId)
+    }
+
+    pub fn faces(&self) -> impl ExactSizeIterator<Item = FaceId> + Clone + use<> {
+        (0..self.face_count() as u32).map(FaceId)
+    }
+
+    pub fn boundary_faces(&self) -> impl Iterator<Item = FaceId> {
+        self.faces().filter(|&face| self.face(face).outer.is_none())
+    }
+
+    pub fn vertex(&self, index: u32) -> Point {
+        self.vertices[index as usize]
+    }
+
+    /// The d + 1 vertices of a cell, in subdivision order.
+    pub fn cell_vertices(&self, cell: CellId) -> &[u32] {
+        &self.cells[cell.index()].vertices[..=self.dimension]
+    }
+
+    pub fn map(&self, cell: CellId) -> CellMap {
+        let cell = &self.cells[cell.index()];
+        CellMap {
+            dimension: self.dimension,
+            corners: cell.vertices.map(|vertex| self.vertex(vertex)),
+            bulges: self.curves.get(cell.curve as usize).copied(),
+        }
+    }
+
+    /// The faces around a cell, sorted by facet: one for each, or 2^(d-1) where the neighbour is finer.
+    pub fn sides(&self, cell: CellId) -> &[Side] {
+        self.skeleton.sides(cell)
+    }
+
+    pub fn face(&self, face: FaceId) -> &Face {
+        &self.skeleton.faces[face.index()]
+    }
+
+    /// The middle of a face, on its curve if it has one. For a periodic pair, that of the inner cell's side.
+    pub fn face_centroid(&self, face: FaceId) -> Point {
+        self.map(self.face(face).inner).point(self.inner_embedding(face).centroid(self.dimension))
+    }
+
+    /// The unit normal at the face's centroid, out of the inner cell.
+    pub fn face_normal(&self, face: FaceId) -> Point {
+        let embedding = self.inner_embedding(face);
+        self.map(self.face(face).inner).normal(embedding.facet.into(), embedding.centroid(self.dimension))
+    }
+
+    fn inner_embedding(&self, face: FaceId) -> Embedding {
+        embedding::tables(self.dimension).embedding(self.skeleton.details[face.index()].slots[0])
+    }
+
+    /// How many times the cell's ancestors were split.
+    pub fn level(&self, cell: CellId) -> u8 {
+        self.cells[cell.index()].level
+    }
+
+    pub fn groups(&self) -> &[Group] {
+        self.source.groups.list()
+    }
+
+    /// The groups that hold a cell, as indices into [`Mesh::groups`].
+    pub fn cell_groups(&self, cell: CellId) -> &[u32] {
+        let root = self.cells[cell.index()].root as usize;
+        self.source.groups.members(self.source.cell_groups.get(root).copied().unwrap_or_default())
+    }
+
+    /// The groups that hold a boundary face, as indices into [`Mesh::groups`]. Other faces have none.
+    pub fn face_groups(&self, face: FaceId) -> &[u32] {
+        self.source.groups.members(self.skeleton.details[face.index()].groups)
+    }
+
+    /// The index of the cell's material.
+    pub fn cell_label(&self, cell: CellId) -> usize {
+        self.cells[cell.index()].label as usize
+    }
+
+    /// The index of a boundary face's condition.
+    pub fn face_label(&self, face: FaceId) -> usize {
+        self.skeleton.details[face.index()].label as usize
+    }
+
+    /// Gives every cell and every face a label, which their children inherit.
+    pub fn set_labels(&mut self, cells: Vec<u32>, faces: Vec<u32>) {
+        assert_eq!((cells.len(), faces.len()), (self.cell_count(), self.face_count()));
+        self.cells.iter_mut().zip(cells).for_each(|(cell, label)| cell.label = label);
+        self.skeleton.details.iter_mut().zip(faces).for_each(|(face, label)| face.label = label);
+    }
+
+    /// Names a cell in a message.
+    pub fn describe_cell(&self, cell: CellId) -> String {
+        let root = self.cells[cell.index()].root as usize;
+        let near = self.describe_point(self.map(cell).centroid());
+        match &self.source.path {
+            Some(path) => format!("element {} of {}, near {near}", self.source.elements[root], path.display()),
+            None => format!("element {} of the box, near {near}", root + 1),
+        }
+    }
+
+    fn describe_point(&self, point: Point) -> String {
+        vector::describe(&point[..self.dimension], self.length_scale)
+    }
+
+    /// ℓ = 2d |Ω| / |∂Ω| of the straight, unrefined cells. Periodic faces count as boundary.
+    pub fn length_scale(&self) -> f64 {
+        self.length_scale
+    }
+
+    /// The lowest and the highest corner of a box around the vertices and the middles of curved edges.
+    pub fn bounds(&self) -> [Point; 2] {
+        let curved = self.cells().filter(|cell| self.cells[cell.index()].curve != NONE);
+        let middles = curved.flat_map(|cell| self.map(cell).edge_middles());
+        let bounds = tree::Bounds::around(self.vertices.iter().copied().chain(middles));
+        [bounds.lower, bounds.upper]
+    }
+
+    /// The mesh with every coordinate multiplied by a factor that is finite and not zero.
+    pub fn scaled(&self, factor: f64) -> Mesh {
+        let mut mesh = self.clone();
+        for point in mesh.vertices.iter_mut().chain(mesh.curves.as_flattened_mut()) {
+            *point = vector::scale(*point, factor);
+        }
+        mesh.length_scale *= factor.abs();
+        mesh
+    }
+
+    /// The connected component of each cell, numbered from 0. Cells are connected through faces, periodic ones too.
+    pub fn components(&self) -> Vec<u32> {
+        let mut components = vec![NONE; self.cell_count()];
+        let mut count = 0;
+        let mut pending = Vec::new();
+        for seed in self.cells() {
+            if components[seed.index()] != NONE {
+                continue;
+            }
+            components[seed.index()] = count;
+            pending.push(seed);
+            while let Some(cell) = pending.pop() {
+                for neighbour in self.sides(cell).iter().filter_map(|side| self.face(side.face).across(cell)) {
+                    if std::mem::replace(&mut components[neighbour.index()], count) == NONE {
+                        pending.push(neighbour);
+                    }
+                }
+            }
+            count += 1;
+        }
+        components
+    }
+
+    /// A checksum of the cells' geometry, their order and their neighbours. Checkpoints store it, so it must not change.
+    pub fn fingerprint(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        let mut bytes = Vec::new();
+        for cell in self.cells() {
+            let map = self.map(cell);
+            let points = map.corners[..=self.dimension].iter().chain(map.bulges.iter().flatten());
+            bytes.extend(points.flatten().flat_map(|coordinate| coordinate.to_le_bytes()));
+            let neighbours = self.sides(cell).iter().map(|side| self.face(side.face).across(cell));
+            bytes.extend(neighbours.flat_map(|neighbour| neighbour.map_or(NONE, |cell| cell.0).to_le_bytes()));
+            hasher.update(&bytes);
+            bytes.clear();
+        }
+        hasher.finalize()
+    }
+}

@@ -1,0 +1,164 @@
+//! A bounding-volume hierarchy, which stays quick on strongly graded meshes.
+
+use super::{Point, vector};
+
+/// An axis-aligned box.
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    pub lower: Point,
+    pub upper: Point,
+}
+
+impl Bounds {
+    const EMPTY: Self = Self { lower: [f64::INFINITY; 3], upper: [f64::NEG_INFINITY; 3] };
+
+    pub fn around(points: impl IntoIterator<Item = Point>) -> Self {
+        points.into_iter().fold(Self::EMPTY, |bounds, point| bounds.union(Self { lower: point, upper: point }))
+    }
+
+    fn union(self, other: Self) -> Self {
+        // Plain comparisons compile to single instructions, which `f64::min` does not.
+        let lower =
+            std::array::from_fn(|i| if other.lower[i] < self.lower[i] { other.lower[i] } else { self.lower[i] });
+        let upper =
+            std::array::from_fn(|i| if other.upper[i] > self.upper[i] { other.upper[i] } else { self.upper[i] });
+        Self { lower, upper }
+    }
+
+    pub fn widened(self, margin: f64) -> Self {
+        Self { lower: self.lower.map(|x| x - margin), upper: self.upper.map(|x| x + margin) }
+    }
+
+    pub fn centre(&self) -> Point {
+        vector::middle(self.lower, self.upper)
+    }
+
+    pub fn extent(&self) -> Point {
+        vector::sub(self.upper, self.lower)
+    }
+
+    pub fn diagonal(&self) -> f64 {
+        vector::norm(self.extent())
+    }
+
+    pub fn contains(&self, point: Point) -> bool {
+        (0..3).fold(true, |inside, i| inside & (self.lower[i] <= point[i]) & (point[i] <= self.upper[i]))
+    }
+
+    fn distance(&self, point: Point) -> f64 {
+        vector::norm(std::array::from_fn(|i| (self.lower[i] - point[i]).max(point[i] - self.upper[i]).max(0.0)))
+    }
+}
+
+/// A complete binary tree over numbered items: node k has the children 2k and 2k + 1, and the root is 1.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    nodes: Vec<Bounds>,
+    /// The items of the leaves, one leaf after the other.
+    items: Vec<u32>,
+}
+
+impl Tree {
+    const ITEMS_PER_LEAF: usize = 4;
+
+    pub fn new(boxes: &[Bounds]) -> Self {
+        let leaves = boxes.len().div_ceil(Self::ITEMS_PER_LEAF).next_power_of_two();
+        let mut tree = Self { nodes: vec![Bounds::EMPTY; 2 * leaves], items: vec![0; boxes.len()] };
+        // Single precision is enough to sort by, once the centres are relative to the whole.
+        let whole = boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union);
+        let (origin, factor) = (whole.centre(), 1.0 / whole.diagonal().max(f64::MIN_POSITIVE));
+        let centre = |bounds: &Bounds| vector::sub(bounds.centre(), origin).map(|x| (x * factor) as f32);
+        let mut centres: Vec<([f32; 3], u32)> = boxes.iter().map(centre).zip(0..).collect();
+        for node in 1..leaves {
+            let (range, half) = (tree.range(node), tree.range(2 * node).len());
+            halve(&mut centres[range], half);
+        }
+        tree.items = centres.into_iter().map(|(_, item)| item).collect();
+        for node in (1..2 * leaves).rev() {
+            tree.nodes[node] = match tree.leaf(node) {
+                Some(items) => items.iter().map(|&item| boxes[item as usize]).fold(Bounds::EMPTY, Bounds::union),
+                None => tree.nodes[2 * node].union(tree.nodes[2 * node + 1]),
+            };
+        }
+        tree
+    }
+
+    /// All items, in an order that keeps those close together which are close in space.
+    pub fn items(&self) -> &[u32] {
+        &self.items
+    }
+
+    fn range(&self, node: usize) -> std::ops::Range<usize> {
+        let depth = node.ilog2();
+        let start = |position: usize| ((position as u64 * self.items.len() as u64) >> depth) as usize;
+        start(node - (1 << depth))..start(node + 1 - (1 << depth))
+    }
+
+    fn leaf(&self, node: usize) -> Option<&[u32]> {
+        (2 * node >= self.nodes.len()).then(|| &self.items[self.range(node)])
+    }
+
+    /// The first answer of `test` among the items whose box may hold the point.
+    pub fn find<T>(&self, point: Point, mut test: impl FnMut(u32) -> Option<T>) -> Option<T> {
+        let mut node = 1;
+        loop {
+            if self.nodes[node].contains(point) {
+                let Some(items) = self.leaf(node) else {
+                    node *= 2;
+                    continue;
+                };
+                if let Some(found) = items.iter().find_map(|&item| test(item)) {
+                    return Some(found);
+                }
+            }
+            // Climb while this is a second child, then step to the sibling.
+            node >>= node.trailing_ones();
+            if node == 0 {
+                return None;
+            }
+            node += 1;
+        }
+    }
+
+    /// The nearest item within `limit` and its distance. `measure` gives an item's, which is at least that of its box.
+    pub fn nearest<T>(
+        &self,
+        point: Point,
+        limit: f64,
+        mut measure: impl FnMut(u32) -> Option<(T, f64)>,
+    ) -> Option<(T, f64)> {
+        let (mut best, mut limit) = (None, limit);
+        let mut pending = [(1, 0.0); usize::BITS as usize];
+        let mut count = 1;
+        while count > 0 && !(best.is_some() && limit == 0.0) {
+            count -= 1;
+            let (node, distance) = pending[count];
+            if distance > limit {
+                continue;
+            }
+            if let Some(items) = self.leaf(node) {
+                for found in items.iter().filter_map(|&item| measure(item)) {
+                    if found.1 < limit || (best.is_none() && found.1 == limit) {
+                        limit = found.1;
+                        best = Some(found);
+                    }
+                }
+            } else {
+                let [a, b] = [2 * node, 2 * node + 1].map(|child| (child, self.nodes[child].distance(point)));
+                [pending[count], pending[count + 1]] = if a.1 <= b.1 { [b, a] } else { [a, b] };
+                count += 2;
+            }
+        }
+        best
+    }
+}
+
+/// Moves the `half` lowest centres along the axis of their widest spread to the front.
+fn halve(centres: &mut [([f32; 3], u32)], half: usize) {
+    let sample = centres.iter().step_by((centres.len() / 32) | 1);
+    let spread = Bounds::around(sample.map(|(centre, _)| centre.map(f64::from))).extent();
+    let axis = (1..3).fold(0, |best, axis| if spread[axis] > spread[best] { axis } else { best });
+    if half < centres.len() {
+        centres.select_nth_unstable_by(half, |a, b| a.0[axis].total_cmp(&b.0[axis]));
+    }
+}

@@ -1,0 +1,112 @@
+//! Checks on a mesh that somebody else made.
+
+use std::ops::RangeInclusive;
+
+use super::cell_map::edges;
+use super::subdivision::child_corners;
+use super::vector::{self, add_scaled};
+use super::{CellMap, FaceId, Locator, Mesh, Point};
+use crate::{Error, Result};
+
+/// The sizes of cells whose measures, squared, neither overflow nor underflow.
+pub const LENGTHS: RangeInclusive<f64> = 1e-30..=1e30;
+
+impl Mesh {
+    /// Refuses flat and tangled cells.
+    pub(super) fn check_cells(&self) -> Result<()> {
+        for cell in self.cells() {
+            let map = self.map(cell);
+            let fault = if longest_edge(&map) > 0.0 && !LENGTHS.contains(&longest_edge(&map)) {
+                "is too large or too small to compute with. Save the mesh in another unit of length"
+            } else if is_flat(&map) && self.dimension == 2 {
+                "is flat: its corners lie on one line. Remove it, or mesh that place again"
+            } else if is_flat(&map) {
+                "is flat: its corners lie in one plane. Remove it, or mesh that place again"
+            } else if is_tangled(&map) {
+                "is tangled: its curved sides cross, so that its Jacobian changes sign. \
+                 In Gmsh, set Mesh.HighOrderOptimize = 2 or use smaller elements along the curve"
+            } else {
+                continue;
+            };
+            return Err(Error::input(format!("{}, {fault}.", self.describe_cell(cell))));
+        }
+        Ok(())
+    }
+
+    /// Refuses cells that overlap, and gives the boundary faces that touch another cell without being joined to it.
+    pub(super) fn check_contacts(&self) -> Result<Vec<FaceId>> {
+        let overlap = |a, b, advice| {
+            Error::input(format!("{}, overlaps {}. {advice}.", self.describe_cell(a), self.describe_cell(b)))
+        };
+        let positive: Vec<bool> = self.cells().map(|cell| self.map(cell).determinant() > 0.0).collect();
+        for face in self.faces() {
+            if let (inner, Some(outer)) = self.skeleton.contacts(face)
+                && positive[inner.0.index()] ^ inner.1.is_odd() == positive[outer.0.index()] ^ outer.1.is_odd()
+            {
+                return Err(overlap(
+                    inner.0,
+                    outer.0,
+                    "The mesh is folded over their common face: mesh that place again",
+                ));
+            }
+        }
+        // Where a mesh without folds covers a region twice, some of its boundary lies inside it.
+        let locator = Locator::new(self);
+        let mut touching = Vec::new();
+        for face in self.boundary_faces() {
+            let cell = self.face(face).inner;
+            let (map, centroid) = (self.map(cell), self.face_centroid(face));
+            let step = 1e-6 * map.size() + vector::rounding(&centroid[..self.dimension]);
+            if let Some(other) = locator.other_cell_at(self, map.centroid(), cell) {
+                return Err(overlap(cell, other, "In Gmsh, cut overlapping shapes apart with BooleanFragments"));
+            }
+            if locator.other_cell_at(self, add_scaled(centroid, step, self.face_normal(face)), cell).is_some() {
+                touching.push(face);
+            }
+        }
+        Ok(touching)
+    }
+}
+
+fn longest_edge(map: &CellMap) -> f64 {
+    edges(map.dimension).iter().map(|&[i, j]| vector::distance(map.corners[i], map.corners[j])).fold(0.0, f64::max)
+}
+
+/// Whether the cell's least height is lost in rounding. Cells stretched a million times are not flat.
+fn is_flat(map: &CellMap) -> bool {
+    let longest = longest_edge(map);
+    let largest_facet = (0..=map.dimension).map(|facet| map.facet_determinant(facet)).fold(0.0, f64::max);
+    let height = 1e-12 * longest + vector::rounding(&map.corners[0][..map.dimension]);
+    map.determinant().abs() <= height * largest_facet + 4.0 * f64::EPSILON * longest.powi(map.dimension as i32)
+}
+
+fn is_tangled(map: &CellMap) -> bool {
+    let corner = |i| map.tangents(std::array::from_fn(|k| if k == i { 1.0 } else { 0.0 }));
+    map.bulges.is_some() && changes_sign(map.dimension, &std::array::from_fn(corner), map.determinant(), 5)
+}
+
+/// Whether the determinant of a Jacobian that is linear between those at the corners loses the sign of `reference`.
+///
+/// It keeps the sign if its Bézier coefficients do. Where they leave a doubt, the children are asked.
+fn changes_sign(dimension: usize, jacobians: &[[Point; 3]; 4], reference: f64, depth: usize) -> bool {
+    let mixed = |i: usize, j: usize, k: usize| {
+        vector::determinant([jacobians[i][0], jacobians[j][1], jacobians[k][2]]) / reference
+    };
+    if (0..=dimension).any(|i| mixed(i, i, i) <= 0.0) {
+        return true;
+    }
+    let coefficient =
+        |i, j, k| mixed(i, j, k) + mixed(i, k, j) + mixed(j, i, k) + mixed(j, k, i) + mixed(k, i, j) + mixed(k, j, i);
+    let certain = (0..=dimension).all(|i| (0..=i).all(|j| (0..=j).all(|k| coefficient(i, j, k) > 0.0)));
+    if certain || depth == 0 {
+        return false;
+    }
+    (0..1 << dimension).any(|child| {
+        let at = |halves: [u8; 4]| {
+            let column =
+                |c: usize| (0..4).fold([0.0; 3], |sum, i| add_scaled(sum, 0.5 * f64::from(halves[i]), jacobians[i][c]));
+            std::array::from_fn(column)
+        };
+        changes_sign(dimension, &child_corners(dimension, child).map(at), reference, depth - 1)
+    })
+}
