@@ -42,9 +42,8 @@ impl Locator {
     /// A cell other than `except` that holds the point, with no allowance.
     pub(super) fn other_cell_at(&self, mesh: &Mesh, point: Point, except: CellId) -> Option<CellId> {
         self.tree.find(point, |item| {
-            let (cell, map) = (CellId(item), mesh.map(CellId(item)));
-            let candidate = cell != except && map.bounds().contains(point);
-            (candidate && map.invert(point)?.iter().all(|&weight| weight > -1e-12)).then_some(cell)
+            let cell = CellId(item);
+            (cell != except && mesh.map(cell).invert(point)?.iter().all(|&weight| weight > -1e-12)).then_some(cell)
         })
     }
 }

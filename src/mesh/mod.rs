@@ -5,11 +5,13 @@
 mod assemble;
 mod cell_map;
 mod embedding;
+mod gmsh;
 mod groups;
 mod locator;
 mod partition;
 mod periodic;
 mod refine;
+mod shape;
 mod skeleton;
 mod subdivision;
 mod tree;
@@ -17,7 +19,7 @@ mod unit_box;
 mod validate;
 mod vector;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use cell_map::{CellMap, EDGES};
@@ -29,6 +31,7 @@ pub use refine::{Origin, Refined};
 pub use skeleton::{Face, Side};
 pub use subdivision::child_corners;
 
+use crate::{Error, Result};
 use groups::{GroupSet, Groups};
 use refine::Midpoints;
 use skeleton::Skeleton;
@@ -291,4 +294,9 @@ impl Mesh {
         }
         hasher.finalize()
     }
+}
+
+/// The bytes of an input file. `role` says what it is to the user.
+fn read_file(path: &Path, role: &str) -> Result<Vec<u8>> {
+    std::fs::read(path).map_err(|error| Error::input(format!("cannot read the {role} {}: {error}", path.display())))
 }

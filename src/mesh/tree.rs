@@ -41,6 +41,11 @@ impl Bounds {
         vector::norm(self.extent())
     }
 
+    /// Whether the box lies in a plane z = constant, but for noise.
+    pub fn is_level(&self) -> bool {
+        self.extent()[2] <= 1e-8 * self.diagonal() + vector::rounding(&self.upper[2..])
+    }
+
     pub fn contains(&self, point: Point) -> bool {
         (0..3).fold(true, |inside, i| inside & (self.lower[i] <= point[i]) & (point[i] <= self.upper[i]))
     }
@@ -55,7 +60,7 @@ impl Bounds {
 pub struct Tree {
     nodes: Vec<Bounds>,
     /// The items of the leaves, one leaf after the other.
-    items: Vec<u32>,
+    items: Vec<(u32, Bounds)>,
 }
 
 impl Tree {
@@ -63,42 +68,31 @@ impl Tree {
 
     pub fn new(boxes: &[Bounds]) -> Self {
         let leaves = boxes.len().div_ceil(Self::ITEMS_PER_LEAF).next_power_of_two();
-        let mut tree = Self { nodes: vec![Bounds::EMPTY; 2 * leaves], items: vec![0; boxes.len()] };
+        let mut tree = Self { nodes: vec![Bounds::EMPTY; 2 * leaves], items: Vec::new() };
         // Single precision is enough to sort by, once the centres are relative to the whole.
         let whole = boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union);
         let (origin, factor) = (whole.centre(), 1.0 / whole.diagonal().max(f64::MIN_POSITIVE));
         let centre = |bounds: &Bounds| vector::sub(bounds.centre(), origin).map(|x| (x * factor) as f32);
         let mut centres: Vec<([f32; 3], u32)> = boxes.iter().map(centre).zip(0..).collect();
         for node in 1..leaves {
-            let (range, half) = (tree.range(node), tree.range(2 * node).len());
+            let (range, half) = (range(node, boxes.len()), range(2 * node, boxes.len()).len());
             halve(&mut centres[range], half);
         }
-        tree.items = centres.into_iter().map(|(_, item)| item).collect();
+        tree.items = centres.into_iter().map(|(_, item)| (item, boxes[item as usize])).collect();
         for node in (1..2 * leaves).rev() {
             tree.nodes[node] = match tree.leaf(node) {
-                Some(items) => items.iter().map(|&item| boxes[item as usize]).fold(Bounds::EMPTY, Bounds::union),
+                Some(items) => items.iter().map(|&(_, bounds)| bounds).fold(Bounds::EMPTY, Bounds::union),
                 None => tree.nodes[2 * node].union(tree.nodes[2 * node + 1]),
             };
         }
         tree
     }
 
-    /// All items, in an order that keeps those close together which are close in space.
-    pub fn items(&self) -> &[u32] {
-        &self.items
+    fn leaf(&self, node: usize) -> Option<&[(u32, Bounds)]> {
+        (2 * node >= self.nodes.len()).then(|| &self.items[range(node, self.items.len())])
     }
 
-    fn range(&self, node: usize) -> std::ops::Range<usize> {
-        let depth = node.ilog2();
-        let start = |position: usize| ((position as u64 * self.items.len() as u64) >> depth) as usize;
-        start(node - (1 << depth))..start(node + 1 - (1 << depth))
-    }
-
-    fn leaf(&self, node: usize) -> Option<&[u32]> {
-        (2 * node >= self.nodes.len()).then(|| &self.items[self.range(node)])
-    }
-
-    /// The first answer of `test` among the items whose box may hold the point.
+    /// The first answer of `test` among the items whose box holds the point.
     pub fn find<T>(&self, point: Point, mut test: impl FnMut(u32) -> Option<T>) -> Option<T> {
         let mut node = 1;
         loop {
@@ -107,7 +101,8 @@ impl Tree {
                     node *= 2;
                     continue;
                 };
-                if let Some(found) = items.iter().find_map(|&item| test(item)) {
+                let mut candidates = items.iter().filter(|(_, bounds)| bounds.contains(point));
+                if let Some(found) = candidates.find_map(|&(item, _)| test(item)) {
                     return Some(found);
                 }
             }
@@ -130,15 +125,18 @@ impl Tree {
         let (mut best, mut limit) = (None, limit);
         let mut pending = [(1, 0.0); usize::BITS as usize];
         let mut count = 1;
-        while count > 0 && !(best.is_some() && limit == 0.0) {
+        while count > 0 && limit > 0.0 {
             count -= 1;
             let (node, distance) = pending[count];
             if distance > limit {
                 continue;
             }
             if let Some(items) = self.leaf(node) {
-                for found in items.iter().filter_map(|&item| measure(item)) {
-                    if found.1 < limit || (best.is_none() && found.1 == limit) {
+                for (item, bounds) in items {
+                    if bounds.distance(point) <= limit
+                        && let Some(found) = measure(*item)
+                        && found.1 < limit
+                    {
                         limit = found.1;
                         best = Some(found);
                     }
@@ -151,6 +149,13 @@ impl Tree {
         }
         best
     }
+}
+
+/// The items below a node, in a tree of `count`.
+fn range(node: usize, count: usize) -> std::ops::Range<usize> {
+    let depth = node.ilog2();
+    let start = |position: usize| ((position as u64 * count as u64) >> depth) as usize;
+    start(node - (1 << depth))..start(node + 1 - (1 << depth))
 }
 
 /// Moves the `half` lowest centres along the axis of their widest spread to the front.
