@@ -1,10 +1,13 @@
 //! Advection-diffusion on triangles and tetrahedra by the matrix-free macro-element HDG method.
 
+mod algebra;
 mod cli;
+mod element;
 mod error;
 mod expression;
 mod files;
 mod mesh;
+mod simulation;
 mod text;
 
 #[doc(hidden)]

@@ -1,0 +1,18 @@
+//! Vector kernels and matrix formats, for the shapes that are too small or too sparse for faer to run at speed.
+//!
+//! Nothing here knows a mesh or an equation.
+
+mod blocks;
+mod factors;
+mod simd;
+mod sparse;
+mod static_lu;
+mod table;
+
+pub use blocks::{BlockRows, BlockStore, Entry};
+pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert};
+pub(crate) use simd::dispatch;
+pub use simd::{LANES, Pack, flat, flat_mut};
+pub use sparse::{PANEL_COLUMNS, Pattern, Sparse};
+pub use static_lu::Elimination;
+pub use table::Table;

@@ -1,0 +1,181 @@
+//! Eight numbers at a time, with the vector instructions that the CPU is found to have at run time.
+#![allow(unsafe_code)]
+
+use std::array::from_fn;
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+
+use bytemuck::{Pod, Zeroable};
+use pulp::Simd;
+
+/// Numbers in a [`Pack`].
+pub const LANES: usize = 8;
+
+/// One cache line of numbers: one AVX-512 register, two of AVX2 or four of NEON.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C, align(64))]
+pub struct Pack(pub [f64; LANES]);
+
+// SAFETY: a `Pack` is eight `f64` with no padding, since their size equals its alignment; all-zero bits are valid.
+unsafe impl Zeroable for Pack {}
+// SAFETY: as above, and every bit pattern is a valid `f64`.
+unsafe impl Pod for Pack {}
+
+/// Compiles the body once for each instruction set, and runs the best. Only what is inlined into it gains.
+macro_rules! dispatch {
+    (|$simd:ident| $body:expr) => {
+        match pulp::Arch::new() {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            _ => {
+                let $simd = pulp::Scalar::new();
+                $body
+            }
+        }
+    };
+}
+pub(crate) use dispatch;
+
+impl Pack {
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    /// `self += factor * other`, fused where the CPU can.
+    #[inline(always)]
+    pub fn add_scaled<S: Simd>(&mut self, simd: S, factor: f64, other: Self) {
+        let factor = simd.splat_f64s(factor);
+        let sums: &mut [S::f64s] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
+        let terms: &[S::f64s] = bytemuck::cast_slice(std::slice::from_ref(&other));
+        for (sum, &term) in sums.iter_mut().zip(terms) {
+            *sum = simd.mul_add_e_f64s(factor, term, *sum);
+        }
+    }
+
+    #[inline(always)]
+    pub fn map(mut self, function: impl Fn(f64) -> f64) -> Self {
+        for lane in &mut self.0 {
+            *lane = function(*lane);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn zip(mut self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+        for lane in 0..LANES {
+            self.0[lane] = function(self.0[lane], other.0[lane]);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        self.map(f64::abs)
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        self.map(f64::sqrt)
+    }
+
+    /// The larger in each lane; `other` where either is NaN.
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.zip(other, |a, b| if a > b { a } else { b })
+    }
+
+    /// The smaller in each lane; `other` where either is NaN.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.zip(other, |a, b| if a < b { a } else { b })
+    }
+
+    /// The quotient, and zero where the divisor is zero.
+    #[inline(always)]
+    pub fn over(self, divisor: Self) -> Self {
+        (self / divisor).zip(divisor, |quotient, divisor| if divisor == 0.0 { 0.0 } else { quotient })
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let halves: [f64; 4] = from_fn(|lane| self.0[lane] + self.0[lane + 4]);
+        (halves[0] + halves[2]) + (halves[1] + halves[3])
+    }
+}
+
+macro_rules! lanewise {
+    ($($operator:ident $method:ident),*) => {$(
+        impl $operator for Pack {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.zip(other, f64::$method)
+            }
+        }
+
+        impl $operator<f64> for Pack {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                self.zip(Self::splat(other), f64::$method)
+            }
+        }
+    )*};
+}
+lanewise!(Add add, Sub sub, Mul mul, Div div);
+
+impl AddAssign for Pack {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl Neg for Pack {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        self.map(f64::neg)
+    }
+}
+
+#[inline(always)]
+pub fn flat(packs: &[Pack]) -> &[f64] {
+    bytemuck::cast_slice(packs)
+}
+
+#[inline(always)]
+pub fn flat_mut(packs: &mut [Pack]) -> &mut [f64] {
+    bytemuck::cast_slice_mut(packs)
+}
+
+/// Asks for the cache line that lies `ahead` bytes after `value`.
+#[inline(always)]
+pub fn prefetch<T>(value: &T, ahead: usize) {
+    let address = std::ptr::from_ref(value).cast::<i8>().wrapping_add(ahead);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults and changes nothing that a program can see, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

@@ -1,0 +1,264 @@
+//! A small dense matrix whose rows are whole packs, and its products.
+
+use std::ops::{Index, IndexMut};
+
+use faer::{MatMut, MatRef};
+use pulp::Simd;
+
+use super::simd::{LANES, Pack, dispatch, flat, flat_mut};
+
+/// A row-major matrix. The padding that completes each row is zero.
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    packs: Vec<Pack>,
+    rows: usize,
+    columns: usize,
+    width: usize,
+}
+
+impl Table {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        let mut table = Self::default();
+        table.reset(rows, columns);
+        table
+    }
+
+    pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut table = Self::zeros(rows, columns);
+        for i in 0..rows {
+            for j in 0..columns {
+                table[(i, j)] = entry(i, j);
+            }
+        }
+        table
+    }
+
+    pub fn from_matrix(matrix: MatRef<f64>) -> Self {
+        Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)])
+    }
+
+    /// Becomes a zero matrix of this shape, in the memory that it already has.
+    #[inline(always)]
+    pub fn reset(&mut self, rows: usize, columns: usize) {
+        self.reshape(rows, columns);
+        self.packs_mut().fill(Pack::ZERO);
+    }
+
+    /// Takes this shape with stale entries, for a caller that writes every pack.
+    #[inline(always)]
+    pub fn reshape(&mut self, rows: usize, columns: usize) {
+        (self.rows, self.columns, self.width) = (rows, columns, columns.div_ceil(LANES));
+        if self.packs.len() < rows * self.width {
+            self.packs.resize(rows * self.width, Pack::ZERO);
+        }
+    }
+
+    #[inline(always)]
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    #[inline(always)]
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// Packs in a row.
+    #[inline(always)]
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline(always)]
+    pub fn packs(&self) -> &[Pack] {
+        &self.packs[..self.rows * self.width]
+    }
+
+    #[inline(always)]
+    pub fn packs_mut(&mut self) -> &mut [Pack] {
+        &mut self.packs[..self.rows * self.width]
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> &[Pack] {
+        &self.packs[i * self.width..][..self.width]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, i: usize) -> &mut [Pack] {
+        &mut self.packs[i * self.width..][..self.width]
+    }
+
+    /// A row without its padding.
+    #[inline(always)]
+    pub fn values(&self, i: usize) -> &[f64] {
+        &flat(self.row(i))[..self.columns]
+    }
+
+    #[inline(always)]
+    pub fn values_mut(&mut self, i: usize) -> &mut [f64] {
+        let columns = self.columns;
+        &mut flat_mut(self.row_mut(i))[..columns]
+    }
+
+    /// The entries of one column, from the top.
+    #[inline(always)]
+    pub fn column(&self, j: usize) -> impl Iterator<Item = f64> {
+        self.packs().chunks_exact(self.width).map(move |row| flat(row)[j])
+    }
+
+    #[inline(always)]
+    pub fn column_mut(&mut self, j: usize) -> impl Iterator<Item = &mut f64> {
+        let width = self.width;
+        self.packs_mut().chunks_exact_mut(width).map(move |row| &mut flat_mut(row)[j])
+    }
+
+    pub fn view(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(flat(self.packs()), self.rows, self.width * LANES).subcols(0, self.columns)
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, f64> {
+        let (rows, columns, stride) = (self.rows, self.columns, self.width * LANES);
+        MatMut::from_row_major_slice_mut(flat_mut(self.packs_mut()), rows, stride).subcols_mut(0, columns)
+    }
+
+    /// `self += factor * left * right`. A narrower `right` leaves the last columns alone.
+    pub fn add_product(&mut self, factor: f64, left: &Self, right: &Self) {
+        let left = Strided { values: flat(left.packs()), row: left.width * LANES, step: 1, rows: left.rows };
+        dispatch!(|simd| accumulate(simd, self, factor, left, right));
+    }
+
+    /// `self += factor * leftᵀ * right`: with points along the rows of both, a quadrature.
+    pub fn add_transposed_product(&mut self, factor: f64, left: &Self, right: &Self) {
+        let left = Strided { values: flat(left.packs()), row: 1, step: left.width * LANES, rows: left.columns };
+        dispatch!(|simd| accumulate(simd, self, factor, left, right));
+    }
+
+    /// `self += factor * other`. A narrower or shorter `other` leaves the rest alone.
+    #[inline(always)]
+    pub fn add_scaled<S: Simd>(&mut self, simd: S, factor: f64, other: &Self) {
+        let width = self.width;
+        for (sums, terms) in self.packs_mut().chunks_exact_mut(width).zip(other.packs().chunks_exact(other.width)) {
+            for (sum, &term) in sums.iter_mut().zip(terms) {
+                sum.add_scaled(simd, factor, term);
+            }
+        }
+    }
+
+    /// Overwrites the columns from `first`, which starts a pack.
+    pub fn set_columns(&mut self, first: usize, source: &Self) {
+        dispatch!(|_simd| for i in 0..source.rows {
+            for (pack, &value) in self.row_mut(i)[first / LANES..].iter_mut().zip(source.row(i)) {
+                *pack = value;
+            }
+        });
+    }
+
+    /// Becomes `source` with each row times its factor.
+    #[inline(always)]
+    pub fn scale_rows(&mut self, source: &Self, factor: impl Fn(usize) -> f64) {
+        self.reshape(source.rows, source.columns);
+        for i in 0..source.rows {
+            let factor = factor(i);
+            for (scaled, &pack) in self.row_mut(i).iter_mut().zip(source.row(i)) {
+                *scaled = pack * factor;
+            }
+        }
+    }
+}
+
+impl Index<(usize, usize)> for Table {
+    type Output = f64;
+    #[inline(always)]
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &flat(&self.packs)[i * self.width * LANES + j]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Table {
+    #[inline(always)]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut flat_mut(&mut self.packs)[i * self.width * LANES + j]
+    }
+}
+
+/// The left factor of a product: entry (i, k) is `values[i * row + k * step]`.
+#[derive(Clone, Copy)]
+struct Strided<'a> {
+    values: &'a [f64],
+    row: usize,
+    step: usize,
+    rows: usize,
+}
+
+#[inline(always)]
+fn accumulate<S: Simd>(simd: S, out: &mut Table, factor: f64, left: Strided, right: &Table) {
+    let mut pack = 0;
+    while pack + 2 <= right.width {
+        strip::<S, 2>(simd, out, factor, left, right, pack);
+        pack += 2;
+    }
+    if pack < right.width {
+        strip::<S, 1>(simd, out, factor, left, right, pack);
+    }
+}
+
+/// `W` packs of every row, in tiles whose sums stay in registers.
+#[inline(always)]
+fn strip<S: Simd, const W: usize>(simd: S, out: &mut Table, factor: f64, left: Strided, right: &Table, pack: usize) {
+    let mut row = 0;
+    while row < left.rows {
+        row += match left.rows - row {
+            1 => tile::<S, 1, W>(simd, out, factor, left, right, [row, pack]),
+            2 => tile::<S, 2, W>(simd, out, factor, left, right, [row, pack]),
+            3 | 6 => tile::<S, 3, W>(simd, out, factor, left, right, [row, pack]),
+            5 | 10 => tile::<S, 5, W>(simd, out, factor, left, right, [row, pack]),
+            _ => tile::<S, 4, W>(simd, out, factor, left, right, [row, pack]),
+        };
+    }
+}
+
+#[inline(always)]
+fn tile<S: Simd, const R: usize, const W: usize>(
+    simd: S,
+    out: &mut Table,
+    factor: f64,
+    left: Strided,
+    right: &Table,
+    [row, pack]: [usize; 2],
+) -> usize {
+    let mut sums = [[Pack::ZERO; W]; R];
+    for (k, terms) in right.packs().chunks_exact(right.width).enumerate() {
+        let terms = &terms[pack..pack + W];
+        for (i, sums) in sums.iter_mut().enumerate() {
+            let coefficient = left.values[(row + i) * left.row + k * left.step];
+            for w in 0..W {
+                sums[w].add_scaled(simd, coefficient, terms[w]);
+            }
+        }
+    }
+    for (i, sums) in sums.iter().enumerate() {
+        let target = &mut out.row_mut(row + i)[pack..pack + W];
+        for w in 0..W {
+            target[w].add_scaled(simd, factor, sums[w]);
+        }
+    }
+    R
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn products_agree_with_faer_for_every_remainder() {
+        for (rows, inner, columns) in (1..14).map(|n| (n, 17 - n, 3 * n - 2)) {
+            let left = Table::from_fn(rows, inner, |i, j| (i * 7 + j * j) as f64 % 5.0 - 2.0);
+            let right = Table::from_fn(inner, columns, |i, j| (i * i + 3 * j) as f64 % 7.0 - 3.0);
+            let mut sum = Table::zeros(rows, columns);
+            sum.add_product(3.0, &left, &right);
+            sum.add_transposed_product(-2.0, &Table::from_matrix(left.view().transpose()), &right);
+            assert_eq!(sum.view(), left.view() * right.view());
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! How the traces of a macro-element's faces meet its sub-elements, and the sparsity that follows.
+//!
+//! A cell numbers each face's unknowns in a canonical way, so one layout serves all cells with the same hanging faces.
+
+use std::array::from_fn;
+use std::ops::Range;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::space::permutations;
+use super::{Barycentric, MacroElement, Sampling, blend};
+use crate::algebra::{Pattern, Sparse, Table};
+use crate::mesh::Embedding;
+
+/// How a face's own vertex order differs from the canonical one of a cell beside it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Turn(pub(super) u8);
+
+/// The embedding with its corners in canonical order, and the turn that leads back to the face's own.
+pub fn canonical(embedding: Embedding, dimension: usize) -> (Embedding, Turn) {
+    let corner = |vertex: usize| u32::from_be_bytes(embedding.corners[vertex]);
+    let descends = |order: &[usize; 3]| order[..dimension].is_sorted_by(|&a, &b| corner(a) > corner(b));
+    let turn = permutations(dimension).iter().position(descends).expect("a face's corners differ");
+    let corners = permutations(dimension)[turn].map(|vertex| embedding.corners[vertex]);
+    (Embedding { corners, ..embedding }, Turn(turn as u8))
+}
+
+/// One sub-face of one side. It lies in a single sub-element.
+#[derive(Debug)]
+pub struct Piece {
+    pub side: usize,
+    pub sub_face: usize,
+    pub sub: usize,
+    /// The facet of the macro-element that it lies in.
+    pub facet: usize,
+    /// Its share of the sub-element's facet: less than one on a hanging face.
+    pub share: f64,
+    pub tables: Arc<PieceTables>,
+}
+
+/// The sub-element's bases at the quadrature points of a piece.
+#[derive(Debug)]
+pub struct PieceTables {
+    pub values: Table,
+    pub orthonormal: Table,
+    /// The means of ψᵢ φⱼ and of ψᵢ μⱼ over the piece, which lift a jump into the sub-element.
+    pub lifts: [Table; 2],
+}
+
+/// The unknowns of a cell are u, then û side by side. Its matrix is [A B; C D], with the values in that order.
+#[derive(Debug)]
+pub struct Layout {
+    pub sides: Vec<Embedding>,
+    /// Sorted by sub-element.
+    pub pieces: Vec<Piece>,
+    /// The quadrature points of the pieces.
+    pub surface: Sampling,
+    pub patterns: [Arc<Pattern>; 4],
+    first_pieces: Vec<usize>,
+    /// A row for each sub-element: its nodes, then the trace unknowns of each of its pieces.
+    unknowns: Vec<Vec<u32>>,
+    /// For each sub-element, where the entries of its matrix go among the values.
+    targets: Vec<Vec<u32>>,
+}
+
+impl Layout {
+    pub(super) fn new(element: &MacroElement, sides: &[Embedding]) -> Self {
+        let (cell, face) = (&element.cell, &element.face);
+        let mut tables = FxHashMap::default();
+        let mut placed = Vec::new();
+        for (side, embedding) in sides.iter().enumerate() {
+            let face_corners = embedding.corners.map(|corner| corner.map(|halves| f64::from(halves) / 2.0));
+            let hangs = embedding.corners.as_flattened().contains(&1);
+            let share = if hangs { 0.5_f64.powi(face.dimension() as i32) } else { 1.0 };
+            for sub_face in 0..face.subs.len() {
+                let corners = face.sub_corners(sub_face).map(|corner| blend(&face_corners, corner));
+                let sub = cell.locate(just_inside(&corners[..cell.dimension()], embedding.facet.into()));
+                let halves: [[u8; 4]; 3] = from_fn(|k| match k < cell.dimension() {
+                    true => cell.within(sub, corners[k]).map(|weight| (2.0 * weight).round() as u8),
+                    false => [0; 4],
+                });
+                let tables = Arc::clone(tables.entry(halves).or_insert_with(|| PieceTables::new(element, halves)));
+                placed.push((Piece { side, sub_face, sub, facet: embedding.facet.into(), share, tables }, corners));
+            }
+        }
+        placed.sort_by_key(|(piece, _)| piece.sub);
+        let surface = Sampling::new(cell, &element.face_rule, placed.iter().map(|&(_, corners)| corners));
+        let pieces: Vec<_> = placed.into_iter().map(|(piece, _)| piece).collect();
+
+        let mut unknowns: Vec<_> = (0..cell.subs.len()).map(|sub| cell.sub_nodes(sub).to_vec()).collect();
+        for piece in &pieces {
+            let first = (cell.size() + piece.side * face.size()) as u32;
+            unknowns[piece.sub].extend(face.sub_nodes(piece.sub_face).iter().map(|node| first + node));
+        }
+        let patterns = patterns(element, &unknowns, sides.len() * face.size());
+        Self {
+            sides: sides.to_vec(),
+            first_pieces: (0..=cell.subs.len()).map(|sub| pieces.partition_point(|piece| piece.sub < sub)).collect(),
+            targets: unknowns.iter().map(|unknowns| targets(&patterns, unknowns)).collect(),
+            pieces,
+            surface,
+            patterns,
+            unknowns,
+        }
+    }
+
+    /// Trace unknowns on all sides.
+    pub fn trace_size(&self) -> usize {
+        self.patterns[3].rows()
+    }
+
+    /// Values in the whole matrix.
+    pub fn entries(&self) -> usize {
+        self.patterns.iter().map(|pattern| pattern.entries()).sum()
+    }
+
+    /// The numbers of a sub-element's pieces.
+    #[inline(always)]
+    pub fn pieces_of(&self, sub: usize) -> Range<usize> {
+        self.first_pieces[sub]..self.first_pieces[sub + 1]
+    }
+
+    /// The unknowns that a sub-element couples: its nodes, then the trace unknowns of each of its pieces.
+    #[inline(always)]
+    pub fn unknowns(&self, sub: usize) -> &[u32] {
+        &self.unknowns[sub]
+    }
+
+    /// Adds the top left corner of a sub-element's matrix, as much as `matrix` has, to the values.
+    #[inline(always)]
+    pub fn scatter(&self, sub: usize, matrix: &Table, values: &mut [f64]) {
+        for (i, targets) in self.targets[sub].chunks_exact(self.unknowns[sub].len()).take(matrix.rows()).enumerate() {
+            for (&target, entry) in targets.iter().zip(matrix.values(i)) {
+                values[target as usize] += entry;
+            }
+        }
+    }
+
+    /// A, B, C and D.
+    pub fn blocks<'a>(&'a self, mut values: &'a [f64]) -> [Sparse<'a>; 4] {
+        self.patterns.each_ref().map(|pattern| {
+            let values = values.split_off(..pattern.entries()).expect("the values are those of this layout");
+            Sparse { pattern, values }
+        })
+    }
+}
+
+impl PieceTables {
+    fn new(element: &MacroElement, halves: [[u8; 4]; 3]) -> Arc<Self> {
+        let corners = halves.map(|corner| corner.map(|halves| f64::from(halves) / 2.0));
+        let points: Vec<_> = element.face_rule.points.iter().map(|&point| blend(&corners, point)).collect();
+        let values = element.cell.basis.tabulate(&points, &[]);
+        let orthonormal = Table::from_matrix((values.view() * element.to_nodal.view()).as_ref());
+        let mut weighted = Table::default();
+        weighted.scale_rows(&orthonormal, |point| element.face_rule.weights[point]);
+        let lift = |trial: &Table| Table::from_matrix((weighted.view().transpose() * trial.view()).as_ref());
+        Arc::new(Self { lifts: [lift(&values), lift(&element.face_values)], values, orthonormal })
+    }
+}
+
+/// A point a little off the centre of a simplex in a facet, towards the opposite vertex.
+fn just_inside(corners: &[Barycentric], facet: usize) -> Barycentric {
+    const STEP: f64 = 1e-6;
+    let centre = blend(corners, [1.0 / corners.len() as f64; 4]);
+    from_fn(|i| if i == facet { STEP } else { (1.0 - STEP) * centre[i] })
+}
+
+fn patterns(element: &MacroElement, unknowns: &[Vec<u32>], trace_size: usize) -> [Arc<Pattern>; 4] {
+    let size = element.cell.size();
+    let [mut b, mut c, mut d] = [size, trace_size, trace_size].map(|rows| vec![Vec::new(); rows]);
+    for unknowns in unknowns {
+        let (nodes, traces) = unknowns.split_at(element.cell.basis.size());
+        let traces = || traces.iter().map(|trace| trace - size as u32);
+        nodes.iter().for_each(|&node| b[node as usize].extend(traces()));
+        for trace in traces() {
+            c[trace as usize].extend(nodes);
+            d[trace as usize].extend(traces());
+        }
+    }
+    let [b, c, d] = [b, c, d].map(|rows| Arc::new(Pattern::from_rows(rows)));
+    [Arc::clone(&element.couplings), b, c, d]
+}
+
+fn targets(patterns: &[Arc<Pattern>; 4], unknowns: &[u32]) -> Vec<u32> {
+    let size = patterns[0].rows() as u32;
+    let split = |unknown: u32| unknown.checked_sub(size).map_or((0, unknown), |trace| (1, trace));
+    let offsets: [usize; 4] = from_fn(|block| patterns[..block].iter().map(|pattern| pattern.entries()).sum());
+    let target = |(lower, row): (usize, u32), (right, column): (usize, u32)| {
+        let block = 2 * lower + right;
+        (offsets[block] + patterns[block].position(row as usize, column)) as u32
+    };
+    unknowns.iter().flat_map(|&i| unknowns.iter().map(move |&j| target(split(i), split(j)))).collect()
+}

@@ -1,0 +1,50 @@
+//! The solution as plain data, for pictures, files and sampling.
+
+use std::sync::Arc;
+
+use crate::element::Space;
+use crate::mesh::{CellId, Mesh};
+
+/// One rank's share of the solution. Arrays go cell by cell, in the order of `cells`.
+#[derive(Clone)]
+pub struct Fields {
+    pub mesh: Arc<Mesh>,
+    pub space: Arc<Space>,
+    /// The actor that owns each cell of the whole mesh.
+    pub owners: Arc<Vec<u32>>,
+    /// This rank's cells.
+    pub cells: Vec<CellId>,
+    /// u at the nodes of `space`.
+    pub u: Vec<f64>,
+    /// The diffusive flux at the same nodes, one component after another within a cell. Where sub-elements disagree
+    /// it is their mean.
+    pub flux: Vec<f64>,
+    /// One value a cell in an adaptive run; otherwise empty.
+    pub indicator: Vec<f64>,
+    /// The space of degree p + 1 and the post-processed solution at its nodes.
+    pub postprocessed: Option<(Arc<Space>, Vec<f64>)>,
+}
+
+impl Fields {
+    /// u on `cells[k]`.
+    pub fn u_on(&self, k: usize) -> &[f64] {
+        &self.u[k * self.space.size()..][..self.space.size()]
+    }
+
+    /// One component of the flux on `cells[k]`.
+    pub fn flux_on(&self, k: usize, component: usize) -> &[f64] {
+        &self.flux[(k * self.space.dimension() + component) * self.space.size()..][..self.space.size()]
+    }
+
+    /// Appends another actor's cells.
+    pub(super) fn append(mut self, other: Self) -> Self {
+        self.cells.extend(other.cells);
+        self.u.extend(other.u);
+        self.flux.extend(other.flux);
+        self.indicator.extend(other.indicator);
+        if let (Some((_, values)), Some((_, more))) = (&mut self.postprocessed, other.postprocessed) {
+            values.extend(more);
+        }
+        self
+    }
+}

@@ -1,0 +1,55 @@
+//! How a run tells of its progress and hands over results on the way, without knowing who listens.
+
+use serde::{Deserialize, Serialize};
+
+use super::fields::Fields;
+use super::report::Level;
+use crate::Result;
+
+/// What a run is about to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    Setup,
+    Solve,
+    Recover,
+}
+
+/// The state after one time step; number 0 is the initial state, whose fluxes are not known and given as zero.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Step {
+    pub number: usize,
+    pub time: f64,
+    /// Over all stages.
+    pub iterations: usize,
+    pub integral: f64,
+    pub probes: Vec<f64>,
+    /// One for each boundary entry.
+    pub fluxes: Vec<f64>,
+    /// Whether [`Observer::snapshot`] is given this step's fields.
+    pub snapshot: bool,
+}
+
+/// Listens to a run. All but `snapshot` are called on the job's first actor alone.
+pub trait Observer: Sync {
+    fn phase(&self, _phase: Phase) {}
+
+    /// After each GMRES iteration, with the relative residual.
+    fn iteration(&self, _number: usize, _residual: f64) {}
+
+    /// After each solve of an adaptive run, counted from 0.
+    fn level(&self, _number: usize, _level: &Level) {}
+
+    fn step(&self, _step: &Step) {}
+
+    /// On each rank's first actor, at the output steps of a transient run, the last one included. `history` holds every
+    /// step since time zero, those before a resume too, and ends with this one. `fields` is `None` if the case wants none.
+    /// All ranks have returned from here before the step's checkpoint is written.
+    fn snapshot(&self, _fields: Option<&Fields>, _history: &[Step]) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Listens to nothing.
+pub struct Silent;
+
+impl Observer for Silent {}
