@@ -5,8 +5,10 @@
 mod assemble;
 mod cell_map;
 mod embedding;
+mod field;
 mod gmsh;
 mod groups;
+mod input;
 mod locator;
 mod partition;
 mod periodic;
@@ -19,11 +21,12 @@ mod unit_box;
 mod validate;
 mod vector;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use cell_map::{CellMap, EDGES};
 pub use embedding::Embedding;
+pub use field::DataField;
 pub use groups::Group;
 pub use locator::Locator;
 pub use partition::partition;
@@ -31,7 +34,6 @@ pub use refine::{Origin, Refined};
 pub use skeleton::{Face, Side};
 pub use subdivision::child_corners;
 
-use crate::{Error, Result};
 use groups::{GroupSet, Groups};
 use refine::Midpoints;
 use skeleton::Skeleton;
@@ -294,9 +296,4 @@ impl Mesh {
         }
         hasher.finalize()
     }
-}
-
-/// The bytes of an input file. `role` says what it is to the user.
-fn read_file(path: &Path, role: &str) -> Result<Vec<u8>> {
-    std::fs::read(path).map_err(|error| Error::input(format!("cannot read the {role} {}: {error}", path.display())))
 }

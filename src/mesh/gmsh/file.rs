@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 use super::cursor::{Binary, Cursor};
 use super::view::{self, View};
 use crate::mesh::shape::Shape;
-use crate::mesh::{NONE, Point};
-use crate::{Error, Result, text};
+use crate::mesh::{NONE, Point, input};
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Version {
@@ -73,9 +73,7 @@ pub struct MshFile {
 impl MshFile {
     /// Reads the mesh, and the values of the views whose names are `wanted`.
     pub fn parse(path: &Path, bytes: &[u8], wanted: impl Fn(&str) -> bool) -> Result<Self> {
-        // An editor may have saved a text file with a byte-order mark, or as UTF-16.
-        let recoded = matches!(bytes, [0 | 0xEF | 0xFE | 0xFF, ..] | [_, 0, ..]).then(|| text::decode(bytes));
-        let bytes = recoded.as_ref().map_or(bytes, |text| text.as_bytes());
+        let bytes = &*input::recoded(bytes);
         let mut cursor = Cursor::new(path, bytes);
         let mut file = Self {
             version: None,

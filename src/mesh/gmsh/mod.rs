@@ -18,7 +18,7 @@ use super::assemble::facet_key;
 use super::groups::{Group, GroupSet, Groups};
 use super::subdivision::best_order;
 use super::tree::Bounds;
-use super::{Cell, Mesh, NONE, Point, Source, vector};
+use super::{Cell, Mesh, NONE, Point, Source, input, vector};
 use crate::{Error, Result};
 use curves::Curves;
 use file::Key;
@@ -26,7 +26,7 @@ use file::Key;
 impl Mesh {
     /// Reads the triangles or tetrahedra of a Gmsh file, of first or second order, with their physical groups.
     pub fn read_gmsh(path: &Path) -> Result<Mesh> {
-        Self::parse_gmsh(path, &super::read_file(path, "mesh")?)
+        Self::parse_gmsh(path, &input::read(path, "mesh")?)
     }
 
     pub(super) fn parse_gmsh(path: &Path, bytes: &[u8]) -> Result<Mesh> {
