@@ -1,6 +1,7 @@
 //! Advection-diffusion on triangles and tetrahedra by the matrix-free macro-element HDG method.
 
 mod algebra;
+mod case;
 mod cli;
 mod element;
 mod error;

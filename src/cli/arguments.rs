@@ -5,6 +5,9 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 
+use crate::Result;
+use crate::case::Case;
+
 /// A case file, and changes to it.
 #[derive(clap::Args, Clone, Debug)]
 pub struct CaseArguments {
@@ -22,6 +25,11 @@ pub struct CaseArguments {
 }
 
 impl CaseArguments {
+    /// Reads the case, with its changes.
+    pub fn load(&self) -> Result<Case> {
+        Case::load(&self.case, &self.overrides())
+    }
+
     /// Every change to the case as `KEY=VALUE`. `--threads` is among them, so that the case as it ran shows it.
     pub fn overrides(&self) -> Vec<String> {
         let threads = self.threads.map(|threads| format!("runtime.threads={threads}"));

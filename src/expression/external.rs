@@ -1,8 +1,9 @@
 //! Functions that are not formulas: data on another mesh, or a Rust closure.
 
-use std::fmt;
 use std::sync::Arc;
+use std::{array, fmt};
 
+use super::kernels::BATCH;
 use super::{Expr, Points, Variable};
 use crate::Result;
 
@@ -13,10 +14,10 @@ pub trait External: fmt::Debug + Send + Sync {
 
     /// Whether the values may depend on `variable`. By default they depend on space alone.
     fn uses(&self, variable: Variable) -> bool {
-        matches!(variable, Variable::X | Variable::Y | Variable::Z)
+        variable.is_coordinate()
     }
 
-    /// Writes component k at point i to `out[k * n + i]`, for n points.
+    /// Writes component k at point i to `out[k * n + i]`, for n points: at most one batch of a program.
     fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()>;
 
     /// The derivatives of all components along a variable that the function uses, or `None` where they are zero.
@@ -59,8 +60,7 @@ impl External for Closure {
     }
 
     fn uses(&self, variable: Variable) -> bool {
-        matches!(variable, Variable::X | Variable::Y | Variable::Z)
-            || (variable == Variable::T && self.duration.is_some())
+        variable.is_coordinate() || (variable == Variable::T && self.duration.is_some())
     }
 
     fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()> {
@@ -95,5 +95,43 @@ impl fmt::Debug for Closure {
             .field("length", &self.length)
             .field("duration", &self.duration)
             .finish_non_exhaustive()
+    }
+}
+
+/// A function whose coordinates are multiplied by a factor, as when its mesh is in other units.
+#[derive(Debug)]
+pub struct Scaled {
+    inner: Arc<dyn External>,
+    scale: f64,
+    /// Multiplies the values: a power of `1 / scale`, from the chain rule.
+    gain: f64,
+}
+
+impl Scaled {
+    pub fn new(inner: Arc<dyn External>, scale: f64) -> Self {
+        Self { inner, scale, gain: 1.0 }
+    }
+}
+
+impl External for Scaled {
+    fn components(&self) -> usize {
+        self.inner.components()
+    }
+
+    fn uses(&self, variable: Variable) -> bool {
+        self.inner.uses(variable)
+    }
+
+    fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()> {
+        let unscaled =
+            points.x.map(|axis| -> [f64; BATCH] { array::from_fn(|i| axis.get(i).map_or(0.0, |x| x / self.scale)) });
+        self.inner.evaluate(&Points { x: unscaled.each_ref().map(|axis| &axis[..points.count()]), ..*points }, out)?;
+        out.iter_mut().for_each(|value| *value *= self.gain);
+        Ok(())
+    }
+
+    fn derivative(self: Arc<Self>, variable: Variable) -> Option<Arc<dyn External>> {
+        let gain = if variable.is_coordinate() { self.gain / self.scale } else { self.gain };
+        Some(Arc::new(Self { inner: self.inner.clone().derivative(variable)?, scale: self.scale, gain }))
     }
 }

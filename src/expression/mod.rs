@@ -13,7 +13,7 @@ mod token;
 
 use std::ops::Range;
 
-pub use external::{Closure, External};
+pub use external::{Closure, External, Scaled};
 pub use graph::Expr;
 pub use program::Program;
 pub use scope::{Definition, DefinitionError, Scope};
@@ -33,6 +33,10 @@ pub enum Variable {
 
 impl Variable {
     pub const ALL: [Self; 7] = [Self::X, Self::Y, Self::Z, Self::T, Self::Nx, Self::Ny, Self::Nz];
+
+    fn is_coordinate(self) -> bool {
+        matches!(self, Self::X | Self::Y | Self::Z)
+    }
 
     /// How formulas write it.
     pub fn name(self) -> &'static str {

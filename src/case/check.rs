@@ -1,0 +1,158 @@
+//! The limits of a case, and the combinations that make no sense whatever the mesh.
+
+use std::ops::RangeInclusive;
+
+use super::{Case, Coefficient, Condition, MeshSource};
+use crate::Result;
+use crate::expression::Variable;
+
+const MAX_M: usize = 32;
+const MAX_P: usize = 8;
+const MAX_REFINE: usize = 30;
+const MAX_LEVELS: usize = 1000;
+const MAX_RESTART: usize = 10_000;
+const MAX_THREADS: usize = 4096;
+const MAX_STEPS: f64 = 1e9;
+const MAX_LINK_DELAY: f64 = 60.0;
+/// Lengths whose cubes, and the products of those, are still far from overflow and underflow.
+const LENGTHS: RangeInclusive<f64> = 1e-30..=1e30;
+
+impl Case {
+    pub(super) fn check(&self) -> Result<()> {
+        self.check_counts()?;
+        self.check_numbers()?;
+        self.check_box()?;
+        self.check_combinations()?;
+        self.check_variables()?;
+        self.check_signs()
+    }
+
+    fn require(&self, key: &str, holds: bool, message: impl FnOnce() -> String) -> Result<()> {
+        if holds { Ok(()) } else { Err(self.origin(key).error(message())) }
+    }
+
+    fn check_counts(&self) -> Result<()> {
+        let counts = [
+            ("mesh.refine", Some(self.mesh.refine), 0, Some(MAX_REFINE)),
+            ("discretization.m", Some(self.discretization.m), 1, Some(MAX_M)),
+            ("discretization.p", Some(self.discretization.p), 1, Some(MAX_P)),
+            ("solver.max_iterations", Some(self.solver.max_iterations), 1, None),
+            ("solver.restart", Some(self.solver.restart), 1, Some(MAX_RESTART)),
+            ("runtime.threads", self.runtime.threads, 1, Some(MAX_THREADS)),
+            ("runtime.ranks_per_node", self.runtime.ranks_per_node, 1, None),
+            ("adapt.levels", self.adapt.map(|adapt| adapt.levels), 0, Some(MAX_LEVELS)),
+            ("adapt.max_elements", self.adapt.and_then(|adapt| adapt.max_elements), 1, None),
+            ("time.order", self.time.as_ref().map(|time| time.order), 1, Some(3)),
+            ("output.every", self.output.every, 1, None),
+        ];
+        for (key, count, least, most) in counts {
+            let Some(count) = count else { continue };
+            self.require(key, count >= least && most.is_none_or(|most| count <= most), || match most {
+                Some(most) => format!("must be from {least} to {most}, not {count}"),
+                None => format!("must be at least {least}, not {count}"),
+            })?;
+        }
+        Ok(())
+    }
+
+    fn check_numbers(&self) -> Result<()> {
+        let number = |key, value: f64, holds: fn(f64) -> bool, rule: &str| {
+            self.require(key, value.is_finite() && holds(value), || format!("must be {rule}, not {value:?}"))
+        };
+        number("mesh.scale", self.mesh.scale, |x| LENGTHS.contains(&x), "positive, from 1e-30 to 1e30")?;
+        number("solver.tolerance", self.solver.tolerance, |x| x > 0.0 && x < 1.0, "above 0 and below 1")?;
+        let delays = format!("from 0 to {MAX_LINK_DELAY} seconds");
+        number("runtime.link_delay", self.runtime.link_delay, |x| (0.0..=MAX_LINK_DELAY).contains(&x), &delays)?;
+        if let Some(adapt) = &self.adapt {
+            number("adapt.fraction", adapt.fraction, |x| x > 0.0 && x <= 1.0, "above 0 and at most 1")?;
+        }
+        if let Some(time) = &self.time {
+            number("time.end", time.end, |x| x > 0.0, "positive")?;
+            number("time.step", time.step, |x| x > 0.0, "positive")?;
+            let steps = time.end / time.step;
+            self.require("time.step", steps <= MAX_STEPS, || {
+                format!("would take {steps:.1e} steps to reach time.end, and the limit is {MAX_STEPS:e}")
+            })?;
+        }
+        Ok(())
+    }
+
+    fn check_box(&self) -> Result<()> {
+        let MeshSource::Box { cubes, lower, upper } = &self.mesh.source else { return Ok(()) };
+        let dimension = cubes.len();
+        self.require("mesh.box", matches!(dimension, 2 | 3), || {
+            format!("needs 2 or 3 numbers, the cubes along each axis, not {dimension}")
+        })?;
+        self.require("mesh.box", !cubes.contains(&0), || "needs at least one cube along each axis".to_owned())?;
+        for (key, corner) in [("mesh.lower", lower), ("mesh.upper", upper)] {
+            if corner.len() != dimension {
+                return Err(self.origin(key).wrong_length(corner.len(), dimension, "coordinates"));
+            }
+        }
+        for (axis, (lower, upper)) in lower.iter().zip(upper).enumerate() {
+            let key = if self.origin("mesh.upper").written().is_empty() { "mesh.lower" } else { "mesh.upper" };
+            let name = Variable::axis(axis).name();
+            self.require(key, LENGTHS.contains(&(upper - lower)), || {
+                let rule = if upper > lower { "by 1e-30 to 1e30" } else { "on every axis" };
+                format!("the box runs from {lower:?} to {upper:?} in {name}; mesh.upper must exceed mesh.lower {rule}")
+            })?;
+        }
+        Ok(())
+    }
+
+    fn check_combinations(&self) -> Result<()> {
+        self.require("adapt", self.adapt.is_none() || self.time.is_none(), || {
+            "adaptive refinement is for steady cases; remove [adapt] or [time], or use mesh.refine_where".to_owned()
+        })?;
+        let m = self.discretization.m;
+        self.require("output.postprocess", !self.output.postprocess || m == 1, || {
+            format!("needs discretization.m = 1, and m is {m}")
+        })
+    }
+
+    fn check_variables(&self) -> Result<()> {
+        let in_cells = || self.equations().flat_map(|equation| equation.coefficients());
+        let initial = self.time.iter().map(|time| &time.initial);
+        let cell_conditions = || {
+            let regions = self.regions.iter().flat_map(|region| &region.selection.condition);
+            regions.chain(&self.mesh.refine_where)
+        };
+        for normal in [Variable::Nx, Variable::Ny, Variable::Nz] {
+            let coefficients = in_cells().chain(initial.clone()).chain(cell_conditions());
+            forbid(coefficients, normal, "but the normal exists only in a [[boundary]] entry")?;
+        }
+        let face_conditions = self.boundaries.iter().flat_map(|boundary| &boundary.selection.condition);
+        forbid(cell_conditions().chain(face_conditions), Variable::T, "but a selection cannot change with time")?;
+        if self.time.is_none() {
+            let on_faces = self.boundaries.iter().flat_map(|boundary| boundary.condition.data()).map(|(_, data)| data);
+            forbid(in_cells().chain(on_faces), Variable::T, "but the case is steady; add a [time] table")?;
+        }
+        Ok(())
+    }
+
+    /// Values that vary are checked where the solver samples them.
+    fn check_signs(&self) -> Result<()> {
+        let diagonals = self.equations().flat_map(|equation| &equation.diffusivity).flat_map(|tensor| {
+            let order = tensor.values.len().isqrt();
+            tensor.values.iter().step_by(order + 1)
+        });
+        let capacities = self.equations().flat_map(|equation| &equation.capacity);
+        let transfers = self.boundaries.iter().filter_map(|boundary| match &boundary.condition {
+            Condition::Transfer { coefficient, .. } => Some(coefficient),
+            _ => None,
+        });
+        for coefficient in diagonals.chain(capacities).chain(transfers) {
+            if let Some(value) = coefficient.expr.as_constant().filter(|&value| value < 0.0) {
+                return Err(coefficient.error(format_args!("cannot be negative, and is {value:?}")));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn forbid<'a>(mut coefficients: impl Iterator<Item = &'a Coefficient>, variable: Variable, why: &str) -> Result<()> {
+    match coefficients.find(|coefficient| coefficient.expr.uses(variable)) {
+        Some(coefficient) => Err(coefficient.error(format_args!("uses `{}`, {why}", variable.name()))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,33 @@
+//! A function of space and time that knows which key of the case gave it.
+
+use std::fmt::Display;
+
+use super::Origin;
+use crate::Error;
+use crate::expression::Expr;
+
+/// A coefficient, boundary datum or condition.
+#[derive(Clone, Debug)]
+pub struct Coefficient {
+    pub expr: Expr,
+    pub origin: Origin,
+    /// One spelling for all the ways to write it; see [`super::Case::identity`].
+    pub(super) canonical: String,
+}
+
+impl Coefficient {
+    /// A value that a program supplies under `key`.
+    pub fn new(key: &str, value: impl Into<Expr>) -> Self {
+        Self::described(value.into(), Origin::named(key), || "a function".to_owned())
+    }
+
+    pub(super) fn described(expr: Expr, origin: Origin, describe: impl FnOnce() -> String) -> Self {
+        let canonical = expr.as_constant().map_or_else(describe, |value| format!("{value:?}"));
+        Self { expr, origin, canonical }
+    }
+
+    /// Bad input, with this coefficient's key and line.
+    pub fn error(&self, message: impl Display) -> Error {
+        self.origin.error(message)
+    }
+}

@@ -1,0 +1,204 @@
+//! Gives values their meaning: formulas with the case's definitions, and paths relative to its folder.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::item::{Item, Value};
+use super::schema::Table;
+use crate::case::settings::Choice;
+use crate::case::{Coefficient, Components};
+use crate::expression::{self, Definition, DefinitionError, Expr, External, Scaled, Scope, SyntaxError, Variable};
+use crate::mesh::DataField;
+use crate::{Error, Result, text};
+
+pub struct Context<'a> {
+    scope: Scope,
+    folder: &'a Path,
+    mesh_scale: f64,
+    /// Each field is read once, however many keys use it.
+    fields: RefCell<BTreeMap<(PathBuf, String), Arc<DataField>>>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(folder: &'a Path) -> Self {
+        Self { scope: Scope::default(), folder, mesh_scale: 1.0, fields: RefCell::default() }
+    }
+
+    /// The context of the file `top`, and the values of its definitions.
+    pub fn with_definitions(top: &Table, folder: &'a Path) -> Result<(Self, BTreeMap<String, Coefficient>)> {
+        let entries = match top.get("define") {
+            None => &[][..],
+            Some(Item { value: Value::Table(entries), .. }) => entries,
+            Some(other) => return Err(other.expected("a table [define]")),
+        };
+        let mut context = Self::new(folder);
+        // Fields need mesh.scale, which may use definitions. So it is read first, with a stand-in for each field.
+        context.scope = context.scope_of(entries, |_| Ok(Expr::variable(Variable::X)))?;
+        if let Some(scale) = top.item.find("mesh.scale") {
+            context.mesh_scale = context.number(scale)?;
+        }
+        context.scope = context.scope_of(entries, |item| Ok(context.coefficient(item)?.expr))?;
+        let definitions = entries.iter().map(|(name, item)| Ok((name.clone(), context.function(item)?)));
+        let definitions = definitions.collect::<Result<_>>()?;
+        Ok((context, definitions))
+    }
+
+    fn scope_of(&self, entries: &[(String, Item)], field: impl Fn(&Item) -> Result<Expr>) -> Result<Scope> {
+        let mut definitions = Vec::new();
+        for (name, item) in entries {
+            let definition = match &item.value {
+                Value::Text(formula) => Definition::Formula(formula),
+                Value::Table(_) => Definition::Value(field(item)?),
+                _ => Definition::Value(self.coefficient(item)?.expr),
+            };
+            definitions.push((name.as_str(), definition));
+        }
+        Scope::new(&definitions).map_err(|error| match error {
+            DefinitionError::Formula { index, error } => syntax_error(&entries[index].1, error),
+            DefinitionError::Name { index, message } => {
+                let item = &entries[index].1;
+                item.origin.at(item.key_span.clone()).error(message)
+            }
+        })
+    }
+
+    /// A number, a formula, or one component of a field.
+    pub fn coefficient(&self, item: &Item) -> Result<Coefficient> {
+        let coefficient = self.function(item)?;
+        match coefficient.expr.as_constant() {
+            Some(value) if !value.is_finite() => Err(item.origin.error(format_args!("must be finite, and is {value}"))),
+            _ => Ok(coefficient),
+        }
+    }
+
+    /// May be undefined, as a definition may that only a branch not taken uses.
+    fn function(&self, item: &Item) -> Result<Coefficient> {
+        let (expr, text) = match &item.value {
+            Value::Integer(integer) => (Expr::constant(*integer as f64), ""),
+            Value::Float(float) => (Expr::constant(*float), ""),
+            Value::Text(text) if !text.starts_with(['[', '{']) => {
+                (self.scope.parse(text).map_err(|error| syntax_error(item, error))?, text.as_str())
+            }
+            Value::Table(_) => {
+                return <[_; 1]>::try_from(self.field(item)?.values).map(|[only]| only).map_err(|all| {
+                    let count = all.len();
+                    item.origin.error(format_args!("the field has {count} components; choose one, as in component = 0"))
+                });
+            }
+            _ => return Err(item.expected("a number or a formula in quotes")),
+        };
+        Ok(Coefficient::described(expr, item.origin.clone(), || expression::canonical(text)))
+    }
+
+    /// The components of `{ file = ..., field = ... }`.
+    pub fn field(&self, item: &Item) -> Result<Components> {
+        let table = Table::field(item)?;
+        let path = self.path(table.required("file", "\"flow.vtu\"")?)?;
+        let name = table.required("field", "\"U\"")?.text()?;
+        let scale = table.read("scale", |scale| self.number(scale))?.unwrap_or(self.mesh_scale);
+        if scale <= 0.0 {
+            return Err(item
+                .origin
+                .error(format_args!("the scale of its coordinates must be positive, not {scale:?}")));
+        }
+        let key = (path, name);
+        let known = self.fields.borrow().get(&key).cloned();
+        let data = match known {
+            Some(data) => data,
+            None => Arc::new(DataField::read(&key.0, &key.1).map_err(|error| item.origin.error(error))?),
+        };
+        self.fields.borrow_mut().insert(key, data.clone());
+
+        let (count, checksum) = (data.components(), data.checksum());
+        let components = match table.read("component", |component| self.count(component))? {
+            Some(chosen) if chosen < count => chosen..chosen + 1,
+            Some(_) => return Err(item.origin.error(format_args!("the field has {count} components, counted from 0"))),
+            None => 0..count,
+        };
+        let source: Arc<dyn External> = if scale == 1.0 { data } else { Arc::new(Scaled::new(data, scale)) };
+        let coefficient = |component| {
+            // The `#` keeps this from being read as a formula.
+            let describe = || format!("field #{checksum:08x}, component {component}, scale {scale:?}");
+            Coefficient::described(Expr::external(source.clone(), component), item.origin.clone(), describe)
+        };
+        Ok(Components { values: components.map(coefficient).collect(), from_file: true, origin: item.origin.clone() })
+    }
+
+    /// A number, or a formula with a constant value.
+    pub fn number(&self, item: &Item) -> Result<f64> {
+        if !matches!(item.value, Value::Integer(_) | Value::Float(_) | Value::Text(_)) {
+            return Err(item.expected("a number"));
+        }
+        self.coefficient(item)?
+            .expr
+            .as_constant()
+            .ok_or_else(|| item.origin.error("must be constant in space and time"))
+    }
+
+    pub fn count(&self, item: &Item) -> Result<usize> {
+        let value = self.number(item)?;
+        // A formula such as "0.3 / 0.1" misses its whole number by rounding.
+        if value < 0.0 || (value - value.round()).abs() > 1e-12 * value {
+            return Err(item.origin.error(format_args!("must be a whole number and not negative, but is {value:?}")));
+        }
+        Ok(value.round() as usize)
+    }
+
+    pub fn numbers(&self, item: &Item) -> Result<Vec<f64>> {
+        item.list("[0.5, 1]")?.iter().map(|number| self.number(number)).collect()
+    }
+
+    pub fn path(&self, item: &Item) -> Result<PathBuf> {
+        let written = item.text()?;
+        if written.contains(char::is_control) {
+            return Err(item.origin.error(
+                "a backslash within double quotes starts an escape; write a Windows path with `/`, or in single quotes",
+            ));
+        }
+        if written.trim().is_empty() {
+            return Err(item.origin.error("the path is empty"));
+        }
+        let (literal, portable) = (self.folder.join(&written), self.folder.join(written.trim().replace('\\', "/")));
+        let path = if literal.exists() { literal } else { portable };
+        match path.metadata() {
+            Ok(_) => Ok(path),
+            Err(cause) => Err(item.origin.error(format_args!(
+                "cannot read {}: {cause}{}",
+                path.display(),
+                path_advice(&path, &written)
+            ))),
+        }
+    }
+}
+
+fn path_advice(path: &Path, written: &str) -> String {
+    if matches!(written.as_bytes(), [_, b':', b'\\' | b'/', ..]) {
+        return "; this is a Windows path with a drive letter, so give one relative to the case file".to_owned();
+    }
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let siblings = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
+    let mut names: Vec<_> = siblings.map(|name| name.to_string_lossy().into_owned()).collect();
+    names.sort();
+    match text::suggestion(&path.file_name().unwrap_or_default().to_string_lossy(), names.iter().map(String::as_str)) {
+        none if none.is_empty() && Path::new(written).is_relative() => {
+            "; paths are relative to the case file".to_owned()
+        }
+        advice => advice,
+    }
+}
+
+fn syntax_error(item: &Item, error: SyntaxError) -> Error {
+    item.origin.within(&item.text().unwrap_or_default(), error.span).error(error.message)
+}
+
+/// One of a few words, in any letter case.
+pub fn choice<T: Choice>(item: &Item) -> Result<T> {
+    let words = || T::ALL.iter().map(|&(word, _)| word);
+    let choices = words().collect::<Vec<_>>().join(", ");
+    let written = item.text().map_err(|_| item.expected(&format!("one of {choices}")))?;
+    T::ALL.iter().find(|(word, _)| *word == text::fold(&written)).map(|&(_, value)| value).ok_or_else(|| {
+        item.origin.error(format_args!("`{written}` is not one of {choices}{}", text::suggestion(&written, words())))
+    })
+}

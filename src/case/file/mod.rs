@@ -1,0 +1,89 @@
+//! Reads a case from TOML text and `--set` arguments.
+
+mod context;
+mod item;
+mod overrides;
+mod physics;
+mod schema;
+mod settings;
+mod syntax;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::origin::Source;
+use super::{Case, Coefficient};
+use crate::{Error, Result, text};
+use context::Context;
+use item::Item;
+use schema::Table;
+
+/// The newest format of case files.
+const FORMAT: usize = 1;
+const MAX_BYTES: u64 = 16 << 20;
+
+/// What a case keeps of its file.
+#[derive(Debug)]
+pub struct Document {
+    pub root: Item,
+    pub definitions: BTreeMap<String, Coefficient>,
+}
+
+impl Case {
+    /// Reads the case file at `path`, changed by `overrides` of the form `KEY=VALUE`.
+    pub fn load(path: &Path, overrides: &[String]) -> Result<Self> {
+        let shown = path.display();
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|cause| Error::input(format!("cannot read the case file {shown}: {cause}")))?;
+        if bytes.starts_with(b"$MeshFormat") {
+            return Err(Error::input(format!(
+                "{shown} is a mesh, not a case; `macrohdg init {shown}` prints a case for it"
+            )));
+        }
+        if bytes.len() as u64 > MAX_BYTES {
+            return Err(Error::input(format!("{shown} is not a case file: those are at most {} MiB", MAX_BYTES >> 20)));
+        }
+        let source = Source { file: Some(shown.to_string()), text: text::decode(&bytes) };
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        read(source, &name, path.parent().unwrap_or(Path::new("")), overrides)
+    }
+
+    /// Reads a case called `name` from `text`. Its paths are relative to `folder`.
+    pub fn parse(text: &str, name: &str, folder: &Path, overrides: &[String]) -> Result<Self> {
+        read(Source { file: Some(name.to_owned()), text: text::decode(text.as_bytes()) }, name, folder, overrides)
+    }
+}
+
+fn read(source: Source, name: &str, folder: &Path, overrides: &[String]) -> Result<Case> {
+    let mut root = syntax::parse(&Arc::new(source))?;
+    overrides::apply(&mut root, overrides)?;
+    root.assign_keys(String::new());
+    check_format(&root, folder)?;
+    let top = Table::new(&root, "")?;
+    let (context, definitions) = Context::with_definitions(&top, folder)?;
+
+    let mut case = Case::new(name, physics::mesh(&context, &top.required_table("mesh")?)?);
+    physics::read(&context, &top, &mut case)?;
+    settings::read(&context, &top, &mut case)?;
+    case.document = Some(Arc::new(Document { root, definitions }));
+    case.check()?;
+    Ok(case)
+}
+
+/// Comes first: the keys of a newer format would otherwise be reported as mistakes.
+fn check_format(root: &Item, folder: &Path) -> Result<()> {
+    let Some(item) = root.get("format") else { return Ok(()) };
+    match Context::new(folder).count(item)? {
+        1..=FORMAT => Ok(()),
+        0 => Err(item.origin.error("formats are numbered from 1")),
+        newer => Err(item.origin.error(format_args!(
+            "this case is in format {newer}, and macrohdg {} reads up to format {FORMAT}; use a newer macrohdg",
+            env!("CARGO_PKG_VERSION")
+        ))),
+    }
+}

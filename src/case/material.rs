@@ -1,0 +1,139 @@
+//! The complete equation on one region, fitted to the mesh's dimension.
+
+use std::array;
+
+use super::selection::Sites;
+use super::{Case, Coefficient, Components, Equation, Form, SourceTerm};
+use crate::Result;
+use crate::expression::{Expr, Variable};
+
+/// The coefficients of c ∂u/∂t + ∇·(a u) − ∇·(κ ∇u) + r u = f.
+#[derive(Clone, Debug)]
+pub struct Material {
+    pub diffusivity: Diffusivity,
+    /// Zero beyond the mesh's dimension.
+    pub velocity: [Coefficient; 3],
+    pub reaction: Coefficient,
+    pub capacity: Coefficient,
+    pub source: Coefficient,
+    pub exact: Option<Coefficient>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Diffusivity {
+    Scalar(Coefficient),
+    /// Symmetric, and zero beyond the mesh's dimension.
+    Tensor(Box<[[Coefficient; 3]; 3]>),
+}
+
+impl Material {
+    /// The terms of `own`, and where it has none, those of the case's equation.
+    pub(super) fn new(case: &Case, own: &Equation, dimension: usize) -> Result<Self> {
+        let base = &case.equation;
+        let zero = |key| Coefficient::new(key, 0.0);
+        let Some(diffusivity) = own.diffusivity.as_ref().or(base.diffusivity.as_ref()) else {
+            return Err(case.origin("equation").error("needs a diffusivity, as in `diffusivity = 1e-3`; it may be 0"));
+        };
+        let mut material = Self {
+            diffusivity: Diffusivity::new(diffusivity, dimension)?,
+            velocity: match own.velocity.as_ref().or(base.velocity.as_ref()) {
+                Some(components) => velocity(components, dimension)?,
+                None => array::from_fn(|_| zero("equation.velocity")),
+            },
+            reaction: own.reaction.clone().or(base.reaction.clone()).unwrap_or(zero("equation.reaction")),
+            capacity: own
+                .capacity
+                .clone()
+                .or(base.capacity.clone())
+                .unwrap_or(Coefficient::new("equation.capacity", 1.0)),
+            source: zero("equation.source"),
+            exact: own.exact.clone().or(base.exact.clone()),
+        };
+        match (own.source.as_ref().or(base.source.as_ref()), &material.exact) {
+            (None, _) => {}
+            (Some(SourceTerm::Given(source)), _) => material.source = source.clone(),
+            (Some(SourceTerm::Manufactured(origin)), Some(exact)) => {
+                let source = material.apply_operator(&exact.expr, case.form, dimension);
+                material.source = Coefficient::described(source, origin.clone(), || "manufactured".to_owned());
+            }
+            (Some(SourceTerm::Manufactured(origin)), None) => {
+                return Err(origin.error("a manufactured source is derived from `exact`, which is not given"));
+            }
+        }
+        Ok(material)
+    }
+
+    /// The left-hand side of the equation for the function `u`.
+    fn apply_operator(&self, u: &Expr, form: Form, dimension: usize) -> Expr {
+        let gradient: Vec<_> = (0..dimension).map(|axis| u.derivative(Variable::axis(axis))).collect();
+        let along = |axis: usize| {
+            let (a, x) = (&self.velocity[axis].expr, Variable::axis(axis));
+            let diffusive: Expr = match &self.diffusivity {
+                Diffusivity::Scalar(kappa) => &kappa.expr * &gradient[axis],
+                Diffusivity::Tensor(kappa) => kappa[axis].iter().zip(&gradient).map(|(k, du)| &k.expr * du).sum(),
+            };
+            let compression = if form == Form::Conservative { a.derivative(x) * u } else { 0.0.into() };
+            a * &gradient[axis] + compression - diffusive.derivative(x)
+        };
+        &self.capacity.expr * u.derivative(Variable::T)
+            + (0..dimension).map(along).sum::<Expr>()
+            + &self.reaction.expr * u
+    }
+}
+
+fn velocity(components: &Components, dimension: usize) -> Result<[Coefficient; 3]> {
+    let Components { values, from_file, origin } = components;
+    match &values[..] {
+        _ if values.len() == dimension => {}
+        [_, _, _] if *from_file => {}
+        [_, _, along_z] if !origin.has_decimal_comma() => {
+            if !along_z.expr.is_zero() {
+                return Err(along_z.error("the mesh is 2D, so the third component must be 0 or left out"));
+            }
+        }
+        _ => return Err(origin.wrong_length(values.len(), dimension, "components")),
+    }
+    Ok(array::from_fn(|axis| if axis < dimension { values[axis].clone() } else { Coefficient::new(&origin.key, 0.0) }))
+}
+
+impl Diffusivity {
+    fn new(components: &Components, dimension: usize) -> Result<Self> {
+        let Components { values, from_file, origin } = components;
+        let order = values.len().isqrt();
+        if let [scalar] = &values[..] {
+            return Ok(Self::Scalar(scalar.clone()));
+        }
+        if values.len() != dimension * dimension && !(*from_file && values.len() == 9) {
+            return Err(origin.wrong_length(order, dimension, "rows"));
+        }
+        let entry = |row: usize, column: usize| {
+            if row.max(column) < dimension {
+                values[row * order + column].clone()
+            } else {
+                Coefficient::new(&origin.key, 0.0)
+            }
+        };
+        Ok(Self::Tensor(Box::new(array::from_fn(|row| array::from_fn(|column| entry(row, column))))))
+    }
+
+    /// Formulas cannot be compared in general, so their values are.
+    pub(super) fn check_symmetry(&self, sites: impl FnOnce() -> Sites) -> Result<()> {
+        /// Of the diagonal's size; loose enough for data in single precision.
+        const TOLERANCE: f64 = 1e-6;
+        let Self::Tensor(kappa) = self else { return Ok(()) };
+        let sites = sites();
+        let size = sites.sample(&(0..3).map(|axis| kappa[axis][axis].expr.clone()).sum())?;
+        for (row, column) in [(0, 1), (0, 2), (1, 2)] {
+            let (upper, lower) = (sites.sample(&kappa[row][column].expr)?, sites.sample(&kappa[column][row].expr)?);
+            if let Some(site) = (0..size.len()).find(|&i| (upper[i] - lower[i]).abs() > TOLERANCE * size[i].abs()) {
+                return Err(kappa[column][row].error(format_args!(
+                    "the tensor must be symmetric, but at {} this entry is {:?} and its mirror image is {:?}",
+                    sites.describe(site),
+                    lower[site],
+                    upper[site],
+                )));
+            }
+        }
+        Ok(())
+    }
+}

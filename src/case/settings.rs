@@ -1,0 +1,219 @@
+//! How a case is discretised, solved, run and written: plain data with its defaults.
+
+use macrohdg_topology::Placement;
+
+use super::Coefficient;
+
+/// A setting that is one of a few words.
+pub trait Choice: Copy + 'static {
+    const ALL: &[(&str, Self)];
+}
+
+/// Declares such a setting. The first word is the default.
+macro_rules! choice {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$variant_doc])* $variant,)*
+        }
+
+        impl $name {
+            /// The word for it in a case file and in the report.
+            pub fn name(self) -> &'static str {
+                Self::ALL[self as usize].0
+            }
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self::ALL[0].1
+            }
+        }
+
+        impl Choice for $name {
+            const ALL: &[(&str, Self)] = &[$(($word, Self::$variant),)*];
+        }
+    };
+}
+
+choice! {
+    /// The space of the diffusive flux within a macro-element.
+    Flux {
+        /// Discontinuous between sub-elements.
+        Broken = "broken",
+        /// Continuous, as in the paper.
+        Continuous = "continuous",
+    }
+}
+
+choice! {
+    /// The form of the advection term. They differ where the velocity has a divergence.
+    Form {
+        /// ∇·(a u).
+        Conservative = "conservative",
+        /// a·∇u.
+        Advective = "advective",
+    }
+}
+
+choice! {
+    /// The preconditioner of the trace system.
+    Preconditioner {
+        /// Chosen from the problem, and changed if it stagnates.
+        Auto = "auto",
+        /// The inverse of each face's block of D, as in the paper.
+        Face = "face",
+        /// Block Gauss-Seidel on the faces, along the flow.
+        Sweep = "sweep",
+        /// Sweeps around a coarse correction.
+        Multilevel = "multilevel",
+        /// Additive Schwarz with one layer of overlap and ILU(0).
+        Schwarz = "schwarz",
+        /// Sparse LU of the assembled system.
+        Direct = "direct",
+    }
+}
+
+choice! {
+    /// How the trace operator is stored and applied.
+    OperatorForm {
+        /// Chosen from the sizes and the free memory.
+        Auto = "auto",
+        /// The paper's four steps, with B, the LU of A, and C.
+        Factored = "factored",
+        /// C A⁻¹ B, kept for each macro-element.
+        Condensed = "condensed",
+        /// One sparse matrix.
+        Assembled = "assembled",
+    }
+}
+
+choice! {
+    /// The factorisation of a macro-element's matrix A.
+    LocalSolver {
+        /// Chosen from its size.
+        Auto = "auto",
+        /// Dense LU.
+        Dense = "dense",
+        /// Sparse LU.
+        Sparse = "sparse",
+    }
+}
+
+choice! {
+    /// What decides which macro-elements are refined.
+    Indicator {
+        /// The residual of the equation.
+        Residual = "residual",
+        /// The gradient of the solution, as in the paper.
+        Gradient = "gradient",
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Discretization {
+    /// Sub-elements along a macro-element's edge.
+    pub m: usize,
+    /// The polynomial degree.
+    pub p: usize,
+    pub flux: Flux,
+    pub supg: bool,
+}
+
+impl Default for Discretization {
+    fn default() -> Self {
+        Self { m: 4, p: 2, flux: Flux::default(), supg: true }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SolverSettings {
+    pub tolerance: f64,
+    pub max_iterations: usize,
+    pub restart: usize,
+    pub preconditioner: Preconditioner,
+    pub operator: OperatorForm,
+    pub local: LocalSolver,
+    /// Whether congruent macro-elements with equal coefficients have one operator.
+    pub share: bool,
+}
+
+impl Default for SolverSettings {
+    fn default() -> Self {
+        Self {
+            tolerance: 1e-8,
+            max_iterations: 2000,
+            restart: 50,
+            preconditioner: Preconditioner::default(),
+            operator: OperatorForm::default(),
+            local: LocalSolver::default(),
+            share: true,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct RuntimeSettings {
+    /// Actors per rank; `None` is one for each core that the rank may use.
+    pub threads: Option<usize>,
+    pub placement: Placement,
+    pub overlap: bool,
+    pub ranks_per_node: Option<usize>,
+    /// Seconds.
+    pub link_delay: f64,
+}
+
+impl Default for RuntimeSettings {
+    fn default() -> Self {
+        Self { threads: None, placement: Placement::default(), overlap: true, ranks_per_node: None, link_delay: 0.0 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Adapt {
+    /// Rounds of solve, mark and refine, which a last solve follows.
+    pub levels: usize,
+    pub indicator: Indicator,
+    /// The share of the squared indicator that the marked macro-elements hold.
+    pub fraction: f64,
+    /// Counts sub-elements.
+    pub max_elements: Option<usize>,
+}
+
+impl Default for Adapt {
+    fn default() -> Self {
+        Self { levels: 5, indicator: Indicator::default(), fraction: 0.5, max_elements: None }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Time {
+    pub end: f64,
+    pub step: f64,
+    pub order: usize,
+    pub initial: Coefficient,
+}
+
+impl Time {
+    /// With the default order and initial value.
+    pub fn new(end: f64, step: f64) -> Self {
+        Self { end, step, order: 2, initial: Coefficient::new("time.initial", 0.0) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct OutputSettings {
+    pub fields: bool,
+    pub probes: Vec<Vec<f64>>,
+    /// Steps between field files and checkpoints.
+    pub every: Option<usize>,
+    pub postprocess: bool,
+}
+
+impl Default for OutputSettings {
+    fn default() -> Self {
+        Self { fields: true, probes: Vec::new(), every: None, postprocess: false }
+    }
+}
