@@ -1,0 +1,118 @@
+//! Messages between nodes, batched for each pair of ranks.
+//!
+//! No thread is set aside for this: whichever actor flushes or waits moves the whole rank's traffic. A batch is the
+//! time at which it becomes visible, then for each message its receiver, its label and its values.
+
+use std::collections::VecDeque;
+use std::mem;
+
+use parking_lot::Mutex;
+
+use super::message::{Label, Message};
+use super::pool::Pool;
+use super::switchboard::Switchboard;
+use crate::alarm::{Alarm, Origin};
+use crate::world::Post;
+use crate::{Failure, clock};
+
+/// In place of a time: the batch is a failure's status and the bytes of its message.
+const ALARM: u64 = u64::MAX;
+
+pub(crate) struct Network<'a> {
+    /// For each rank, what this rank's actors have sent it since the last flush by any of them.
+    staged: Vec<Mutex<Vec<f64>>>,
+    office: Mutex<Office<'a>>,
+    /// In nanoseconds.
+    delay: u64,
+}
+
+/// What only one thread at a time may use.
+struct Office<'a> {
+    post: Box<dyn Post + 'a>,
+    delayed: VecDeque<Vec<f64>>,
+    pool: Pool<'a>,
+}
+
+impl<'a> Network<'a> {
+    pub fn new(post: Box<dyn Post + 'a>, ranks: usize, delay_seconds: f64, board: &Switchboard<'a>) -> Self {
+        Self {
+            staged: (0..ranks).map(|_| Mutex::default()).collect(),
+            office: Mutex::new(Office { post, delayed: VecDeque::new(), pool: Pool::new(board.returns_to_network()) }),
+            delay: (delay_seconds * 1e9) as u64,
+        }
+    }
+
+    pub(super) fn stage(&self, rank: usize, receiver: usize, label: Label, values: &[f64]) {
+        let mut batch = self.staged[rank].lock();
+        if batch.is_empty() {
+            batch.push(0.0);
+        }
+        batch.extend([receiver as u64, label.pack()].map(f64::from_bits));
+        batch.extend_from_slice(values);
+    }
+
+    /// Posts what is staged for these ranks, unless another actor has meanwhile.
+    pub(super) fn flush(&self, ranks: &[usize]) {
+        let post = &mut self.office.lock().post;
+        let visible = if self.delay > 0 { clock::now() + self.delay } else { 0 };
+        for &rank in ranks {
+            let mut staged = self.staged[rank].lock();
+            if !staged.is_empty() {
+                let mut batch = mem::replace(&mut *staged, post.blank());
+                drop(staged);
+                batch[0] = f64::from_bits(visible);
+                post.send(rank, batch);
+            }
+        }
+    }
+
+    /// Moves the traffic on and delivers what has arrived, unless another thread is at it.
+    pub fn poll(&self, board: &Switchboard<'a>, alarm: &Alarm) {
+        let Some(mut office) = self.office.try_lock() else { return };
+        while let Some(batch) = office.post.poll() {
+            match batch[0].to_bits() {
+                0 => office.deliver(batch, board),
+                ALARM => {
+                    let bytes: Vec<u8> = batch[1..].iter().map(|&byte| byte as u8).collect();
+                    alarm.raise(&Failure::new(bytes[0], String::from_utf8_lossy(&bytes[1..])), Origin::AnotherRank);
+                    board.wake_rank();
+                }
+                visible => {
+                    let place = office.delayed.partition_point(|earlier| earlier[0].to_bits() <= visible);
+                    office.delayed.insert(place, batch);
+                }
+            }
+        }
+        while office.delayed.front().is_some_and(|batch| batch[0].to_bits() <= clock::now())
+            && let Some(batch) = office.delayed.pop_front()
+        {
+            office.deliver(batch, board);
+        }
+    }
+
+    /// Tells every other rank of a failure.
+    pub fn sound_alarm(&self, own_rank: usize, failure: &Failure) {
+        let bytes = [failure.status()].into_iter().chain(failure.message().bytes());
+        let batch: Vec<f64> = [f64::from_bits(ALARM)].into_iter().chain(bytes.map(f64::from)).collect();
+        let post = &mut self.office.lock().post;
+        (0..self.staged.len()).filter(|&rank| rank != own_rank).for_each(|rank| post.send(rank, batch.clone()));
+    }
+
+    /// Declares that this rank has finished, and tells whether all have.
+    pub fn all_finished(&self) -> bool {
+        self.office.lock().post.all_finished()
+    }
+}
+
+impl<'a> Office<'a> {
+    fn deliver(&mut self, batch: Vec<f64>, board: &Switchboard<'a>) {
+        let mut rest = &batch[1..];
+        while let [receiver, label, tail @ ..] = rest {
+            let label = Label::unpack(label.to_bits());
+            let (values, tail) = tail.split_at(label.length);
+            board.deliver(receiver.to_bits() as usize, Message { label, buffer: self.pool.copy(values) });
+            rest = tail;
+        }
+        self.post.recycle(batch);
+    }
+}

@@ -1,0 +1,28 @@
+//! The launcher options that give each rank the cores that its plan expects.
+
+use crate::Machine;
+
+impl Machine {
+    /// Open MPI's `mpirun` with its options for `ranks` ranks on each machine like this one.
+    pub fn mpirun_line(&self, ranks: usize) -> String {
+        // Ranks split the mask that they share, so the launcher need not bind any tighter.
+        if ranks.is_multiple_of(self.packages()) {
+            format!("mpirun --map-by ppr:{}:socket --bind-to socket", ranks / self.packages())
+        } else {
+            format!("mpirun --map-by ppr:{ranks}:node --bind-to none")
+        }
+    }
+
+    /// Slurm's `srun` with its options for `ranks` ranks on each machine like this one.
+    pub fn srun_line(&self, ranks: usize) -> String {
+        let cpus = (self.cpus().len() / ranks.max(1)).max(1);
+        format!("srun --ntasks-per-node={ranks} --cpus-per-task={cpus} --cpu-bind=none --kill-on-bad-exit")
+    }
+
+    /// Whether ranks with these masks have one core each while other cores stay idle, as `mpirun` arranges by
+    /// default for one or two ranks.
+    pub fn confines(&self, masks: &[Vec<usize>]) -> bool {
+        let cores = |mask: &[usize]| crate::machine::count(&self.within(mask), |cpu| cpu.core);
+        masks.iter().all(|mask| cores(mask) == 1) && cores(&masks.concat()) < self.cores()
+    }
+}
