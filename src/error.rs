@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use macrohdg_runtime::Failure;
+
 /// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -65,3 +67,20 @@ impl fmt::Debug for Error {
 }
 
 impl std::error::Error for Error {}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        let kind = match failure.status() {
+            2 => ErrorKind::Input,
+            3 => ErrorKind::NotConverged,
+            _ => ErrorKind::Other,
+        };
+        Self { kind, message: failure.message().into() }
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::new(error.exit_status(), error.message)
+    }
+}

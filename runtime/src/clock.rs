@@ -4,6 +4,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::time::{Instant, SystemTime};
 
+use crate::world::World;
+
 /// What this machine's clock lacks to agree with that of rank 0.
 static OFFSET: AtomicI64 = AtomicI64::new(0);
 
@@ -15,9 +17,29 @@ pub(crate) fn now() -> u64 {
     (wall + instant.elapsed().as_nanos() as u64).wrapping_add_signed(OFFSET.load(Relaxed))
 }
 
-#[cfg(feature = "mpi")]
-pub(crate) fn shift(nanoseconds: i64) {
-    OFFSET.fetch_add(nanoseconds, Relaxed);
+/// Collective. Sets the clock of each machine by that of rank 0, to within the time that a collective takes.
+pub(crate) fn align(world: &dyn World) {
+    const ROUNDS: usize = 8;
+    let machines = world.machines();
+    if machines.iter().all(|&machine| machine == 0) {
+        return;
+    }
+    let (mut least, mut most) = (i64::MIN, i64::MAX);
+    for _ in 0..ROUNDS {
+        // Rank 0 reads its clock between two meetings, and so between any other rank's two readings.
+        let before = now() as i64;
+        world.exchange(&());
+        let reference = world.exchange(&now())[0] as i64;
+        (least, most) = (least.max(reference - now() as i64), most.min(reference - before));
+    }
+    // The ranks of a machine have one clock, which stays as it is unless it is shown to be wrong.
+    let bounds = world.exchange(&(least, most));
+    for (&(low, high), _) in bounds.iter().zip(machines).filter(|&(_, &machine)| machine == machines[world.rank()]) {
+        (least, most) = (least.max(low), most.min(high));
+    }
+    if !(least..=most).contains(&0) {
+        OFFSET.fetch_add(least.midpoint(most), Relaxed);
+    }
 }
 
 /// Ties the monotonic clock to the wall clock, on which the processes of a machine agree. Of a few tries, the

@@ -18,7 +18,7 @@ impl Failure {
     }
 
     /// A request that cannot be met, which has status 2 as a usage error does.
-    pub(crate) fn refused(message: impl ToString) -> Self {
+    pub fn refused(message: impl ToString) -> Self {
         Self::new(2, message.to_string())
     }
 

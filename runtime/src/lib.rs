@@ -1,1 +1,51 @@
-//! The runtime of macrohdg.
+//! Actors that are pinned to cores and exchange messages, on one thread or across a cluster.
+//!
+//! A [`Job`] is the set of processes, or ranks, that a launcher started; without a launcher it is this process alone.
+//! [`Job::run`] starts one [`Actor`] for each core of each rank. Actors share nothing mutable. Their messages take the
+//! cheapest way there is: a queue within a rank, a ring in shared memory within a node, and MPI only between nodes.
+//!
+//! ```
+//! use macrohdg_runtime::{Job, Options};
+//!
+//! let options = Options { threads: Some(3), ..Options::default() };
+//! let totals = Job::start()?.run(&options, |actor| {
+//!     let (id, count) = (actor.id(), actor.count());
+//!     actor.send((id + 1) % count, &[id as f64]);
+//!     actor.flush();
+//!     let mut total = [actor.receive((id + count - 1) % count, |values| values[0])?];
+//!     actor.sum(&mut total)?;
+//!     Ok(total[0])
+//! })?;
+//! assert_eq!(totals, [3.0; 3]);
+//! # Ok::<(), macrohdg_runtime::Failure>(())
+//! ```
+//!
+//! Without the feature `mpi`, a job is always one process.
+
+mod actor;
+mod alarm;
+mod clock;
+mod collectives;
+mod failure;
+mod job;
+mod launcher;
+mod layout;
+mod links;
+#[cfg(feature = "mpi")]
+mod mpi_world;
+mod options;
+mod run;
+mod seating;
+mod signals;
+pub mod trace;
+mod tree;
+mod world;
+
+pub use actor::Actor;
+pub use failure::Failure;
+pub use job::Job;
+pub use links::Traffic;
+pub use macrohdg_topology::Placement;
+#[cfg(feature = "mpi")]
+pub use mpi;
+pub use options::Options;

@@ -26,7 +26,10 @@ impl Options {
             return Err(Failure::refused("ranks_per_node must be at least 1"));
         }
         if !(0.0..=60.0).contains(&self.link_delay) {
-            return Err(Failure::refused(format!("link_delay is {}, but must be from 0 to 60 seconds", self.link_delay)));
+            return Err(Failure::refused(format!(
+                "link_delay is {}, but must be from 0 to 60 seconds",
+                self.link_delay
+            )));
         }
         Ok(())
     }

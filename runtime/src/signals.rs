@@ -1,8 +1,8 @@
 //! SIGTERM and Ctrl-C: noted while actors run, and fatal as usual at any other time.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
@@ -13,40 +13,42 @@ pub(crate) struct Signals {
     fatal: Arc<AtomicBool>,
     /// The signal that nobody has taken yet, or 0.
     pending: Arc<AtomicUsize>,
-    seen: AtomicBool,
+    seen: Arc<AtomicBool>,
 }
 
 impl Signals {
-    pub fn install() -> io::Result<Self> {
-        let signals = Self { fatal: Arc::new(AtomicBool::new(true)), pending: Arc::default(), seen: false.into() };
+    /// Installs the handlers once for the process. Where that is refused, the signals stay fatal.
+    pub fn install() -> Option<&'static Self> {
+        static SIGNALS: OnceLock<io::Result<Signals>> = OnceLock::new();
+        SIGNALS.get_or_init(Self::register).as_ref().ok()
+    }
+
+    fn register() -> io::Result<Self> {
+        let signals = Self { fatal: Arc::new(AtomicBool::new(true)), pending: Arc::default(), seen: Arc::default() };
         for signal in [SIGINT, SIGTERM] {
             flag::register_conditional_default(signal, signals.fatal.clone())?;
             flag::register_usize(signal, signals.pending.clone(), signal as usize)?;
+            flag::register(signal, signals.seen.clone())?;
         }
         Ok(signals)
     }
 
-    /// Runs `work`, during which signals wait for [`Self::take`].
-    pub fn catch_during<T>(&self, work: impl FnOnce() -> T) -> T {
-        self.fatal.store(false, SeqCst);
-        let result = work();
-        self.fatal.store(true, SeqCst);
-        result
+    /// While signals are caught, they wait for [`Self::take`].
+    pub fn catch(&self, caught: bool) {
+        self.fatal.store(!caught, SeqCst);
     }
 
     /// The failure that a new signal stands for.
     pub fn take(&self) -> Option<Failure> {
-        let signal = self.pending.load(SeqCst);
-        if signal == 0 {
-            return None;
+        match self.pending.swap(0, SeqCst) as i32 {
+            0 => None,
+            SIGINT => Some(Failure::other("interrupted by Ctrl-C")),
+            _ => Some(Failure::other("terminated by SIGTERM")),
         }
-        self.seen.store(true, SeqCst);
-        self.pending.store(0, SeqCst);
-        Some(Failure::other(if signal == SIGINT as usize { "interrupted by Ctrl-C" } else { "terminated by SIGTERM" }))
     }
 
     /// Whether a signal has ever come.
     pub fn seen(&self) -> bool {
-        self.pending.load(SeqCst) != 0 || self.seen.load(SeqCst)
+        self.seen.load(SeqCst)
     }
 }

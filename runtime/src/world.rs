@@ -2,8 +2,11 @@
 
 use std::sync::atomic::AtomicU64;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
 /// The ranks of a job.
-pub(crate) trait World: Send + Sync {
+pub(crate) trait World: Send {
     fn rank(&self) -> usize;
 
     /// For each rank, the lowest rank with which it shares memory.
@@ -16,13 +19,55 @@ pub(crate) trait World: Send + Sync {
     fn gather(&self, bytes: &[u8]) -> Option<Vec<Vec<u8>>>;
 
     /// Collective within the machine, as is dropping the result. Adds this rank's segment of `words` zeros.
-    fn share_memory(&self, words: usize) -> Box<dyn Window + '_>;
+    /// A rank that has its machine to itself gets none.
+    fn share_memory(&self, words: usize) -> Option<Box<dyn Window + '_>>;
 
-    /// Collective, as is dropping the result. Opens the post for one run.
-    fn open_post(&self) -> Box<dyn Post + '_>;
+    /// Collective, as is dropping the result. Opens the post for one run, if there are other ranks.
+    fn open_post(&self) -> Option<Box<dyn Post>>;
 
     /// Ends every process of the job.
     fn abort(&self, status: u8) -> !;
+}
+
+impl dyn World + '_ {
+    /// Collective. Every rank's small value, on every rank.
+    pub fn exchange<T: Serialize + DeserializeOwned>(&self, value: &T) -> Vec<T> {
+        let all = self.all_gather(&serde_json::to_vec(value).expect("plain data serialises"));
+        all.iter().map(|bytes| serde_json::from_slice(bytes).expect("all ranks run the same program")).collect()
+    }
+}
+
+/// The world of a job that is one process.
+pub(crate) struct Alone;
+
+impl World for Alone {
+    fn rank(&self) -> usize {
+        0
+    }
+
+    fn machines(&self) -> &[usize] {
+        &[0]
+    }
+
+    fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
+        vec![bytes.to_vec()]
+    }
+
+    fn gather(&self, bytes: &[u8]) -> Option<Vec<Vec<u8>>> {
+        Some(self.all_gather(bytes))
+    }
+
+    fn share_memory(&self, _: usize) -> Option<Box<dyn Window + '_>> {
+        None
+    }
+
+    fn open_post(&self) -> Option<Box<dyn Post>> {
+        None
+    }
+
+    fn abort(&self, status: u8) -> ! {
+        std::process::exit(status.into())
+    }
 }
 
 /// Memory that the ranks of a machine share.

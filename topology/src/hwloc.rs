@@ -87,7 +87,9 @@ impl Topology {
         // SAFETY: the topology is initialised and not yet loaded, and the path is a C string.
         let topology = path.and_then(|path| Self::load(|h| unsafe { hwloc_topology_set_xml(h, path.as_ptr()) }));
         topology.ok_or_else(|| {
-            Error::new(format!("{name} is not an hwloc XML topology. Write one with `lstopo machine.xml` on that machine"))
+            Error::new(format!(
+                "{name} is not an hwloc XML topology. Write one with `lstopo machine.xml` on that machine"
+            ))
         })
     }
 

@@ -114,5 +114,7 @@ pub(crate) fn count(cpus: &[Cpu], level: Level) -> usize {
 
 #[cfg(not(feature = "hwloc"))]
 fn needs_hwloc(source: &str) -> Error {
-    Error::new(format!("cannot read the machine \"{source}\": this build has no hwloc. Build with the feature \"hwloc\""))
+    Error::new(format!(
+        "cannot read the machine \"{source}\": this build has no hwloc. Build with the feature \"hwloc\""
+    ))
 }

@@ -30,54 +30,53 @@ pub struct Traffic {
 }
 
 /// A message that has reached its receiver.
-pub(crate) struct Arrival<'a> {
+pub(crate) struct Arrival {
     pub source: usize,
-    pub buffer: Buffer<'a>,
+    pub buffer: Buffer,
     /// When the receiver first saw it; 0 unless a trace is recorded.
     pub time: u64,
 }
 
 /// The messages that have not been asked for yet: two lanes for each source, then the exchange lane.
-struct Pigeonholes<'a>(Vec<VecDeque<Arrival<'a>>>);
+struct Pigeonholes(Vec<VecDeque<Arrival>>);
 
-impl<'a> Pigeonholes<'a> {
-    fn of(&mut self, source: usize, lane: Lane) -> &mut VecDeque<Arrival<'a>> {
+impl Pigeonholes {
+    fn of(&mut self, source: usize, lane: Lane) -> &mut VecDeque<Arrival> {
         let index = if lane == Lane::Exchange { self.0.len() - 1 } else { 2 * source + lane as usize };
         &mut self.0[index]
     }
 
-    fn file(&mut self, Message { label, buffer }: Message<'a>) {
+    fn file(&mut self, Message { label, buffer }: Message) {
         let time = if label.lane == Lane::Direct && trace::is_recording() { clock::now() } else { 0 };
         self.of(label.source, label.lane).push_back(Arrival { source: label.source, buffer, time });
     }
 }
 
-/// Lives for `'r`, within a run whose buffers live for `'a`.
-pub(crate) struct Endpoint<'r, 'a> {
+pub(crate) struct Endpoint<'a> {
     id: usize,
-    layout: &'r Layout,
-    board: &'r Switchboard<'a>,
-    alarm: &'r Alarm,
+    layout: &'a Layout,
+    board: &'a Switchboard<'a>,
+    alarm: &'a Alarm,
     /// Present if the job has several nodes.
-    network: Option<&'r Network<'a>>,
+    network: Option<&'a Network>,
     /// The ranks for which this actor has staged messages.
     unflushed: Vec<usize>,
     last_poll: Instant,
-    shared_memory: SharedMemory<'a>,
-    pool: Pool<'a>,
-    arrived: Pigeonholes<'a>,
+    shared_memory: SharedMemory,
+    pool: Pool,
+    arrived: Pigeonholes,
     patience: Patience,
     pub traffic: Traffic,
     pub waited: Duration,
 }
 
-impl<'r, 'a> Endpoint<'r, 'a> {
+impl<'a> Endpoint<'a> {
     pub fn new(
         id: usize,
-        layout: &'r Layout,
-        board: &'r Switchboard<'a>,
-        network: Option<&'r Network<'a>>,
-        alarm: &'r Alarm,
+        layout: &'a Layout,
+        board: &'a Switchboard<'a>,
+        network: Option<&'a Network>,
+        alarm: &'a Alarm,
         crowded: bool,
     ) -> Self {
         Self {
@@ -89,7 +88,7 @@ impl<'r, 'a> Endpoint<'r, 'a> {
             unflushed: Vec::new(),
             last_poll: Instant::now(),
             shared_memory: SharedMemory::new(board),
-            pool: Pool::new(board.returns_to(id)),
+            pool: board.pool_of(id),
             arrived: Pigeonholes((0..=2 * layout.actor_count()).map(|_| VecDeque::new()).collect()),
             patience: Patience::new(crowded),
             traffic: Traffic::default(),
@@ -141,17 +140,25 @@ impl<'r, 'a> Endpoint<'r, 'a> {
         source: usize,
         lane: Lane,
         give_up: impl Fn() -> Option<Failure>,
-    ) -> Result<Arrival<'a>, Failure> {
+    ) -> Result<Arrival, Failure> {
         self.flush();
         self.poll_node();
         self.alarm.check()?;
         if let Some(arrival) = self.arrived.of(source, lane).pop_front() {
             return Ok(arrival);
         }
+        let _span = tracing::trace_span!("wait").entered();
         let start = Instant::now();
         let arrival = self.wait(start, give_up, |endpoint| endpoint.arrived.of(source, lane).pop_front());
         self.waited += start.elapsed();
         arrival
+    }
+
+    /// Lets `read` see a message, whose memory then goes home.
+    pub fn lend<R>(&self, arrival: Arrival, read: impl FnOnce(&[f64]) -> R) -> R {
+        let result = read(&arrival.buffer.values);
+        self.pool.recycle(arrival.buffer);
+        result
     }
 
     /// Sends what is left, until nothing is or `is_over` says that nobody wants it.
@@ -203,7 +210,7 @@ impl<'r, 'a> Endpoint<'r, 'a> {
     #[inline]
     fn poll_node(&mut self) {
         if self.shared_memory.has_backlog() {
-            self.shared_memory.retry_backlog(self.board);
+            self.shared_memory.retry_backlog(self.board, &self.pool);
         }
         self.board.inbox(self.id).drain(|message| self.arrived.file(message));
         self.shared_memory.receive(self.board, &mut self.pool, self.id, |message| self.arrived.file(message));

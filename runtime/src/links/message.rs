@@ -35,7 +35,7 @@ impl Label {
     }
 }
 
-pub(crate) struct Message<'a> {
+pub(crate) struct Message {
     pub label: Label,
-    pub buffer: Buffer<'a>,
+    pub buffer: Buffer,
 }

@@ -16,4 +16,4 @@ pub(crate) use endpoint::{Arrival, Endpoint};
 pub(crate) use message::Lane;
 pub(crate) use network::Network;
 pub(crate) use patience::nap;
-pub(crate) use switchboard::{PORT_WORDS, Storage, Switchboard};
+pub(crate) use switchboard::{PORT_WORDS, PrivateBells, Switchboard};

@@ -18,26 +18,26 @@ use crate::{Failure, clock};
 /// In place of a time: the batch is a failure's status and the bytes of its message.
 const ALARM: u64 = u64::MAX;
 
-pub(crate) struct Network<'a> {
+pub(crate) struct Network {
     /// For each rank, what this rank's actors have sent it since the last flush by any of them.
     staged: Vec<Mutex<Vec<f64>>>,
-    office: Mutex<Office<'a>>,
+    office: Mutex<Office>,
     /// In nanoseconds.
     delay: u64,
 }
 
 /// What only one thread at a time may use.
-struct Office<'a> {
-    post: Box<dyn Post + 'a>,
+struct Office {
+    post: Box<dyn Post>,
     delayed: VecDeque<Vec<f64>>,
-    pool: Pool<'a>,
+    pool: Pool,
 }
 
-impl<'a> Network<'a> {
-    pub fn new(post: Box<dyn Post + 'a>, ranks: usize, delay_seconds: f64, board: &Switchboard<'a>) -> Self {
+impl Network {
+    pub fn new(post: Box<dyn Post>, ranks: usize, delay_seconds: f64, board: &Switchboard) -> Self {
         Self {
             staged: (0..ranks).map(|_| Mutex::default()).collect(),
-            office: Mutex::new(Office { post, delayed: VecDeque::new(), pool: Pool::new(board.returns_to_network()) }),
+            office: Mutex::new(Office { post, delayed: VecDeque::new(), pool: board.pool_of_network() }),
             delay: (delay_seconds * 1e9) as u64,
         }
     }
@@ -67,7 +67,7 @@ impl<'a> Network<'a> {
     }
 
     /// Moves the traffic on and delivers what has arrived, unless another thread is at it.
-    pub fn poll(&self, board: &Switchboard<'a>, alarm: &Alarm) {
+    pub fn poll(&self, board: &Switchboard, alarm: &Alarm) {
         let Some(mut office) = self.office.try_lock() else { return };
         while let Some(batch) = office.post.poll() {
             match batch[0].to_bits() {
@@ -98,14 +98,20 @@ impl<'a> Network<'a> {
         (0..self.staged.len()).filter(|&rank| rank != own_rank).for_each(|rank| post.send(rank, batch.clone()));
     }
 
+    /// Runs `last_words` while no other thread can call MPI.
+    pub fn silence(&self, last_words: impl FnOnce()) {
+        let _office = self.office.lock();
+        last_words();
+    }
+
     /// Declares that this rank has finished, and tells whether all have.
     pub fn all_finished(&self) -> bool {
         self.office.lock().post.all_finished()
     }
 }
 
-impl<'a> Office<'a> {
-    fn deliver(&mut self, batch: Vec<f64>, board: &Switchboard<'a>) {
+impl Office {
+    fn deliver(&mut self, batch: Vec<f64>, board: &Switchboard) {
         let mut rest = &batch[1..];
         while let [receiver, label, tail @ ..] = rest {
             let label = Label::unpack(label.to_bits());

@@ -1,37 +1,49 @@
 //! Message buffers that go back to their maker, so that a steady exchange allocates nothing.
 
+use std::sync::Arc;
+
 use super::queue::Queue;
 
 /// Buffers have room for a power of two of values. Those beyond the last class are too rare to keep.
 const CLASSES: usize = 22;
 
 /// Values on their way, and the pool to which their memory returns.
-pub(crate) struct Buffer<'a> {
+pub(crate) struct Buffer {
     pub values: Vec<f64>,
-    home: &'a Queue<Vec<f64>>,
+    home: usize,
 }
 
-impl Buffer<'_> {
-    pub fn recycle(self) {
-        self.home.push(self.values);
+/// The ways back to the pools of a rank.
+#[derive(Clone)]
+pub(crate) struct Returns(Arc<[Queue<Vec<f64>>]>);
+
+impl Returns {
+    pub fn new(pools: usize) -> Self {
+        Self((0..pools).map(|_| Queue::default()).collect())
     }
 }
 
-pub(crate) struct Pool<'a> {
+pub(crate) struct Pool {
+    number: usize,
     free: [Vec<Vec<f64>>; CLASSES],
-    returned: &'a Queue<Vec<f64>>,
+    returns: Returns,
 }
 
-impl<'a> Pool<'a> {
-    pub fn new(returned: &'a Queue<Vec<f64>>) -> Self {
-        Self { free: Default::default(), returned }
+impl Pool {
+    pub fn new(number: usize, returns: &Returns) -> Self {
+        Self { number, free: Default::default(), returns: returns.clone() }
+    }
+
+    /// Sends a buffer of any pool home.
+    pub fn recycle(&self, buffer: Buffer) {
+        self.returns.0[buffer.home].push(buffer.values);
     }
 
     /// An empty buffer with room for `length` values.
-    pub fn take(&mut self, length: usize) -> Buffer<'a> {
+    pub fn take(&mut self, length: usize) -> Buffer {
         let class = length.max(8).next_power_of_two().ilog2() as usize;
         if self.free.get(class).is_none_or(Vec::is_empty) {
-            self.returned.drain(|mut values| {
+            self.returns.0[self.number].drain(|mut values| {
                 if let Some(free) = self.free.get_mut(values.capacity().max(1).ilog2() as usize) {
                     values.clear();
                     free.push(values);
@@ -39,10 +51,10 @@ impl<'a> Pool<'a> {
             });
         }
         let values = self.free.get_mut(class).and_then(Vec::pop).unwrap_or_else(|| Vec::with_capacity(1 << class));
-        Buffer { values, home: self.returned }
+        Buffer { values, home: self.number }
     }
 
-    pub fn copy(&mut self, values: &[f64]) -> Buffer<'a> {
+    pub fn copy(&mut self, values: &[f64]) -> Buffer {
         let mut buffer = self.take(values.len());
         buffer.values.extend_from_slice(values);
         buffer

@@ -10,22 +10,22 @@ use super::switchboard::{RING_WORDS, Switchboard};
 const PIECE: usize = RING_WORDS / 8 - 2;
 
 /// The end of a message for which the ring had no room.
-struct Unsent<'a> {
+struct Unsent {
     label: Label,
-    rest: Buffer<'a>,
+    rest: Buffer,
     written: usize,
 }
 
 /// One actor's end of the rings.
-pub(super) struct SharedMemory<'a> {
+pub(super) struct SharedMemory {
     /// For each actor of the node.
-    backlogs: Vec<VecDeque<Unsent<'a>>>,
+    backlogs: Vec<VecDeque<Unsent>>,
     unsent: usize,
     /// Messages of which some pieces have come, at most one from each source.
-    partial: Vec<Message<'a>>,
+    partial: Vec<Message>,
 }
 
-impl<'a> SharedMemory<'a> {
+impl SharedMemory {
     pub fn new(board: &Switchboard) -> Self {
         Self { backlogs: board.rings().iter().map(|_| VecDeque::new()).collect(), unsent: 0, partial: Vec::new() }
     }
@@ -34,7 +34,7 @@ impl<'a> SharedMemory<'a> {
         self.unsent > 0
     }
 
-    pub fn send(&mut self, board: &Switchboard, pool: &mut Pool<'a>, peer: usize, label: Label, values: &[f64]) {
+    pub fn send(&mut self, board: &Switchboard, pool: &mut Pool, peer: usize, label: Label, values: &[f64]) {
         let backlog = &mut self.backlogs[peer - board.node.start];
         let mut written = 0;
         if !backlog.is_empty() || !write(board, peer, label, values, &mut written) {
@@ -43,14 +43,14 @@ impl<'a> SharedMemory<'a> {
         }
     }
 
-    pub fn retry_backlog(&mut self, board: &Switchboard) {
+    pub fn retry_backlog(&mut self, board: &Switchboard, pool: &Pool) {
         for (peer, backlog) in board.node.clone().zip(&mut self.backlogs) {
             while let Some(mut unsent) = backlog.pop_front() {
                 if !write(board, peer, unsent.label, &unsent.rest.values, &mut unsent.written) {
                     backlog.push_front(unsent);
                     break;
                 }
-                unsent.rest.recycle();
+                pool.recycle(unsent.rest);
                 self.unsent -= 1;
             }
         }
@@ -58,7 +58,7 @@ impl<'a> SharedMemory<'a> {
 
     /// Empties the ring of `actor`, and passes on the messages that are now whole.
     #[inline]
-    pub fn receive(&mut self, board: &Switchboard, pool: &mut Pool<'a>, actor: usize, mut take: impl FnMut(Message<'a>)) {
+    pub fn receive(&mut self, board: &Switchboard, pool: &mut Pool, actor: usize, mut take: impl FnMut(Message)) {
         let Some(ring) = board.rings().get(actor - board.node.start) else { return };
         while let Some(label) = ring.peek().map(Label::unpack) {
             let mut message = match self.partial.iter().position(|message| message.label.source == label.source) {

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicU64;
 
 use super::bell::Bell;
 use super::message::Message;
+use super::pool::{Pool, Returns};
 use super::queue::Queue;
 use super::ring::Ring;
 use crate::layout::Layout;
@@ -17,19 +18,12 @@ const BELL_WORDS: usize = 16;
 /// The shared memory that each actor needs.
 pub(crate) const PORT_WORDS: usize = BELL_WORDS + Ring::<AtomicU64>::words(RING_WORDS);
 
-/// What a [`Switchboard`] borrows, apart from shared memory.
-pub(crate) struct Storage {
-    bells: Vec<AtomicU64>,
-    /// The way back to the pool of each actor, and last to that of the network.
-    returns: Vec<Queue<Vec<f64>>>,
-}
+/// The bells of a rank that is alone on its node, and so has no shared memory to put them in.
+pub(crate) struct PrivateBells(Vec<AtomicU64>);
 
-impl Storage {
+impl PrivateBells {
     pub fn new(actors: usize) -> Self {
-        Self {
-            bells: (0..actors * BELL_WORDS).map(|_| AtomicU64::new(0)).collect(),
-            returns: (0..=actors).map(|_| Queue::default()).collect(),
-        }
+        Self((0..actors * BELL_WORDS).map(|_| AtomicU64::new(0)).collect())
     }
 }
 
@@ -37,30 +31,31 @@ pub(crate) struct Switchboard<'a> {
     /// The actors of this rank, and those of its node.
     pub rank: Range<usize>,
     pub node: Range<usize>,
-    inboxes: Vec<Queue<Message<'a>>>,
+    inboxes: Vec<Queue<Message>>,
     /// One for each actor of the node. There are no rings on a node of one rank.
     bells: Vec<Bell<'a>>,
     rings: Vec<Ring<'a>>,
-    returns: &'a [Queue<Vec<f64>>],
+    /// To the pool of each actor, and last to that of the network.
+    returns: Returns,
 }
 
 impl<'a> Switchboard<'a> {
     /// A node of several ranks needs a `window` with [`PORT_WORDS`] for each actor.
-    pub fn new(layout: &Layout, rank: usize, storage: &'a Storage, window: Option<&'a dyn Window>) -> Self {
+    pub fn new(layout: &Layout, rank: usize, private: &'a PrivateBells, window: Option<&'a dyn Window>) -> Self {
         let (bells, rings) = match window {
             Some(window) => {
                 let ports = layout.ranks_beside(rank).iter().flat_map(|&rank| window.segment(rank).chunks(PORT_WORDS));
                 ports.map(|port| (Bell(&port[0]), Ring::new(&port[BELL_WORDS..]))).unzip()
             }
-            None => (storage.bells.iter().step_by(BELL_WORDS).map(Bell).collect(), Vec::new()),
+            None => (private.0.iter().step_by(BELL_WORDS).map(Bell).collect(), Vec::new()),
         };
         let inboxes = layout.actors_of(rank).map(|_| Queue::default()).collect();
         let (rank, node) = (layout.actors_of(rank), layout.actors_beside(rank));
-        Self { rank, node, inboxes, bells, rings, returns: &storage.returns }
+        Self { returns: Returns::new(rank.len() + 1), rank, node, inboxes, bells, rings }
     }
 
     /// Hands a message to an actor of this rank.
-    pub(super) fn deliver(&self, actor: usize, message: Message<'a>) {
+    pub(super) fn deliver(&self, actor: usize, message: Message) {
         self.inbox(actor).push(message);
         self.bell(actor).ring();
     }
@@ -69,7 +64,7 @@ impl<'a> Switchboard<'a> {
         self.rank.clone().for_each(|actor| self.bell(actor).ring());
     }
 
-    pub(super) fn inbox(&self, actor: usize) -> &Queue<Message<'a>> {
+    pub(super) fn inbox(&self, actor: usize) -> &Queue<Message> {
         &self.inboxes[actor - self.rank.start]
     }
 
@@ -82,11 +77,11 @@ impl<'a> Switchboard<'a> {
         &self.rings
     }
 
-    pub(super) fn returns_to(&self, actor: usize) -> &'a Queue<Vec<f64>> {
-        &self.returns[actor - self.rank.start]
+    pub(super) fn pool_of(&self, actor: usize) -> Pool {
+        Pool::new(actor - self.rank.start, &self.returns)
     }
 
-    pub(super) fn returns_to_network(&self) -> &'a Queue<Vec<f64>> {
-        &self.returns[self.rank.len()]
+    pub(super) fn pool_of_network(&self) -> Pool {
+        Pool::new(self.rank.len(), &self.returns)
     }
 }

@@ -1,0 +1,145 @@
+//! Calls that all actors of the job, or of a rank, make together and in the same order.
+
+use std::any::Any;
+use std::mem;
+use std::sync::Arc;
+
+use crate::links::Lane;
+use crate::{Actor, Failure};
+
+impl Actor<'_> {
+    /// Collective. Adds up each entry over all actors. All get the same bits, and the same ones in every run of one
+    /// layout.
+    pub fn sum(&mut self, values: &mut [f64]) -> Result<(), Failure> {
+        self.reduce(values, |a, b| a + b)
+    }
+
+    /// Collective. Takes the greatest of each entry over all actors, or NaN if any is NaN.
+    pub fn max(&mut self, values: &mut [f64]) -> Result<(), Failure> {
+        self.reduce(values, |a, b| if a.is_nan() || (!b.is_nan() && a.total_cmp(&b).is_ge()) { a } else { b })
+    }
+
+    /// Collective. The values of every actor, bit for bit, in the order of their ids.
+    pub fn all_gather(&mut self, values: &[f64]) -> Result<Vec<Vec<f64>>, Failure> {
+        let _span = tracing::trace_span!("gather").entered();
+        let mut records = [&[self.id() as f64, values.len() as f64], values].concat();
+        self.combine(&mut records, |records, more| {
+            records.extend_from_slice(more);
+            Ok(())
+        })?;
+        let (mut all, mut rest) = (vec![Vec::new(); self.count()], &records[..]);
+        while let [id, length, tail @ ..] = rest {
+            let (values, tail) = tail.split_at(*length as usize);
+            (all[*id as usize], rest) = (values.to_vec(), tail);
+        }
+        Ok(all)
+    }
+
+    /// Collective. Delivers each message to the actor that it names, which need not expect it and may be this one.
+    /// Gives the messages for this actor, sorted by their senders.
+    pub fn exchange(&mut self, outgoing: Vec<(usize, Vec<f64>)>) -> Result<Vec<(usize, Vec<f64>)>, Failure> {
+        let _span = tracing::trace_span!("exchange").entered();
+        let mut counts = vec![0.0; self.count()];
+        outgoing.iter().for_each(|&(peer, _)| counts[peer] += 1.0);
+        // Nobody passes this sum before all have left the last exchange, so the messages of two never mix.
+        self.sum(&mut counts)?;
+        outgoing.into_iter().for_each(|(peer, values)| self.endpoint.send(peer, Lane::Exchange, &values));
+        self.flush();
+        let mut incoming = Vec::new();
+        for _ in 0..counts[self.id()] as usize {
+            let arrival = self.endpoint.receive(self.id(), Lane::Exchange, || None)?;
+            incoming.push((arrival.source, arrival.buffer.values));
+        }
+        incoming.sort_by_key(|&(source, _)| source);
+        Ok(incoming)
+    }
+
+    /// Collective within the rank. Its leader calls `make`, and all its actors get the result.
+    pub fn share<T: Send + Sync + 'static>(
+        &mut self,
+        make: impl FnOnce() -> Result<T, Failure>,
+    ) -> Result<Arc<T>, Failure> {
+        let mut actors = self.common.layout.actors_of(self.rank());
+        if !self.leads_rank() {
+            return self.take_parcel(actors.start, self.id())?;
+        }
+        let made = make().map(Arc::new);
+        actors.next();
+        actors.for_each(|peer| self.leave_parcel(peer, peer, made.clone()));
+        made
+    }
+
+    /// Collective within the rank. Its leader gets the values of all its actors, in order.
+    pub fn collect<T: Send + 'static>(&mut self, value: T) -> Result<Option<Vec<T>>, Failure> {
+        let actors = self.common.layout.actors_of(self.rank());
+        if !self.leads_rank() {
+            self.leave_parcel(actors.start, self.id(), value);
+            return Ok(None);
+        }
+        let others = actors.skip(1).map(|peer| self.take_parcel(peer, peer));
+        [Ok(value)].into_iter().chain(others).collect::<Result<_, _>>().map(Some)
+    }
+
+    /// `operation` must be commutative, since partners apply it in opposite orders.
+    fn reduce(&mut self, values: &mut [f64], operation: impl Fn(f64, f64) -> f64) -> Result<(), Failure> {
+        if self.count() == 1 {
+            return self.progress();
+        }
+        let _span = tracing::trace_span!("reduce").entered();
+        let mut partial = mem::take(&mut self.partial);
+        partial.clear();
+        partial.extend_from_slice(values);
+        self.combine(&mut partial, |partial, other| {
+            partial.iter_mut().zip(other).for_each(|(a, &b)| *a = operation(*a, b));
+            if partial.len() == other.len() { Ok(()) } else { Err(out_of_step()) }
+        })?;
+        // Which NaN survives an operation does depend on the order.
+        values.iter_mut().zip(&partial).for_each(|(value, &all)| *value = if all.is_nan() { f64::NAN } else { all });
+        self.partial = partial;
+        Ok(())
+    }
+
+    /// Merges every actor's `state` along the tree, and leaves the result with all.
+    fn combine(
+        &mut self,
+        state: &mut Vec<f64>,
+        merge: impl Fn(&mut Vec<f64>, &[f64]) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let tree = self.tree.clone();
+        for &child in &tree.children {
+            self.hear(child, |other| merge(state, other))??;
+        }
+        for &partner in &tree.partners {
+            self.endpoint.send(partner, Lane::Collective, state);
+            self.hear(partner, |other| merge(state, other))??;
+        }
+        if let Some(parent) = tree.parent {
+            self.endpoint.send(parent, Lane::Collective, state);
+            self.hear(parent, |result| result.clone_into(state))?;
+        }
+        // The last child is the farthest, and has the most below it.
+        tree.children.iter().rev().for_each(|&child| self.endpoint.send(child, Lane::Collective, state));
+        self.flush();
+        Ok(())
+    }
+
+    fn hear<R>(&mut self, peer: usize, read: impl FnOnce(&[f64]) -> R) -> Result<R, Failure> {
+        self.wait_for(peer, Lane::Collective).map(|arrival| self.endpoint.lend(arrival, read))
+    }
+
+    /// Puts a value on the desk of an actor of this rank, and tells `peer`.
+    fn leave_parcel(&mut self, peer: usize, desk: usize, value: impl Any + Send) {
+        self.common.desk(desk).inspect(|desk| desk.parcels.lock().push_back(Box::new(value)));
+        self.endpoint.send(peer, Lane::Collective, &[]);
+    }
+
+    fn take_parcel<T: Any>(&mut self, peer: usize, desk: usize) -> Result<T, Failure> {
+        self.hear(peer, |_| ())?;
+        let parcel = self.common.desk(desk).and_then(|desk| desk.parcels.lock().pop_front());
+        parcel.and_then(|parcel| parcel.downcast().ok()).map(|value| *value).ok_or_else(out_of_step)
+    }
+}
+
+fn out_of_step() -> Failure {
+    Failure::other("the actors fell out of step: they made different collective calls")
+}
