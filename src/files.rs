@@ -88,7 +88,8 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn cannot(action: &str, path: &Path, cause: &io::Error) -> Error {
+/// The error for a failed `action` on `path`, with the way to mend its usual causes.
+pub fn cannot(action: &str, path: &Path, cause: &io::Error) -> Error {
     let cause = match cause.kind() {
         ErrorKind::StorageFull => "the disk is full. Free some space, or write somewhere else".into(),
         ErrorKind::QuotaExceeded => "your disk quota is used up. Free some space, or write somewhere else".into(),

@@ -8,6 +8,7 @@ mod error;
 mod expression;
 mod files;
 mod mesh;
+mod output;
 mod simulation;
 mod text;
 

@@ -19,7 +19,7 @@ mod subdivision;
 mod tree;
 mod unit_box;
 mod validate;
-mod vector;
+pub mod vector;
 
 use std::path::PathBuf;
 use std::sync::Arc;

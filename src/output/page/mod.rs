@@ -1,0 +1,82 @@
+//! `report.html`: one page with no script and no link, so that it works offline and can be mailed.
+
+mod html;
+mod sections;
+
+use super::format::{bytes, count, counted, duration, significant};
+use super::markup::Escaped;
+use super::picture::Pictures;
+use crate::case::Case;
+use crate::simulation::{Report, Step};
+
+pub fn render(case: &Case, report: &Report, history: &[Step], pictures: &Pictures) -> String {
+    let sections = [
+        sections::pictures(pictures),
+        sections::history(report, history),
+        sections::levels(report),
+        sections::boundaries(report),
+        sections::solver(report, case.solver.tolerance),
+        sections::runtime(report),
+        html::section("The case as it ran", &html::listing(&case.as_toml())),
+    ];
+    let status = if report.solver.converged { r#""status">Converged"# } else { r#""status failed">Not converged"# };
+    format!(
+        r#"<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{name} · macrohdg</title>
+<style>
+{style}</style>
+</head>
+<body>
+<main>
+<header><h1>{name}</h1><span class={status}</span><p>{subtitle}</p></header>
+{tiles}{sections}<footer>macrohdg {version}. The same figures, with all their digits, are in report.json.</footer>
+</main>
+</body>
+</html>
+"#,
+        name = Escaped(&case.name),
+        style = include_str!("style.css"),
+        subtitle = subtitle(case, report),
+        tiles = tiles(report),
+        sections = sections.concat(),
+        version = Escaped(&report.version),
+    )
+}
+
+fn subtitle(case: &Case, report: &Report) -> String {
+    let kind = match (&report.time, report.levels.len()) {
+        (Some(time), _) => format!("{} to t = {}", counted(time.steps, "step"), significant(time.end, 6)),
+        (None, 0) => "steady".into(),
+        (None, levels) => format!("steady, {}", counted(levels, "adaptive solve")),
+    };
+    format!(
+        "{}D, {kind} · {} with m = {}, p = {} · {} on {}",
+        report.mesh.dimension,
+        counted(report.mesh.macro_elements, "macro-element"),
+        case.discretization.m,
+        case.discretization.p,
+        counted(report.runtime.actors.len(), "actor"),
+        counted(report.runtime.ranks, "rank"),
+    )
+}
+
+fn tiles(report: &Report) -> String {
+    let accuracy = match &report.error {
+        Some(error) => ("L2 error", format!("{:.2e}", error.l2)),
+        None => ("Balance", format!("{:.1e}", report.balance)),
+    };
+    html::tiles([
+        ("Least u", significant(report.solution.min, 5)),
+        ("Greatest u", significant(report.solution.max, 5)),
+        accuracy,
+        ("Elements", count(report.mesh.elements)),
+        ("Trace unknowns", count(report.dofs.trace)),
+        ("Wall time", duration(report.seconds.total)),
+        ("Peak memory", bytes(report.memory.peak_bytes)),
+    ])
+}

@@ -1,0 +1,180 @@
+//! What the page says. A section that has nothing to show is empty.
+
+use super::html::{columns, facts, figure, note, section, table};
+use crate::output::format::{bytes, coordinates, count, counted, significant};
+use crate::output::picture::Pictures;
+use crate::output::plot::{Axis, BarChart, LinePlot, Series};
+use crate::simulation::report::Level;
+use crate::simulation::{Report, Step};
+
+/// More curves than this cannot be told apart, and more bars cannot be seen.
+const MOST_CURVES: usize = 8;
+const MOST_BARS: usize = 256;
+
+pub fn pictures(Pictures { views, colour_bar, actor_legend, wide }: &Pictures) -> String {
+    const LINES: &str = "Macro-elements are outlined, and their sub-elements drawn faintly where there is room.";
+    let solution = views.iter().map(|view| figure(&view.solution, &view.caption));
+    let partition = views.iter().map(|view| figure(&view.partition, &view.caption));
+    let (solution, partition): (String, String) = match (views.len(), wide) {
+        (1, false) => {
+            let panels =
+                solution.map(|figure| figure + colour_bar).chain(partition.map(|figure| figure + actor_legend));
+            return section("Solution, mesh and partition", &columns(panels));
+        }
+        (1, true) => (solution.collect(), partition.collect()),
+        _ => (columns(solution), columns(partition)),
+    };
+    section("Solution", &(solution + colour_bar))
+        + &section("Mesh and partition", &(partition + actor_legend + &note(LINES)))
+}
+
+pub fn history(report: &Report, steps: &[Step]) -> String {
+    // The initial state has neither fluxes nor iterations.
+    let Some((_, solved)) = steps.split_first() else { return String::new() };
+    let curve = |name: &str, steps: &[Step], value: &dyn Fn(&Step) -> f64| {
+        Series::new(name, steps.iter().map(|step| [step.time, value(step)]))
+    };
+    let plot = |title: &str, y: Axis, mut series: Vec<Series>| {
+        let more = if series.len() > MOST_CURVES { note("The others are in history.csv.") } else { String::new() };
+        series.truncate(MOST_CURVES);
+        (!series.is_empty()).then(|| LinePlot { title: title.into(), x: Axis::linear("t"), y, series }.svg() + &more)
+    };
+    let at = |values: &[f64], index: usize| values.get(index).copied().unwrap_or(f64::NAN);
+    let probes = report.probes.iter().enumerate();
+    let probes = probes.map(|(i, probe)| curve(&coordinates(&probe.at), steps, &|step| at(&step.probes, i)));
+    let fluxes = report.boundaries.iter().enumerate();
+    let fluxes = fluxes.map(|(i, boundary)| curve(&boundary.name, solved, &|step| at(&step.fluxes, i)));
+    let panels = [
+        plot("Probes", Axis::linear("u"), probes.collect()),
+        plot("Boundary fluxes", Axis::linear("outward flux"), fluxes.collect()),
+        plot("Integral of u", Axis::linear("integral"), vec![curve("", steps, &|step| step.integral)]),
+        plot(
+            "Iterations in each step",
+            Axis::count("iterations"),
+            vec![curve("", solved, &|step| step.iterations as f64)],
+        ),
+    ];
+    section("Time history", &columns(panels.into_iter().flatten()))
+}
+
+pub fn levels(Report { levels, error, .. }: &Report) -> String {
+    if levels.is_empty() {
+        return String::new();
+    }
+    let curve = |name: &str, value: fn(&Level) -> Option<f64>| {
+        Series::new(name, levels.iter().filter_map(|level| Some([level.trace_dofs as f64, value(level)?])))
+    };
+    let mut series = vec![curve("estimate", |level| Some(level.estimate))];
+    series.extend(error.as_ref().map(|_| curve("L2 error", |level| level.l2_error)));
+    let plot = LinePlot { title: "Convergence".into(), x: Axis::log("trace unknowns"), y: Axis::log(""), series };
+    let headings = ["level", "macro-elements", "unknowns", "iterations", "estimate", "L2 error"];
+    let rows = levels.iter().enumerate().map(|(number, level)| {
+        let counts = [number, level.macro_elements, level.trace_dofs, level.iterations].map(count);
+        let errors = [level.estimate].into_iter().chain(level.l2_error).map(|error| format!("{error:.2e}"));
+        counts.into_iter().chain(errors).collect()
+    });
+    let table = table("Levels", &headings[..5 + usize::from(error.is_some())], rows);
+    section("Adaptivity", &columns([plot.svg(), table]))
+}
+
+pub fn boundaries(report: &Report) -> String {
+    let number = |value| significant(value, 6);
+    let mut panels = Vec::new();
+    if !report.boundaries.is_empty() {
+        let rows = report.boundaries.iter().map(|boundary| (boundary.name.clone(), vec![boundary.flux])).collect();
+        panels
+            .push(BarChart { title: "Boundary fluxes".into(), unit: "outward flux".into(), parts: vec![], rows }.svg());
+        let measure = if report.mesh.dimension == 2 { "length" } else { "area" };
+        let rows = report.boundaries.iter().map(|boundary| {
+            vec![boundary.name.clone(), number(boundary.measure), number(boundary.flux), number(boundary.mean)]
+        });
+        panels.push(table("Boundaries", &["name", measure, "outward flux", "mean u"], rows));
+    }
+    let mut totals = vec![
+        (if report.mesh.dimension == 2 { "Area" } else { "Volume" }, number(report.mesh.measure)),
+        ("Integral of u", number(report.solution.integral)),
+        ("Balance: the share of all flows that does not cancel", format!("{:.1e}", report.balance)),
+    ];
+    if let Some(error) = &report.error {
+        let errors = [("L2 error of u", error.l2), ("L2 error of the flux", error.flux_l2)].into_iter();
+        let postprocessed = error.postprocessed_l2.map(|error| ("L2 error after post-processing", error));
+        totals.extend(errors.chain(postprocessed).map(|(name, error)| (name, format!("{error:.3e}"))));
+    }
+    panels.push(facts("Whole domain", totals));
+    if !report.probes.is_empty() {
+        let rows = report.probes.iter().map(|probe| vec![coordinates(&probe.at), number(probe.value)]);
+        panels.push(table("Probes", &["at", "u"], rows));
+    }
+    section("Measurements", &columns(panels))
+}
+
+pub fn solver(Report { solver, dofs, .. }: &Report, tolerance: f64) -> String {
+    let last = solver.history.len().saturating_sub(1) as f64;
+    let series = vec![
+        Series::new("GMRES", solver.history.iter().enumerate().map(|(number, &residual)| [number as f64, residual])),
+        Series::guide("tolerance", [[0.0, tolerance], [last.max(1.0), tolerance]]),
+    ];
+    let several = solver.total_iterations > solver.iterations;
+    let title = if several { "Residual history of the last solve" } else { "Residual history" };
+    let plot = LinePlot { title: title.into(), x: Axis::count("iteration"), y: Axis::log("relative residual"), series };
+    let mut rows = vec![
+        ("Iterations", count(solver.iterations)),
+        ("Residual, recomputed from the answer", format!("{:.2e}", solver.residual)),
+        ("Preconditioner", solver.preconditioner.clone()),
+        ("Operator", solver.operator.clone()),
+        ("Local solver", solver.local.clone()),
+        ("Distinct operators", count(solver.distinct_operators)),
+        ("Trace unknowns", count(dofs.trace)),
+        ("Interior unknowns", count(dofs.interior)),
+    ];
+    rows.extend(several.then(|| ("Iterations of all solves", count(solver.total_iterations))));
+    let mut facts = facts("Trace system", rows);
+    if solver.limited_by_round_off {
+        facts += &note("Round-off stopped the solve short of the tolerance.");
+    }
+    section("Solver", &columns([plot.svg(), facts]))
+}
+
+pub fn runtime(Report { runtime, seconds, .. }: &Report) -> String {
+    let phases = [
+        ("mesh", seconds.mesh),
+        ("set-up", seconds.setup),
+        ("solve", seconds.solve),
+        ("recover", seconds.recover),
+        ("measure", seconds.measure),
+        ("estimate", seconds.estimate),
+        ("adapt", seconds.adapt),
+        ("output", seconds.output),
+    ];
+    let rows =
+        phases.into_iter().filter(|&(_, time)| time > 0.0).map(|(name, time)| (name.into(), vec![time])).collect();
+    let phases = BarChart { title: "Wall time by phase".into(), unit: "seconds".into(), parts: vec![], rows };
+
+    // On a large job the busiest actor of each group stands for it.
+    let group = runtime.actors.len().div_ceil(MOST_BARS).max(1);
+    let actors: Vec<_> = runtime.actors.iter().enumerate().collect();
+    let shown = actors
+        .chunks(group)
+        .flat_map(|group| group.iter().max_by(|a, b| a.1.busy_seconds.total_cmp(&b.1.busy_seconds)));
+    let rows = shown.map(|(id, actor)| {
+        let name = if runtime.ranks > 1 { format!("actor {id}, rank {}", actor.rank) } else { format!("actor {id}") };
+        (name, vec![actor.busy_seconds, actor.wait_seconds])
+    });
+    let title =
+        if group > 1 { format!("Time of the busiest of every {group} actors") } else { "Each actor's time".into() };
+    let parts = vec!["busy".into(), "waiting".into()];
+    let actors = BarChart { title, unit: "seconds".into(), parts, rows: rows.collect() };
+
+    let layout = [(runtime.nodes, "node"), (runtime.ranks, "rank"), (runtime.actors.len(), "actor")];
+    let work = [
+        ("Layout", layout.map(|(number, noun)| counted(number, noun)).join(", ")),
+        ("Load balance of local operations", format!("{:.3}", runtime.load_balance.local)),
+        ("Load balance of global operations", format!("{:.3}", runtime.load_balance.global)),
+    ];
+    let traffic = [
+        ("Within ranks, by queues", bytes(runtime.bytes.queue)),
+        ("Within nodes, by shared memory", bytes(runtime.bytes.shared_memory)),
+        ("Between nodes, by MPI", bytes(runtime.bytes.mpi)),
+    ];
+    section("Run", &columns([phases.svg(), actors.svg(), facts("Work", work), facts("Data sent", traffic)]))
+}
