@@ -39,6 +39,11 @@ impl Error {
         Self { kind: ErrorKind::Other, message: message.into() }
     }
 
+    /// The same error with one more line.
+    pub(crate) fn followed_by(self, line: &str) -> Self {
+        Self { message: format!("{}\n{line}", self.message.trim_end()), ..self }
+    }
+
     /// What sort of failure this is.
     pub fn kind(&self) -> ErrorKind {
         self.kind

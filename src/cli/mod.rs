@@ -4,12 +4,16 @@ mod arguments;
 mod completions;
 mod console;
 mod logging;
+mod progress;
+mod run;
+mod summary;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use macrohdg_runtime::Job;
 
-use crate::Result;
+use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -30,28 +34,57 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(run::Arguments),
     Completions(completions::Arguments),
 }
 
 impl Command {
-    fn execute(&self) -> Result<()> {
+    fn execute(&self, job: &Job) -> Result<()> {
         match self {
+            Self::Run(arguments) => run::execute(arguments, job),
+            // The commands above are collective. Those below only print, which one rank does for all.
+            _ if job.rank() != 0 => Ok(()),
             Self::Completions(arguments) => completions::execute(arguments),
         }
+    }
+
+    fn is_quiet(&self) -> bool {
+        matches!(
+            self,
+            Self::Run(run::Arguments { quiet: true, .. })
+        )
     }
 }
 
 /// Runs the `macrohdg` command on this process's arguments.
 pub fn command_line() -> ExitCode {
-    let command = CommandLine::parse().command;
-    logging::start(0, false, None);
-    match command.execute() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            console::error(&error);
-            ExitCode::from(error.exit_status())
+    // The job ends only after the first rank has spoken: a launcher kills all ranks as soon as one exits with a failure.
+    let job = match Job::start() {
+        Ok(job) => job,
+        Err(failure) => return fail(&failure.into(), true),
+    };
+    let speaks = job.rank() == 0;
+    let command = match CommandLine::try_parse() {
+        Ok(line) => line.command,
+        Err(usage) => {
+            if speaks {
+                let _ = usage.print();
+            }
+            return ExitCode::from(usage.exit_code() as u8);
         }
+    };
+    logging::start(job.rank(), command.is_quiet(), None);
+    match job.agree(command.execute(&job).map_err(Into::into)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => fail(&failure.into(), speaks),
     }
+}
+
+fn fail(error: &Error, speaks: bool) -> ExitCode {
+    if speaks {
+        console::error(error);
+    }
+    ExitCode::from(error.exit_status())
 }
 
 #[cfg(test)]

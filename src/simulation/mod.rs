@@ -7,6 +7,10 @@ pub mod report;
 use std::path::PathBuf;
 use std::time::Instant;
 
+use macrohdg_runtime::Job;
+
+use crate::case::Problem;
+use crate::{Error, Result};
 pub use fields::Fields;
 pub use observer::{Observer, Phase, Silent, Step};
 pub use report::Report;
@@ -29,4 +33,9 @@ pub struct Outcome {
     pub fields: Option<Fields>,
     /// Every step of a transient run.
     pub history: Vec<Step>,
+}
+
+/// Collective. Solves a problem.
+pub fn run(_job: &Job, _problem: &Problem, _options: &RunOptions, _observer: &dyn Observer) -> Result<Outcome> {
+    Err(Error::other("this build has no solver"))
 }

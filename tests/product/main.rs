@@ -1,4 +1,6 @@
 //! Tests that use the built command as a user would. They are one target, so that it is linked once.
 
 mod command_line;
+mod grids;
+mod results;
 mod support;

@@ -68,19 +68,23 @@ impl Folder {
     }
 }
 
-/// The binary, under `mpirun` if there is more than one rank. `MPIRUN` names another launcher.
-pub fn command(ranks: usize) -> Command {
-    static LAUNCHER: LazyLock<(String, bool)> = LazyLock::new(|| {
-        let launcher = std::env::var("MPIRUN").unwrap_or("mpirun".into());
-        let version = Command::new(&launcher).arg("--version").output().expect("no mpirun; run tools/setup");
-        (launcher, !String::from_utf8_lossy(&version.stdout).contains("HYDRA"))
+/// `mpirun` and the options that a test needs. `MPIRUN` names another launcher.
+pub fn launcher() -> &'static [String] {
+    static WORDS: LazyLock<Vec<String>> = LazyLock::new(|| {
+        let program = std::env::var("MPIRUN").unwrap_or("mpirun".into());
+        let version = Command::new(&program).arg("--version").output().expect("no mpirun; run tools/setup");
+        let is_open_mpi = !String::from_utf8_lossy(&version.stdout).contains("HYDRA");
+        let options = "--allow-run-as-root --oversubscribe --bind-to none --mca mpi_yield_when_idle 1".split(' ');
+        [program].into_iter().chain(options.filter(|_| is_open_mpi).map(String::from)).collect()
     });
-    let mut command = Command::new(if ranks == 1 { BINARY } else { &LAUNCHER.0 });
+    &WORDS
+}
+
+/// The binary, under the launcher if there is more than one rank.
+pub fn command(ranks: usize) -> Command {
+    let mut command = Command::new(if ranks == 1 { BINARY } else { &launcher()[0] });
     if ranks > 1 {
-        if LAUNCHER.1 {
-            command.args("--allow-run-as-root --oversubscribe --bind-to none --mca mpi_yield_when_idle 1".split(' '));
-        }
-        command.args(["-n", &ranks.to_string(), BINARY]);
+        command.args(&launcher()[1..]).args(["-n", &ranks.to_string(), BINARY]);
     }
     command.env_remove("RUST_LOG");
     command

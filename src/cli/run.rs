@@ -1,0 +1,148 @@
+//! `macrohdg run`: solves a case and writes its results.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use clap::ValueHint;
+use macrohdg_runtime::Job;
+
+use super::arguments::CaseArguments;
+use super::console;
+use super::progress::Progress;
+use super::summary::summary;
+use crate::case::{Case, Problem};
+use crate::output::Results;
+use crate::output::format::{counted, significant};
+use crate::simulation::report::Level;
+use crate::simulation::{self, Fields, Observer, Phase, Report, RunOptions, Step};
+use crate::{Error, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  macrohdg run part.toml
+  macrohdg run part.toml --set discretization.p=3 --set boundary.inlet.value=2 --out p3
+  macrohdg run plume.toml --resume --set time.end=20
+  mpirun --map-by ppr:1:socket --bind-to socket macrohdg run part.toml";
+
+/// Solve a case and write its results
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(flatten)]
+    case: CaseArguments,
+
+    /// The folder for the results [default: <case name>.out]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    out: Option<PathBuf>,
+
+    /// Go on from the last checkpoint in that folder
+    #[arg(long)]
+    resume: bool,
+
+    /// Print only warnings and errors
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
+    let started = Instant::now();
+    let problem = job.agree(load(arguments).map_err(Into::into))?;
+    let case = &problem.case;
+    let out = arguments.out.clone().unwrap_or_else(|| format!("{}.out", case.name).into());
+    let results = Results::open(job, &out, &problem, arguments.resume)?;
+    let with_earlier_results = |error: Error| match results.abandon() {
+        Some(whose) => error.followed_by(&whose),
+        None => error,
+    };
+
+    let (cells, dimension) = (counted(problem.mesh.cell_count(), "macro-element"), problem.mesh.dimension());
+    tracing::info!(
+        "{}: {cells} in {dimension}D, m = {}, p = {}",
+        case.name,
+        case.discretization.m,
+        case.discretization.p
+    );
+    let listener = Listener { progress: Progress::start(case, job.rank()), results: &results };
+    let options = RunOptions { checkpoint: results.checkpoint(), resume: arguments.resume, started };
+    let mut outcome = simulation::run(job, &problem, &options, &listener).map_err(with_earlier_results)?;
+    listener.progress.announce("writing the results");
+    let written = results.finish(job, case, &mut outcome, started).map_err(with_earlier_results);
+    drop(listener);
+
+    // Even if the files could not be written: then these figures are all that is left of the solve.
+    if job.rank() == 0 && !arguments.quiet {
+        let place = written.is_ok().then(|| format!("{}: {}", out.display(), results.highlights().join(", ")));
+        console::print(summary(case, &outcome.report, place))?;
+    }
+    written?;
+    if outcome.report.solver.converged { Ok(()) } else { Err(not_converged(case, &outcome.report)) }
+}
+
+fn load(arguments: &Arguments) -> Result<Problem> {
+    let case = arguments.case.load()?;
+    if arguments.resume && case.time.is_none() {
+        let path = arguments.case.case.display();
+        return Err(Error::input(format!(
+            "--resume goes on from a checkpoint of a transient run, but {path} has no [time]"
+        )));
+    }
+    // The pool starts here, on a thread that is not pinned: started by an actor, it would inherit that actor's one core.
+    let _ = rayon::ThreadPoolBuilder::new().num_threads(case.runtime.threads.unwrap_or(0)).build_global();
+    Problem::new(case)
+}
+
+fn not_converged(case: &Case, Report { solver, time, .. }: &Report) -> Error {
+    let settings = &case.solver;
+    let when = time.as_ref().map_or(String::new(), |time| format!(" near t = {}", significant(time.end, 6)));
+    let still_falling = solver.history.last().zip(solver.history.get(solver.history.len() / 2));
+    let still_falling = still_falling.is_some_and(|(last, halfway)| *last < 0.9 * halfway);
+    let remedies = [
+        (still_falling || solver.iterations < settings.restart)
+            .then(|| format!("--set solver.max_iterations={}", (4 * settings.max_iterations).max(200))),
+        ["face", "sweep"]
+            .contains(&solver.preconditioner.as_str())
+            .then(|| "--set solver.preconditioner=multilevel".into()),
+        (solver.iterations > settings.restart).then(|| format!("--set solver.restart={}", 4 * settings.restart)),
+        (solver.preconditioner != "direct").then(|| "--set solver.preconditioner=direct, if memory allows".into()),
+        (solver.residual < 1e-6)
+            .then(|| format!("--set solver.tolerance={:.0e}, if that is accurate enough", 2.0 * solver.residual)),
+        (!still_falling)
+            .then(|| "check that the boundary conditions fix one solution, with a value on each inflow".into()),
+    ];
+    Error::not_converged(format!(
+        "the solver did not converge{when}: after {} the residual is {:.1e}, and the tolerance is {:e}.\n\
+         The results hold its last iterate, which is not the solution. Things to try:\n  {}",
+        counted(solver.iterations, "iteration"),
+        solver.residual,
+        settings.tolerance,
+        remedies.into_iter().flatten().collect::<Vec<_>>().join("\n  "),
+    ))
+}
+
+/// Shows progress, and writes the steps of a transient run.
+struct Listener<'a> {
+    progress: Progress,
+    results: &'a Results,
+}
+
+impl Observer for Listener<'_> {
+    fn phase(&self, phase: Phase) {
+        self.progress.phase(phase);
+    }
+
+    fn iteration(&self, number: usize, residual: f64) {
+        self.progress.iteration(number, residual);
+    }
+
+    fn level(&self, number: usize, level: &Level) {
+        self.progress.level(number, level);
+    }
+
+    fn step(&self, step: &Step) {
+        self.progress.step(step);
+    }
+
+    fn snapshot(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
+        self.results.add_step(fields, history)
+    }
+}

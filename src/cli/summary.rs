@@ -1,0 +1,85 @@
+//! The few lines that a run prints when it ends.
+
+use crate::case::Case;
+use crate::output::format::{bytes, coordinates, count, counted, duration, significant};
+use crate::simulation::Report;
+
+/// Longer lists are left to `report.json`.
+const MOST_LISTED: usize = 12;
+
+/// `results` says where the files are, if they were written.
+pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String {
+    let Report { mesh, solver, solution, seconds, runtime, .. } = report;
+    let number = |value| significant(value, 6);
+    let mut lines = Vec::new();
+    let mut add = |label: &'static str, text: String| lines.push((label, text));
+
+    let (cells, elements) = (counted(mesh.macro_elements, "macro-element"), counted(mesh.elements, "element"));
+    let degrees = format!("m = {}, p = {}", case.discretization.m, case.discretization.p);
+    add("mesh", format!("{}D, {cells}, {elements} ({degrees})", mesh.dimension));
+    add("unknowns", format!("{} on the trace, {} interior", count(report.dofs.trace), count(report.dofs.interior)));
+    if let Some(time) = &report.time {
+        add(
+            "steps",
+            format!(
+                "{} to t = {}, {} in all",
+                count(time.steps),
+                number(time.end),
+                counted(solver.total_iterations, "iteration")
+            ),
+        );
+    }
+    let verdict = match (solver.converged, solver.limited_by_round_off) {
+        (false, _) => "NOT CONVERGED",
+        (true, true) => "converged to round-off",
+        (true, false) => "converged",
+    };
+    let (iterations, method) =
+        (counted(solver.iterations, "iteration"), format!("{}, {}", solver.preconditioner, solver.operator));
+    add("solver", format!("{verdict} in {iterations}, residual {:.1e} ({method})", solver.residual));
+    add("u", format!("{} to {}, integral {}", number(solution.min), number(solution.max), number(solution.integral)));
+    if let Some(error) = &report.error {
+        let postprocessed =
+            error.postprocessed_l2.map_or(String::new(), |error| format!(", post-processed {error:.3e}"));
+        add("L2 error", format!("u {:.3e}, flux {:.3e}{postprocessed}", error.l2, error.flux_l2));
+    }
+    if !report.probes.is_empty() {
+        add("probes", list(report.probes.iter().map(|probe| vec![coordinates(&probe.at), number(probe.value)])));
+    }
+    if !report.boundaries.is_empty() {
+        let rows = report.boundaries.iter().map(|boundary| {
+            vec![
+                boundary.name.clone(),
+                format!("outflow {}", number(boundary.flux)),
+                format!("mean {}", number(boundary.mean)),
+            ]
+        });
+        add("boundaries", list(rows));
+    }
+    add("balance", format!("{:.1e}", report.balance));
+    let phases =
+        [("mesh", seconds.mesh), ("set-up", seconds.setup), ("solve", seconds.solve), ("output", seconds.output)];
+    let phases = phases.map(|(name, time)| format!("{name} {}", duration(time))).join(", ");
+    add("time", format!("{} ({phases})", duration(seconds.total)));
+    let (actors, ranks) = (counted(runtime.actors.len(), "actor"), counted(runtime.ranks, "rank"));
+    add("ran on", format!("{actors} in {ranks}, peak memory {} a rank", bytes(report.memory.peak_bytes)));
+    if let Some(results) = results {
+        add("results", results);
+    }
+
+    let indent = format!("\n{:14}", "");
+    let lines = lines.into_iter().map(|(label, text)| format!("  {label:<12}{}\n", text.replace('\n', &indent)));
+    format!("{}\n{}", case.name, lines.collect::<String>())
+}
+
+/// Rows in aligned columns.
+fn list(rows: impl ExactSizeIterator<Item = Vec<String>>) -> String {
+    let more = rows.len().saturating_sub(MOST_LISTED);
+    let rows: Vec<_> = rows.take(MOST_LISTED).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0) + 3;
+    let lines = rows.iter().map(|row| {
+        let padded: String = row.iter().enumerate().map(|(column, text)| format!("{text:0$}", width(column))).collect();
+        padded.trim_end().to_owned()
+    });
+    lines.chain((more > 0).then(|| format!("and {more} more in report.json"))).collect::<Vec<_>>().join("\n")
+}
