@@ -6,6 +6,7 @@ mod console;
 mod logging;
 mod progress;
 mod run;
+mod study;
 mod summary;
 
 use std::process::ExitCode;
@@ -35,6 +36,7 @@ struct CommandLine {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Arguments),
+    Study(study::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -42,6 +44,7 @@ impl Command {
     fn execute(&self, job: &Job) -> Result<()> {
         match self {
             Self::Run(arguments) => run::execute(arguments, job),
+            Self::Study(arguments) => study::execute(arguments, job),
             // The commands above are collective. Those below only print, which one rank does for all.
             _ if job.rank() != 0 => Ok(()),
             Self::Completions(arguments) => completions::execute(arguments),
@@ -51,7 +54,7 @@ impl Command {
     fn is_quiet(&self) -> bool {
         matches!(
             self,
-            Self::Run(run::Arguments { quiet: true, .. })
+            Self::Run(run::Arguments { quiet: true, .. }) | Self::Study(study::Arguments { quiet: true, .. })
         )
     }
 }

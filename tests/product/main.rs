@@ -3,4 +3,5 @@
 mod command_line;
 mod grids;
 mod results;
+mod study;
 mod support;

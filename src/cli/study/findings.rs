@@ -1,0 +1,81 @@
+//! The runs of a study as one sheet of named columns, from which the table, the CSV and the plots are made.
+
+use serde_json::Value;
+
+use super::plan::Plan;
+use super::rates::{Rates, Scaling};
+use super::trial::Record;
+
+pub const SPEEDUP: &str = "speedup";
+pub const EFFICIENCY: &str = "efficiency";
+
+/// Figures that approach a limit as the discretisation is refined.
+const CONVERGING: [(&str, &str); 5] =
+    [("error.", ""), ("solution.", ""), ("probes.", ".value"), ("boundaries.", ".flux"), ("boundaries.", ".mean")];
+
+pub struct Findings<'a> {
+    pub plan: &'a Plan,
+    pub records: &'a [Record],
+    pub rates: Rates<'a>,
+    /// The reports' figures and then the rates. None is empty.
+    pub columns: Vec<Column>,
+}
+
+pub struct Column {
+    pub key: String,
+    /// One for each record, null where it has none.
+    pub values: Vec<Value>,
+}
+
+impl<'a> Findings<'a> {
+    pub fn new(plan: &'a Plan, records: &'a [Record]) -> Self {
+        let rates = Rates::new(plan, records);
+        let mut columns: Vec<Column> = Vec::new();
+        for (run, record) in records.iter().enumerate() {
+            for (key, value) in &record.figures {
+                let index = columns.iter().position(|column| column.key == *key).unwrap_or_else(|| {
+                    columns.push(Column { key: key.clone(), values: vec![Value::Null; records.len()] });
+                    columns.len() - 1
+                });
+                columns[index].values[run] = value.clone();
+            }
+        }
+        let converges =
+            |key: &&String| CONVERGING.iter().any(|(start, end)| key.starts_with(start) && key.ends_with(end));
+        let keys = columns.iter().map(|column| &column.key).filter(converges);
+        let orders: Vec<_> = keys.map(|key| Column::of_numbers(order_of(key), rates.orders(key))).collect();
+        let scalings = rates.scalings();
+        let scaling = |key: &str, part: fn(Scaling) -> f64| {
+            Column::of_numbers(key.into(), scalings.iter().map(|scaling| scaling.map(part)))
+        };
+        columns.extend(orders);
+        columns.extend([scaling(SPEEDUP, |run| run.speedup), scaling(EFFICIENCY, |run| run.efficiency)]);
+        columns.retain(|column| !column.values.iter().all(Value::is_null));
+        Self { plan, records, rates, columns }
+    }
+
+    pub fn column(&self, key: &str) -> Option<&Column> {
+        self.columns.iter().find(|column| column.key == key)
+    }
+
+    /// What the table and the plots show of the answer: its errors, or else its integral, and then what was `asked`.
+    pub fn measures(&self, asked: &[String]) -> Vec<&Column> {
+        let mut keys = match self.column("error.l2") {
+            Some(_) => vec!["error.l2", "error.flux_l2", "error.postprocessed_l2"],
+            None => vec!["solution.integral"],
+        };
+        keys.retain(|key| !asked.iter().any(|other| other == key));
+        keys.into_iter().chain(asked.iter().map(String::as_str)).filter_map(|key| self.column(key)).collect()
+    }
+}
+
+impl Column {
+    fn of_numbers(key: String, numbers: impl IntoIterator<Item = Option<f64>>) -> Self {
+        Self { key, values: numbers.into_iter().map(Value::from).collect() }
+    }
+}
+
+/// The key of the column that holds a figure's observed order.
+pub fn order_of(key: &str) -> String {
+    format!("order.{key}")
+}

@@ -1,0 +1,146 @@
+//! `macrohdg study`: runs a case over the values of some keys, and compares the runs.
+
+mod findings;
+mod plan;
+mod plots;
+mod rates;
+mod table;
+mod trial;
+
+use std::collections::HashSet;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use clap::ValueHint;
+use macrohdg_runtime::{Failure, Job};
+
+use self::findings::Findings;
+use self::plan::{Plan, Variations};
+use self::trial::{Record, Trial};
+use super::arguments::CaseArguments;
+use super::console;
+use crate::case::Case;
+use crate::output::StudyFolder;
+use crate::output::format::counted;
+use crate::{Error, Result, text};
+
+const EXAMPLES: &str = "\
+Examples:
+  macrohdg study layer.toml --vary discretization.p=1,2,3 --vary mesh.refine=0,1,2
+  macrohdg study layer.toml --vary discretization.m=1,2,4 --with 'mesh.box=[16,16],[8,8],[4,4]'
+  macrohdg study part.toml --vary runtime.threads=1,2,4,8 --repeat 3
+  macrohdg study part.toml --vary runtime.ranks=2,4,8 --launcher 'srun -n {ranks}'";
+
+/// Run a case over the values of any keys: table, rates, CSV and plots
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(flatten)]
+    case: CaseArguments,
+
+    #[command(flatten)]
+    variations: Variations,
+
+    /// Add a key of report.json to the table and the plots, such as probes.0.value; may be repeated
+    #[arg(long, value_name = "KEY")]
+    show: Vec<String>,
+
+    /// Solve each combination this often, and keep the quickest
+    #[arg(long, value_name = "N", default_value = "1")]
+    repeat: NonZeroUsize,
+
+    /// Start each run with this command; {ranks} in it stands for the varied runtime.ranks
+    #[arg(long, value_name = "COMMAND")]
+    launcher: Option<String>,
+
+    /// The folder for the results [default: <case name>.out]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    out: Option<PathBuf>,
+
+    /// Print only warnings and errors
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
+    if job.ranks() > 1 {
+        return Err(Error::input(
+            "a study starts a new process for each run, which an MPI rank cannot do. Start it without the launcher,\n\
+             and give it that instead, as in: macrohdg study CASE.toml --launcher 'mpirun -n 4' --vary ...",
+        ));
+    }
+    let plan = Plan::new(&arguments.variations)?;
+    let (common, launcher) = (arguments.case.overrides(), arguments.launcher.as_deref());
+    let trials = (0..plan.run_count()).map(|run| Trial::new(&common, plan.settings(run), launcher));
+    let trials = trials.collect::<Result<Vec<_>>>()?;
+    let name = first_valid(&arguments.case.case, &trials)?.name;
+    let out = arguments.out.clone().unwrap_or_else(|| format!("{name}.out").into());
+    let folder = StudyFolder::open(&out)?;
+
+    let (mut records, mut warnings) = (Vec::new(), HashSet::new());
+    for (run, trial) in trials.iter().enumerate() {
+        let settings: Vec<_> = plan.settings(run).map(|(key, value)| format!("{key}={value}")).collect();
+        let title = format!("run {} of {}: {}", run + 1, trials.len(), settings.join(" "));
+        tracing::info!("{title}");
+        let record = quickest(arguments, trial, &folder.of_run(run + 1));
+        if record.failure.is_some() && arguments.quiet {
+            console::note(title);
+        }
+        if record.failure.is_some() || (!record.messages.is_empty() && warnings.insert(record.messages.clone())) {
+            console::note(&record.messages);
+        }
+        records.push(record);
+        save(&folder, &Findings::new(&plan, &records), &name, &arguments.show)?;
+    }
+
+    let findings = Findings::new(&plan, &records);
+    if !arguments.quiet {
+        let table = table::for_terminal(&findings, &arguments.show);
+        console::print(format_args!("{table}Results are in {}: study.csv, study-*.svg, study.runs/\n", out.display()))?;
+    }
+    verdict(&records)
+}
+
+/// A mistake that is common to all runs, such as a misspelt key, ends the study before it touches an earlier one.
+fn first_valid(path: &Path, trials: &[Trial]) -> Result<Case> {
+    let load = |trial: &Trial| Case::load(path, &trial.overrides);
+    load(&trials[0]).or_else(|error| trials[1..].iter().find_map(|trial| load(trial).ok()).ok_or(error))
+}
+
+/// The quickest of the repeats, or the first that fails.
+fn quickest(arguments: &Arguments, trial: &Trial, out: &Path) -> Record {
+    let attempt = || trial.run(&arguments.case.case, out).unwrap_or_else(Record::failed);
+    let mut best = attempt();
+    for _ in 1..arguments.repeat.get() {
+        let Some(seconds) = best.number(rates::SECONDS) else { break };
+        let next = attempt();
+        if next.number(rates::SECONDS).is_none_or(|next| next < seconds) {
+            best = next;
+        }
+    }
+    best
+}
+
+/// After every run, so that a study that is stopped keeps what it has found.
+fn save(folder: &StudyFolder, findings: &Findings, name: &str, asked: &[String]) -> Result<()> {
+    folder.write_table(|out| table::write_csv(out, findings))?;
+    if findings.records.iter().any(|record| record.failure.is_none()) {
+        let keys = || findings.columns.iter().map(|column| column.key.as_str());
+        let is_rate = |key: &str| key.starts_with("order.") || [findings::SPEEDUP, findings::EFFICIENCY].contains(&key);
+        for key in asked.iter().filter(|key| findings.column(key).is_none() && !is_rate(key)) {
+            tracing::warn!("--show {key}: the report has no such figure{}", text::suggestion(key, keys()));
+        }
+    }
+    plots::all(findings, name, asked).into_iter().try_for_each(|(key, plot)| folder.write_plot(key, &plot.svg()))
+}
+
+/// The first failure decides the exit status.
+fn verdict(records: &[Record]) -> Result<()> {
+    let failures: Vec<_> =
+        (1..).zip(records).filter_map(|(run, record)| Some((run, record.failure.as_ref()?))).collect();
+    let Some((first, error)) = failures.first() else { return Ok(()) };
+    let share = format!("{} of {} gave no solution", failures.len(), counted(records.len(), "run"));
+    let cause = error.to_string();
+    let message = format!("{share}. The first was run {first}: {}", cause.lines().next().unwrap_or_default());
+    Err(Failure::new(error.exit_status(), message).into())
+}

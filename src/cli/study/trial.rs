@@ -1,0 +1,170 @@
+//! One run of a study. Each has a process of its own, so that its time and memory owe nothing to the runs before it,
+//! and a run that the system kills takes no other with it.
+
+use std::ffi::OsString;
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use serde_json::{Map, Value};
+
+use crate::case::Case;
+use crate::output::REPORT;
+use crate::{Error, ErrorKind, Result};
+
+/// The one key that a study may vary and a case does not have.
+pub const RANKS: &str = "runtime.ranks";
+const PLACEHOLDER: &str = "{ranks}";
+const DEFAULT_LAUNCHER: &str = "mpirun --bind-to none -n {ranks}";
+
+/// How to start a run.
+pub struct Trial {
+    /// Changes to the case, as `KEY=VALUE`.
+    pub overrides: Vec<String>,
+    /// The words that go before the binary.
+    pub launcher: Vec<String>,
+}
+
+/// What a run gave.
+#[derive(Default)]
+pub struct Record {
+    /// The report's entries by their dotted keys; empty if it wrote none.
+    pub figures: Map<String, Value>,
+    pub request: Request,
+    pub failure: Option<Error>,
+    /// What it wrote to standard error.
+    pub messages: String,
+}
+
+/// The settings that decide which runs can be compared, and that a report does not hold.
+#[derive(Clone, Copy, Default)]
+pub struct Request {
+    pub degree: usize,
+    pub threads: Option<usize>,
+    /// The step and the order.
+    pub time: Option<(f64, usize)>,
+    /// The levels and the most elements.
+    pub adapt: Option<(usize, Option<usize>)>,
+}
+
+impl Request {
+    pub fn of(case: &Case) -> Self {
+        Self {
+            degree: case.discretization.p,
+            threads: case.runtime.threads,
+            time: case.time.as_ref().map(|time| (time.step, time.order)),
+            adapt: case.adapt.map(|adapt| (adapt.levels, adapt.max_elements)),
+        }
+    }
+}
+
+impl Record {
+    pub fn failed(error: Error) -> Self {
+        Self { messages: format!("error: {error}"), failure: Some(error), ..Self::default() }
+    }
+
+    /// A figure of a run that converged.
+    pub fn number(&self, key: &str) -> Option<f64> {
+        self.figures.get(key).filter(|_| self.failure.is_none())?.as_f64()
+    }
+
+    pub fn status(&self) -> &'static str {
+        match self.failure.as_ref().map(Error::kind) {
+            None => "solved",
+            Some(ErrorKind::NotConverged) => "not converged",
+            Some(ErrorKind::Input) => "refused",
+            Some(ErrorKind::Other) => "failed",
+        }
+    }
+}
+
+impl Trial {
+    /// `common` holds for all runs, and `settings` for this one.
+    pub fn new<'a>(
+        common: &[String],
+        settings: impl Iterator<Item = (&'a str, &'a str)>,
+        launcher: Option<&str>,
+    ) -> Result<Self> {
+        let (ranks, settings): (Vec<_>, Vec<_>) = settings.partition(|&(key, _)| key == RANKS);
+        let settings = settings.into_iter().map(|(key, value)| format!("{key}={value}"));
+        let overrides = ["output.fields=false".into()].into_iter().chain(common.iter().cloned()).chain(settings);
+        let launcher = launch_line(launcher, ranks.first().map(|&(_, value)| value))?;
+        Ok(Self { overrides: overrides.collect(), launcher: launcher.split_whitespace().map(Into::into).collect() })
+    }
+
+    /// Solves `case` with its results in `out`, and waits for the end.
+    pub fn run(&self, case: &Path, out: &Path) -> Result<Record> {
+        let request = Request::of(&Case::load(case, &self.overrides)?);
+        let mut command = self.command(case, out)?;
+        let ended = command.stdin(Stdio::null()).output().map_err(|cause| {
+            let program = command.get_program().display();
+            Error::other(format!("cannot start {program}: {cause}; --launcher names the program that starts ranks"))
+        })?;
+        let messages = String::from_utf8_lossy(&ended.stderr).trim_end().to_owned();
+        let said = messages.lines().find_map(|line| line.strip_prefix("error: "));
+        let status = ended.status.code();
+        let failure = match (status, said) {
+            (Some(0), _) => None,
+            (Some(2), Some(said)) => Some(Error::input(said)),
+            (Some(3), Some(said)) => Some(Error::not_converged(said)),
+            (_, Some(said)) => Some(Error::other(said)),
+            (_, None) => {
+                return Err(Error::other(format!("the run ended with {}", ended.status)).followed_by(&messages));
+            }
+        };
+        let figures = if matches!(status, Some(0 | 3)) { read_figures(&out.join(REPORT))? } else { Map::new() };
+        Ok(Record { figures, request, failure, messages })
+    }
+
+    fn command(&self, case: &Path, out: &Path) -> Result<Command> {
+        let binary = std::env::current_exe();
+        let binary = binary.map_err(|cause| Error::other(format!("cannot find the macrohdg binary: {cause}")))?;
+        let mut words: Vec<OsString> = self.launcher.iter().map(Into::into).chain([binary.into()]).collect();
+        let mut command = Command::new(words.remove(0));
+        // A path that starts with a dash would pass for a flag.
+        let [case, out] = [case, out].map(|path| Path::new(".").join(path));
+        command.args(words).arg("run").arg(case).arg("--quiet").arg("--out").arg(out);
+        command.args(self.overrides.iter().map(|setting| format!("--set={setting}")));
+        Ok(command)
+    }
+}
+
+fn launch_line(launcher: Option<&str>, ranks: Option<&str>) -> Result<String> {
+    let line = launcher.unwrap_or(if ranks.is_some() { DEFAULT_LAUNCHER } else { "" });
+    let mistake = match (ranks, line.contains(PLACEHOLDER)) {
+        (None, false) => return Ok(line.into()),
+        (Some(ranks), true) if ranks.parse::<u32>().is_ok_and(|ranks| ranks > 0) => {
+            return Ok(line.replace(PLACEHOLDER, ranks));
+        }
+        (Some(ranks), true) => format!("{RANKS} takes whole numbers from 1, not `{ranks}`"),
+        (Some(_), false) => format!("to vary {RANKS}, put {PLACEHOLDER} in --launcher, as in '{DEFAULT_LAUNCHER}'"),
+        (None, true) => format!("--launcher has {PLACEHOLDER}, so give its values, as in --vary {RANKS}=1,2,4"),
+    };
+    Err(Error::input(mistake))
+}
+
+fn read_figures(path: &Path) -> Result<Map<String, Value>> {
+    let unreadable = |cause: String| Error::other(format!("cannot read {}: {cause}", path.display()));
+    let json = fs::read(path).map_err(|cause| unreadable(cause.to_string()))?;
+    let report: Map<String, Value> = serde_json::from_slice(&json).map_err(|cause| unreadable(cause.to_string()))?;
+    let mut figures = Map::new();
+    report.into_iter().for_each(|(key, value)| flatten(key, value, &mut figures));
+    Ok(figures)
+}
+
+/// Lists whose length depends on the run would give a ragged table, so they are counted or left out.
+fn flatten(key: String, value: Value, figures: &mut Map<String, Value>) {
+    match value {
+        Value::Array(_) if key == "solver.history" => {}
+        Value::Array(items) if key == "runtime.actors" || key == "levels" => {
+            drop(figures.insert(key, items.len().into()))
+        }
+        Value::Array(items) => {
+            items.into_iter().enumerate().for_each(|(index, item)| flatten(format!("{key}.{index}"), item, figures));
+        }
+        Value::Object(fields) => {
+            fields.into_iter().for_each(|(name, item)| flatten(format!("{key}.{name}"), item, figures))
+        }
+        _ => drop(figures.insert(key, value)),
+    }
+}
