@@ -25,6 +25,9 @@ pub fn build(case: &Case) -> Result<Mesh> {
     if spec.scale != 1.0 {
         mesh = mesh.scaled(spec.scale);
     }
+    for field in case.document.iter().flat_map(|document| &document.fields) {
+        field.fit_to(&mesh)?;
+    }
     for (index, [first, second]) in spec.periodic.iter().enumerate() {
         let side = |name| groups::resolve(&mesh, name, mesh.dimension() - 1);
         mesh = mesh.join_periodic(&side(first)?, &side(second)?).map_err(|error| {

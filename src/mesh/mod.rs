@@ -16,6 +16,8 @@ mod refine;
 mod shape;
 mod skeleton;
 mod subdivision;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod unit_box;
 mod validate;

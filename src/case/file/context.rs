@@ -8,17 +8,32 @@ use std::sync::Arc;
 use super::item::{Item, Value};
 use super::schema::Table;
 use crate::case::settings::Choice;
-use crate::case::{Coefficient, Components};
+use crate::case::{Coefficient, Components, Origin};
 use crate::expression::{self, Definition, DefinitionError, Expr, External, Scaled, Scope, SyntaxError, Variable};
-use crate::mesh::DataField;
+use crate::mesh::{DataField, Mesh};
 use crate::{Error, Result, text};
+
+/// A field in a data file, as the first key that uses it gives it.
+#[derive(Debug)]
+pub struct Field {
+    path: PathBuf,
+    name: String,
+    scale: f64,
+    data: Arc<DataField>,
+    origin: Origin,
+}
+
+impl Field {
+    pub fn fit_to(&self, mesh: &Mesh) -> Result<()> {
+        self.data.fit_to(mesh, self.scale).map_err(|error| self.origin.error(error))
+    }
+}
 
 pub struct Context<'a> {
     scope: Scope,
     folder: &'a Path,
     mesh_scale: f64,
-    /// Each field is read once, however many keys use it.
-    fields: RefCell<BTreeMap<(PathBuf, String), Arc<DataField>>>,
+    fields: RefCell<Vec<Field>>,
 }
 
 impl<'a> Context<'a> {
@@ -103,14 +118,7 @@ impl<'a> Context<'a> {
                 .origin
                 .error(format_args!("the scale of its coordinates must be positive, not {scale:?}")));
         }
-        let key = (path, name);
-        let known = self.fields.borrow().get(&key).cloned();
-        let data = match known {
-            Some(data) => data,
-            None => Arc::new(DataField::read(&key.0, &key.1).map_err(|error| item.origin.error(error))?),
-        };
-        self.fields.borrow_mut().insert(key, data.clone());
-
+        let data = self.read_once(path, name, scale, &item.origin)?;
         let (count, checksum) = (data.components(), data.checksum());
         let components = match table.read("component", |component| self.count(component))? {
             Some(chosen) if chosen < count => chosen..chosen + 1,
@@ -124,6 +132,23 @@ impl<'a> Context<'a> {
             Coefficient::described(Expr::external(source.clone(), component), item.origin.clone(), describe)
         };
         Ok(Components { values: components.map(coefficient).collect(), from_file: true, origin: item.origin.clone() })
+    }
+
+    fn read_once(&self, path: PathBuf, name: String, scale: f64, origin: &Origin) -> Result<Arc<DataField>> {
+        let mut fields = self.fields.borrow_mut();
+        if let Some(known) =
+            fields.iter().find(|field| (&field.path, &field.name, field.scale) == (&path, &name, scale))
+        {
+            return Ok(known.data.clone());
+        }
+        let data = Arc::new(DataField::read(&path, &name).map_err(|error| origin.error(error))?);
+        fields.push(Field { path, name, scale, data: data.clone(), origin: origin.clone() });
+        Ok(data)
+    }
+
+    /// All the fields that were read.
+    pub fn into_fields(self) -> Vec<Field> {
+        self.fields.into_inner()
     }
 
     /// A number, or a formula with a constant value.

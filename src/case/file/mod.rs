@@ -17,7 +17,7 @@ use std::sync::Arc;
 use super::origin::Source;
 use super::{Case, Coefficient};
 use crate::{Error, Result, text};
-use context::Context;
+use context::{Context, Field};
 use item::Item;
 use schema::Table;
 
@@ -30,6 +30,7 @@ const MAX_BYTES: u64 = 16 << 20;
 pub struct Document {
     pub root: Item,
     pub definitions: BTreeMap<String, Coefficient>,
+    pub fields: Vec<Field>,
 }
 
 impl Case {
@@ -70,7 +71,7 @@ fn read(source: Source, name: &str, folder: &Path, overrides: &[String]) -> Resu
     let mut case = Case::new(name, physics::mesh(&context, &top.required_table("mesh")?)?);
     physics::read(&context, &top, &mut case)?;
     settings::read(&context, &top, &mut case)?;
-    case.document = Some(Arc::new(Document { root, definitions }));
+    case.document = Some(Arc::new(Document { root, definitions, fields: context.into_fields() }));
     case.check()?;
     Ok(case)
 }

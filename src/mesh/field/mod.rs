@@ -8,7 +8,7 @@ mod vtu;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::{Mesh, Point, input, vector};
 use crate::expression::{External, Points, Variable};
@@ -20,8 +20,6 @@ use search::Search;
 #[derive(Clone)]
 pub struct DataField {
     data: Arc<Data>,
-    /// The z at which the data are sampled, if not at that of each point.
-    plane: Option<f64>,
     /// Set if this is the data's derivative along an axis.
     along: Option<usize>,
 }
@@ -31,6 +29,8 @@ struct Data {
     name: String,
     checksum: u32,
     search: Search,
+    /// The z at which the data are sampled, if not at that of each point.
+    plane: OnceLock<f64>,
 }
 
 impl DataField {
@@ -51,26 +51,27 @@ impl DataField {
             tracing::warn!("{}: \"{name}\" is interpolated from the corners of the higher-order cells", path.display());
         }
         let (checksum, search) = (grid.checksum(), Search::new(grid).map_err(in_file)?);
-        let plane = (search.dimension() == 2).then(|| search.bounds().lower[2]);
-        let data = Data { path: path.to_owned(), name: name.to_owned(), checksum, search };
-        Ok(Self { data: Arc::new(data), plane, along: None })
+        let plane = if search.dimension() == 2 { search.bounds().lower[2].into() } else { OnceLock::new() };
+        let data = Data { path: path.to_owned(), name: name.to_owned(), checksum, search, plane };
+        Ok(Self { data: Arc::new(data), along: None })
     }
 
-    /// The field as a problem on `mesh` sees it.
+    /// Fits the field, with its coordinates multiplied by `scale`, to the problem's mesh. A case reads its formulas
+    /// before its mesh, so this also changes the copies that they already hold.
     ///
     /// A 2D problem takes the slice at its own z, or, if that misses data that are one cell thick, their middle plane.
-    pub fn seen_from(mut self, mesh: &Mesh) -> Result<DataField> {
+    pub fn fit_to(&self, mesh: &Mesh, scale: f64) -> Result<()> {
         let search = &self.data.search;
         if mesh.dimension() > search.dimension() {
             let path = self.data.path.display();
             return Err(Error::input(format!("{path} has no volume cells, so it cannot give data to a 3D problem")));
         }
-        let (z, bounds) = (mesh.vertex(0)[2], search.bounds());
+        let (z, bounds) = (mesh.vertex(0)[2] / scale, search.bounds());
         if mesh.dimension() < search.dimension() {
             let misses = !(bounds.lower[2]..=bounds.upper[2]).contains(&z);
-            self.plane = Some(if misses && search.is_one_cell_thick() { bounds.centre()[2] } else { z });
+            self.data.plane.get_or_init(|| if misses && search.is_one_cell_thick() { bounds.centre()[2] } else { z });
         }
-        Ok(self)
+        Ok(())
     }
 
     pub fn components(&self) -> usize {
@@ -93,7 +94,8 @@ impl DataField {
             [point, bounds.lower, bounds.upper].map(|point| vector::describe(&point[..dimension], bounds.diagonal()));
         Error::input(format!(
             "\"{}\" is needed at {point}, which is far outside the mesh of {}. That lies between {lower} and {upper}. \
-             It must cover the problem's mesh, in the units that has after mesh.scale",
+             Both are in the file's units, which are taken for those of the mesh file. If they differ, give the field \
+             its own factor, as in {{ file = ..., field = ..., scale = 1 }}",
             self.data.name,
             self.data.path.display()
         ))
@@ -106,15 +108,15 @@ impl External for DataField {
     }
 
     fn uses(&self, variable: Variable) -> bool {
-        matches!(variable, Variable::X | Variable::Y) || (variable == Variable::Z && self.plane.is_none())
+        matches!(variable, Variable::X | Variable::Y) || (variable == Variable::Z && self.data.plane.get().is_none())
     }
 
     fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()> {
-        let ([x, y, z], grid) = (points.x, self.grid());
+        let ([x, y, z], grid, plane) = (points.x, self.grid(), self.data.plane.get().copied());
         let smooth = grid.layout == Layout::Points && self.along.is_none();
-        let mut walker = self.data.search.walker(smooth, self.plane.is_some());
+        let mut walker = self.data.search.walker(smooth, plane.is_some());
         for i in 0..x.len() {
-            let point = [x[i], y[i], self.plane.unwrap_or(z[i])];
+            let point = [x[i], y[i], plane.unwrap_or(z[i])];
             let (index, cell, local) = walker.locate(point).ok_or_else(|| self.far_outside(point))?;
             let weights = match self.along {
                 None => cell.weights(local),

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use super::choose_name;
 use super::grid::{Grid, Layout};
+use crate::mesh::input;
 use crate::mesh::shape::Shape;
 use crate::text;
 use document::{Document, Piece};
@@ -22,7 +23,7 @@ pub fn read(path: &Path, bytes: &[u8], name: &str) -> Result<Grid> {
     reader.add_document(&document)?;
     for source in document.pieces.iter().filter_map(|piece| piece.source.as_deref()) {
         let in_piece = |message: String| format!("piece {source}: {message}");
-        let bytes = std::fs::read(path.with_file_name("").join(source)).map_err(|error| in_piece(error.to_string()))?;
+        let bytes = input::read(&path.with_file_name("").join(source), "piece").map_err(|error| error.to_string())?;
         Document::parse(&bytes).and_then(|piece| reader.add_document(&piece)).map_err(in_piece)?;
     }
     reader.grid.map(|(grid, _)| grid).ok_or_else(|| "it has no cells".into())

@@ -1,0 +1,65 @@
+//! Fuzzes the readers with damaged copies of the samples. `FUZZ_ROUNDS` asks for a longer run.
+
+use super::*;
+use crate::ErrorKind;
+use crate::mesh::{DataField, Locator, partition};
+
+const WORDS: [&str; 14] =
+    ["0", "1", "2", "4", "11", "-1", "nan", "1e308", "1e-308", "4294967295", "999999999999999999", "$End", "<", "\n"];
+
+fn damage(bytes: &mut Vec<u8>, random: &mut Random) {
+    // Half of the changes go near the start, where the structure is.
+    let at = (random.unit().powi(1 + 3 * random.below(2) as i32) * bytes.len() as f64) as usize;
+    let end = (at + 1 + random.below(16)).min(bytes.len());
+    match random.below(8) {
+        0 => bytes.truncate(at + 1),
+        1 => bytes[at] ^= 1 << random.below(8),
+        2 => bytes[at..end].fill([0, 0x7F, 0xFF][random.below(3)]),
+        3 => drop(bytes.drain(at + 1..end)),
+        4 => drop(bytes.splice(at..at, bytes[at..end].to_vec())),
+        5 => bytes[at] = b'0' + random.below(10) as u8,
+        _ => {
+            let is_number = |byte: &&u8| b"0123456789.-".contains(byte);
+            let start = at - bytes[..at].iter().rev().take_while(is_number).count();
+            let end = at + bytes[at..].iter().take_while(is_number).count();
+            bytes.splice(start..end, WORDS[random.below(WORDS.len())].bytes());
+        }
+    }
+}
+
+/// Every damaged file must be usable, or be refused as bad input by name.
+fn fuzz(names: &[&str], read_and_use: impl Fn(&Path, &[u8]) -> crate::Result<()>) {
+    let rounds = std::env::var("FUZZ_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap());
+    for name in names {
+        let path = sample(name);
+        let original = std::fs::read(&path).unwrap();
+        for seed in 0..rounds {
+            let (mut bytes, mut random) = (original.clone(), Random(seed));
+            (0..=random.below(3)).for_each(|_| damage(&mut bytes, &mut random));
+            let attempt = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read_and_use(&path, &bytes)));
+            if let Err(error) = attempt.unwrap_or_else(|_| panic!("{name} with seed {seed}")) {
+                assert!(error.kind() == ErrorKind::Input && error.to_string().contains(name), "seed {seed}: {error}");
+            }
+        }
+    }
+}
+
+#[test]
+fn damaged_meshes_never_panic() {
+    fuzz(&gmsh::RODS, |path, bytes| {
+        let mesh = Mesh::parse_gmsh(path, bytes)?;
+        let mesh = mesh.refine(&mesh.cells().map(|cell| cell.0 == 0).collect::<Vec<_>>()).mesh;
+        assert!(mesh.length_scale().is_normal() && measure(&mesh).is_normal());
+        assert!(Locator::new(&mesh).locate(&mesh, mesh.map(CellId(0)).centroid()).is_some());
+        assert!(partition(&mesh, &[vec![2]], &vec![1; mesh.cell_count()], &vec![1; mesh.face_count()]).contains(&1));
+        Ok(())
+    });
+}
+
+#[test]
+fn damaged_data_files_never_panic() {
+    let points: Vec<Point> = (0..5).map(|k| [0.4 + f64::from(k), 0.3, 0.2]).chain([[2.5, 1.01, 0.5]]).collect();
+    for name in ["U", "zone <k>"] {
+        fuzz(&fields::ROWS, |path, bytes| fields::values(&DataField::parse(path, bytes, name)?, &points).map(drop));
+    }
+}
