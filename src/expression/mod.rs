@@ -9,6 +9,8 @@ mod operation;
 mod parser;
 mod program;
 mod scope;
+#[cfg(test)]
+mod tests;
 mod token;
 
 use std::ops::Range;
