@@ -15,6 +15,9 @@ mod problem;
 mod selection;
 mod settings;
 mod spec;
+mod template;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
@@ -29,6 +32,7 @@ pub use settings::{
 pub use spec::{
     Boundary, Components, Condition, Equation, GroupName, MeshSource, MeshSpec, Region, Selection, SourceTerm,
 };
+pub use template::{template_for_box, template_for_mesh};
 
 /// All that describes a run, without the mesh itself.
 #[derive(Clone, Debug)]

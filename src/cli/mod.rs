@@ -3,6 +3,7 @@
 mod arguments;
 mod completions;
 mod console;
+mod init;
 mod logging;
 mod progress;
 mod run;
@@ -37,6 +38,7 @@ struct CommandLine {
 enum Command {
     Run(run::Arguments),
     Study(study::Arguments),
+    Init(init::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -47,6 +49,7 @@ impl Command {
             Self::Study(arguments) => study::execute(arguments, job),
             // The commands above are collective. Those below only print, which one rank does for all.
             _ if job.rank() != 0 => Ok(()),
+            Self::Init(arguments) => init::execute(arguments),
             Self::Completions(arguments) => completions::execute(arguments),
         }
     }
