@@ -51,6 +51,11 @@ impl CellMap {
         self.point(self.centre())
     }
 
+    /// Whether the Jacobian is negative. On a curved cell the corners alone may say otherwise.
+    pub fn is_mirrored(&self) -> bool {
+        vector::determinant(self.tangents(self.centre())) < 0.0
+    }
+
     fn centre(&self) -> [f64; 4] {
         if self.dimension == 2 { [1.0 / 3.0, 1.0 / 3.0, 1.0 / 3.0, 0.0] } else { [0.25; 4] }
     }

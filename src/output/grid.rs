@@ -6,7 +6,7 @@ use super::lagrange;
 use super::resample::{Resampler, lattice_points};
 use super::vtk_xml::{Array, Number, Piece};
 use crate::element::Space;
-use crate::mesh::{CellId, CellMap, vector};
+use crate::mesh::CellId;
 use crate::simulation::Fields;
 
 /// This rank's cells. The cells' degree is the least that holds every array, and the geometry, exactly.
@@ -70,7 +70,7 @@ fn topology<T: Number>(fields: &Fields, lattice: &Space, convert: impl Fn(usize)
     let patterns = [false, true].map(|mirrored| connectivity(lattice, mirrored));
     vec![
         Array::generate("connectivity", [groups, subs * nodes, 1], |k, out| {
-            let pattern = &patterns[usize::from(is_mirrored(&fields.mesh.map(fields.cells[k])))];
+            let pattern = &patterns[usize::from(fields.mesh.map(fields.cells[k]).is_mirrored())];
             store(out, 1, pattern.iter().map(|&node| convert(k * lattice.size() + node as usize)));
         }),
         Array::generate("offsets", [groups, subs, 1], |k, out| {
@@ -92,25 +92,6 @@ fn connectivity(lattice: &Space, mirrored: bool) -> Vec<u32> {
         order.iter().map(move |&node| lattice.sub_nodes(number)[node])
     })
     .collect()
-}
-
-/// Whether the map's Jacobian is negative. On a curved cell the corners alone may say otherwise.
-fn is_mirrored(map: &CellMap) -> bool {
-    let centre = std::array::from_fn(|i| if i <= map.dimension { 1.0 / (map.dimension + 1) as f64 } else { 0.0 });
-    // A central difference of a quadratic map is its derivative.
-    let tangents = [1, 2, 3].map(|vertex| {
-        if vertex > map.dimension {
-            return [0.0, 0.0, 1.0];
-        }
-        let [ahead, behind] = [0.25, -0.25].map(|step| {
-            let mut point: [f64; 4] = centre;
-            point[0] -= step;
-            point[vertex] += step;
-            map.point(point)
-        });
-        vector::sub(ahead, behind)
-    });
-    vector::determinant(tangents) < 0.0
 }
 
 fn store<T>(out: &mut [T], stride: usize, values: impl Iterator<Item = T>) {
