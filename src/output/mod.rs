@@ -15,6 +15,7 @@ mod results;
 mod series;
 mod study_folder;
 mod vtk_xml;
+mod zlib;
 
 pub use folder::REPORT;
 pub use results::Results;

@@ -4,13 +4,14 @@ use std::io::{self, Write};
 
 use bytemuck::Pod;
 use flate2::Compression;
-use flate2::write::ZlibEncoder;
 use rayon::prelude::*;
 
 use super::markup::Escaped;
+use super::zlib::deflate;
 
 /// Large enough to compress well, small enough to stay in a core's cache.
 const BLOCK_BYTES: usize = 1 << 18;
+const SAMPLE_BYTES: usize = 1 << 14;
 
 /// A type of number that VTK knows.
 pub trait Number: Pod {
@@ -71,11 +72,11 @@ impl Array {
     }
 }
 
+/// Most fields hardly shrink, and trying is most of the cost of writing them. A sample tells which are just stored.
 fn compress(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = ZlibEncoder::new(Vec::with_capacity(bytes.len() / 2), Compression::fast());
-    let mut compressed = encoder.write_all(bytes).and_then(|()| encoder.finish()).expect("memory takes every write");
-    compressed.shrink_to_fit();
-    compressed
+    let sample = &bytes[..bytes.len().min(SAMPLE_BYTES)];
+    let shrinks = 5 * deflate(sample, Compression::fast()).len() < 4 * sample.len();
+    deflate(bytes, if shrinks { Compression::fast() } else { Compression::none() })
 }
 
 /// An unstructured grid, or one rank's part of it.

@@ -5,6 +5,7 @@ mod camera;
 mod canvas;
 mod colour;
 mod figure;
+mod image;
 mod patches;
 mod png;
 mod raster;
@@ -13,6 +14,7 @@ use macrohdg_runtime::Job;
 use rayon::prelude::*;
 
 use self::camera::Camera;
+use self::image::Image;
 use super::format::significant;
 use super::plot::Scale;
 use crate::simulation::{Fields, Report};
@@ -49,10 +51,10 @@ pub fn draw(job: &Job, fields: &Fields, report: &Report) -> Option<Pictures> {
         return None;
     }
     let views = canvases.par_iter().map(|(canvas, cut)| {
-        let caption = caption(&camera, *cut);
+        let (caption, image) = (caption(&camera, *cut), Image::new(canvas));
         let (solution, partition) = rayon::join(
-            || figure::frame("The solution", &camera, &canvas.solution()),
-            || figure::frame("The mesh and its partition", &camera, &canvas.partition()),
+            || figure::frame("The solution", &camera, &image.solution()),
+            || figure::frame("The mesh and its partition", &camera, &image.partition()),
         );
         View { caption, solution, partition }
     });

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::camera::{Camera, Cut};
 use super::canvas::{Canvas, Fragment};
-use super::colour::band_of;
+use super::colour::{ACTOR_COLOURS, band_of};
 use super::patches::{self, Patch};
 use crate::element::{Barycentric, Space, blend};
 use crate::mesh::vector::{cross, sub};
@@ -19,6 +19,8 @@ use crate::simulation::Fields;
 const FLAT_PIXELS: f64 = 7.0;
 /// Half the width of a line of the mesh, in pixels.
 const LINE: f64 = 0.6;
+/// As many as a byte holds, in whole rounds of the actors' colours.
+const OWNERS: usize = 256 / ACTOR_COLOURS * ACTOR_COLOURS;
 
 /// Draws this rank's cells: all of them, or what `cut` leaves.
 pub fn draw(fields: &Fields, camera: &Camera, scale: &Scale, cut: Option<&Cut>) -> Canvas {
@@ -34,8 +36,9 @@ pub fn draw(fields: &Fields, camera: &Camera, scale: &Scale, cut: Option<&Cut>) 
         }
         let values = resampler.apply(fields.u_on(k)).map(|value| scale.fraction(value)).collect();
         let size = extent(&map.corners.map(|corner| camera.project(corner))[..=map.dimension]);
-        let owner = fields.owners[cell.index()] as u16;
-        let painter = Painter { canvas: &canvas, camera, space, map, values, owner, size };
+        let owner = (fields.owners[cell.index()] as usize % OWNERS) as u8;
+        let material = mesh.cell_label(cell) as u8;
+        let painter = Painter { canvas: &canvas, camera, space, map, values, owner, material, size };
         surface.into_iter().for_each(|patch| painter.patch(patch, cut, Lighting::Shaded));
         section.into_iter().for_each(|patch| painter.patch(patch, None, Lighting::Full));
     });
@@ -57,7 +60,8 @@ struct Painter<'a> {
     map: CellMap,
     /// On the equispaced lattice, as fractions of the colour bar.
     values: Vec<f64>,
-    owner: u16,
+    owner: u8,
+    material: u8,
     /// In pixels.
     size: f64,
 }
@@ -118,11 +122,12 @@ impl Painter<'_> {
         if columns.is_empty() || rows.is_empty() || area.abs() < 1e-12 || vertices.iter().all(|v| v.height > 0.0) {
             return;
         }
+        let per_area = area.recip();
         let linear = |[at_a, at_b, at_c]: [f64; 3]| Linear {
             at_first: at_a,
             slope: [
-                ((at_b - at_a) * (c[1] - a[1]) - (at_c - at_a) * (b[1] - a[1])) / area,
-                ((at_c - at_a) * (b[0] - a[0]) - (at_b - at_a) * (c[0] - a[0])) / area,
+                ((at_b - at_a) * (c[1] - a[1]) - (at_c - at_a) * (b[1] - a[1])) * per_area,
+                ((at_c - at_a) * (b[0] - a[0]) - (at_b - at_a) * (c[0] - a[0])) * per_area,
             ],
         };
         let weights = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]].map(linear);
@@ -141,6 +146,7 @@ impl Painter<'_> {
                 let fragment = Fragment {
                     nearness: nearness.at(offset) as f32,
                     owner: self.owner,
+                    material: self.material,
                     band: band_of(value.at(offset) as f32) as u8,
                     light: (255.0 * light) as u8,
                     ink: (255.0 * lines.ink(offset)) as u8,
