@@ -1,0 +1,84 @@
+//! Tells which macro-elements have the same operator, from their geometry and coefficients alone.
+
+use std::array::from_fn;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
+use super::medium::operator_coefficients;
+use crate::case::{Condition, Problem};
+use crate::expression::Variable;
+use crate::mesh::{CellId, Mesh};
+
+/// Lengths that agree to this share of a cell's size are equal: above round-off, and below any tolerance that matters.
+const RESOLUTION: f64 = 1.0 / (1_u64 << 37) as f64;
+
+/// Equal for two things that may share an operator.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Signature {
+    /// A straight cell.
+    Shape { material: usize, hanging: u8, unit: u64, edges: [[i64; 3]; 3], origin: [i64; 3] },
+    /// The matrix of a boundary term.
+    Values { unit: u64, values: Vec<i64> },
+}
+
+impl Signature {
+    pub fn of_values(values: &[f64]) -> Self {
+        let unit = unit_for(values);
+        Self::Values { unit: unit.to_bits(), values: values.iter().map(|value| quantise(*value, unit)).collect() }
+    }
+
+    /// A number that is the same on every rank and exact as an `f64`.
+    pub fn digest(&self) -> f64 {
+        (BuildHasherDefault::<DefaultHasher>::default().hash_one(self) >> 11) as f64
+    }
+}
+
+/// A power of two. The odd factor keeps round sizes away from the edge between two units.
+fn unit_for(values: &[f64]) -> f64 {
+    let size = values.iter().fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs())) * 1.37;
+    f64::from_bits(size.to_bits() & f64::INFINITY.to_bits()) * RESOLUTION
+}
+
+fn quantise(value: f64, unit: f64) -> i64 {
+    (value / unit + 0.5_f64.copysign(value)) as i64
+}
+
+/// What the operators of a problem depend on.
+pub struct Congruence {
+    /// For each material, the axes along which a coefficient varies.
+    varies: Vec<[bool; 3]>,
+    pub depends_on_time: bool,
+}
+
+impl Congruence {
+    pub fn new(problem: &Problem) -> Self {
+        let uses = |material, variable| operator_coefficients(material).iter().any(|entry| entry.expr.uses(variable));
+        let transfer_changes = problem.boundaries.iter().any(|boundary| {
+            matches!(&boundary.condition, Condition::Transfer { coefficient, .. } if coefficient.expr.uses(Variable::T))
+        });
+        Self {
+            varies: problem.materials.iter().map(|material| from_fn(|i| uses(material, Variable::axis(i)))).collect(),
+            depends_on_time: transfer_changes || problem.materials.iter().any(|material| uses(material, Variable::T)),
+        }
+    }
+
+    /// `None` for a curved cell, which shares with no other.
+    pub fn signature(&self, mesh: &Mesh, id: CellId) -> Option<Signature> {
+        let (map, material) = (mesh.map(id), mesh.cell_label(id));
+        if map.bulges.is_some() {
+            return None;
+        }
+        let edge = |k: usize, c: usize| if k < map.dimension { map.corners[k + 1][c] - map.corners[k][c] } else { 0.0 };
+        let edges: [[f64; 3]; 3] = from_fn(|k| from_fn(|c| edge(k, c)));
+        let unit = unit_for(edges.as_flattened());
+        // Far from the origin a position has too many units for a whole number, so its own bits stand for it.
+        let position = |x: f64| if x.abs() < unit * 1e18 { quantise(x, unit) } else { x.to_bits() as i64 };
+        let hanging = mesh.sides(id).iter().filter(|side| side.embedding.corners.as_flattened().contains(&1));
+        Some(Signature::Shape {
+            material,
+            hanging: hanging.fold(0, |facets, side| facets | 1 << side.embedding.facet),
+            unit: unit.to_bits(),
+            edges: edges.map(|edge| edge.map(|length| quantise(length, unit))),
+            origin: from_fn(|c| if self.varies[material][c] { position(map.corners[0][c]) } else { 0 }),
+        })
+    }
+}

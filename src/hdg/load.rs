@@ -1,0 +1,149 @@
+//! Moments of the source against the SUPG test functions, and the projection of the initial state.
+
+use super::medium::{Cell, Medium};
+use super::sampler::{Sampler, Sites};
+use super::transport::Terms;
+use crate::Result;
+use crate::algebra::{Factors, LANES, Pack, SolveScratch, Sparse, Table, dispatch};
+use crate::case::{Coefficient, Problem};
+use crate::element::{MacroElement, Space};
+
+/// One actor's workspace.
+pub struct Loads<'a> {
+    medium: Medium<'a>,
+    /// `None` where the source is zero.
+    sources: Vec<Option<Sampler>>,
+    /// φ and its first derivatives at the padded points, one below the other; and φ alone.
+    stacked: [Table; 2],
+    /// A row for each sub-element, with a weight for each row of `stacked`.
+    weights: Table,
+    sites: Sites,
+    samples: Table,
+    weighted: Table,
+    moments: Table,
+}
+
+impl<'a> Loads<'a> {
+    pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
+        let sampler = |source: &Coefficient| {
+            (source.expr.as_constant() != Some(0.0)).then(|| Sampler::new(element.dimension(), &[source], &[]))
+        };
+        let (padded, values) = (element.volume.weights.len() * LANES, &element.derivatives);
+        let entry = |i: usize, j| if i % padded < values[0].rows() { values[i / padded][(i % padded, j)] } else { 0.0 };
+        let stacked = [1 + element.dimension(), 1].map(|parts| Table::from_fn(parts * padded, values[0].columns(), entry));
+        let sources = problem.materials.iter().map(|material| sampler(&material.source)).collect();
+        let (weights, sites, samples, weighted, moments) = Default::default();
+        Self { medium: Medium::new(problem, element), sources, stacked, weights, sites, samples, weighted, moments }
+    }
+
+    /// Prepares for the cells that are congruent to this one, and tells whether they have a source.
+    pub fn prepare(&mut self, cell: Cell, time: f64) -> Result<bool> {
+        let has_source = self.sources[cell.material()].is_some();
+        if has_source {
+            self.weigh(cell, time)?;
+        }
+        Ok(has_source)
+    }
+
+    /// Adds (f, w + τₛ a·∇w) on a cell that is congruent to the prepared one.
+    pub fn add_source(&mut self, cell: Cell, time: f64, load: &mut [f64]) -> Result<()> {
+        let element = self.medium.element;
+        if let Some(source) = &mut self.sources[cell.material()] {
+            source.sample(self.sites.place(&cell.mapping(element), &element.volume), time, &mut self.samples)?;
+            self.add_moments(load);
+        }
+        Ok(())
+    }
+
+    /// Adds the load of the source f = 1.
+    pub fn add_unit_source(&mut self, cell: Cell, load: &mut [f64]) -> Result<()> {
+        self.weigh(cell, 0.0)?;
+        self.samples = Table::from_fn(1, self.medium.element.volume.packs() * LANES, |_, _| 1.0);
+        self.add_moments(load);
+        Ok(())
+    }
+
+    /// The L2 projection of a function at time zero on each of these cells, in the reference measure.
+    pub fn project<'c>(&mut self, function: &Coefficient, cells: impl Iterator<Item = Cell<'c>>) -> Result<Vec<f64>> {
+        let (element, space) = (self.medium.element, &self.medium.element.cell);
+        let weights = crate::algebra::flat(&element.volume.weights);
+        self.weights = Table::from_fn(space.subs.len(), weights.len(), |_, point| weights[point]);
+        let projector = Projector::new(space, &element.derivatives[0], weights);
+        let (mut sampler, mut projections) = (Sampler::new(element.dimension(), &[function], &[]), Vec::new());
+        for cell in cells {
+            sampler.sample(self.sites.place(&cell.mapping(element), &element.volume), 0.0, &mut self.samples)?;
+            let mut moments = vec![0.0; space.size()];
+            self.add_moments(&mut moments);
+            projector.solve(&mut moments, &mut self.weighted);
+            projections.extend(moments);
+        }
+        Ok(projections)
+    }
+
+    fn weigh(&mut self, cell: Cell, time: f64) -> Result<()> {
+        self.medium.enter(cell, time)?;
+        let (medium, element) = (&self.medium, self.medium.element);
+        let stabilised = medium.traits.advects && medium.problem.case.discretization.supg;
+        let packs = element.volume.weights.len();
+        self.weights.reshape(element.cell.subs.len(), self.stacked[usize::from(!stabilised)].rows());
+        dispatch!(|_simd| for sub in 0..self.weights.rows() {
+            for k in 0..packs {
+                let Terms { weight, supg, velocity: [a, b, c], .. } = Terms::at(medium, sub, k);
+                let parts = self.weights.row_mut(sub).chunks_exact_mut(packs);
+                for (part, factor) in parts.zip([Pack::splat(1.0), supg * a, supg * b, supg * c]) {
+                    part[k] = weight * factor;
+                }
+            }
+        });
+        Ok(())
+    }
+
+    fn add_moments(&mut self, load: &mut [f64]) {
+        let Self { weights, samples, weighted, moments, stacked, medium, .. } = self;
+        let (space, packs) = (&medium.element.cell, medium.element.volume.weights.len());
+        weighted.reshape(weights.rows(), weights.columns());
+        dispatch!(|_simd| for (sub, samples) in samples.packs().chunks_exact(packs).enumerate() {
+            let parts = weighted.row_mut(sub).chunks_exact_mut(packs).zip(weights.row(sub).chunks_exact(packs));
+            for (products, weights) in parts {
+                for ((product, &weight), &sample) in products.iter_mut().zip(weights).zip(samples) {
+                    *product = weight * sample;
+                }
+            }
+        });
+        moments.reset(space.subs.len(), space.basis.size());
+        moments.add_product(1.0, weighted, &stacked[usize::from(weights.width() == packs)]);
+        for sub in 0..space.subs.len() {
+            for (&node, moment) in space.sub_nodes(sub).iter().zip(moments.values(sub)) {
+                load[node as usize] += moment;
+            }
+        }
+    }
+}
+
+/// The factored mass matrix of a space on its reference simplex, whose sub-elements have unit measure.
+pub(super) struct Projector(Factors);
+
+impl Projector {
+    pub fn new(space: &Space, values: &Table, weights: &[f64]) -> Self {
+        let pattern = space.couplings();
+        let (mut mass, mut weighted) = (vec![0.0; pattern.entries()], Table::default());
+        weighted.scale_rows(values, |point| weights[point]);
+        let local = values.view().transpose() * weighted.view();
+        for nodes in (0..space.subs.len()).map(|sub| space.sub_nodes(sub)) {
+            for (i, &row) in nodes.iter().enumerate() {
+                nodes.iter().enumerate().for_each(|(j, &column)| mass[pattern.position(row as usize, column)] += local[(i, j)]);
+            }
+        }
+        let elimination = std::sync::Arc::new(crate::algebra::Elimination::new(&pattern));
+        let factors = Factors::sparse(&elimination, Sparse { pattern: &pattern, values: &mass }, &mut weighted);
+        Self(factors.expect("a mass matrix is definite"))
+    }
+
+    /// Turns moments into values at the nodes.
+    pub fn solve(&self, moments: &mut [f64], panel: &mut Table) {
+        panel.reset(moments.len(), 1);
+        panel.column_mut(0).zip(&*moments).for_each(|(entry, &moment)| *entry = moment);
+        self.0.solve(panel, &mut SolveScratch::default());
+        moments.iter_mut().zip(panel.column(0)).for_each(|(value, entry)| *value = entry);
+    }
+}

@@ -1,0 +1,271 @@
+//! The coefficients of the equation on one cell, at its quadrature points.
+
+use std::array::from_fn;
+
+use super::geometry::{Mapping, Vector, apply, dot};
+use super::sampler::{Sampler, Sites};
+use crate::Result;
+use crate::algebra::{LANES, Pack, Table, dispatch};
+use crate::case::{Coefficient, Diffusivity, Form, Material, Problem};
+use crate::element::{Layout, MacroElement, SECOND_DERIVATIVES};
+use crate::expression::{Expr, Variable};
+use crate::mesh::{CellId, Mesh};
+
+/// A macro-element, as the kernels need it.
+#[derive(Clone, Copy)]
+pub struct Cell<'a> {
+    pub mesh: &'a Mesh,
+    pub id: CellId,
+    pub layout: &'a Layout,
+}
+
+impl Cell<'_> {
+    pub(super) fn mapping(&self, element: &MacroElement) -> Mapping {
+        Mapping::new(&self.mesh.map(self.id), element.cell.m)
+    }
+
+    pub(super) fn material(&self) -> usize {
+        self.mesh.cell_label(self.id)
+    }
+}
+
+/// What the kernels may skip for a material.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Traits {
+    pub isotropic: bool,
+    pub uniform_diffusivity: bool,
+    pub diffuses: bool,
+    pub advects: bool,
+    pub reacts: bool,
+}
+
+impl Traits {
+    fn of(material: &Material) -> Self {
+        let nonzero = |coefficient: &Coefficient| coefficient.expr.as_constant() != Some(0.0);
+        let diffusivity = diffusivity_entries(material);
+        Self {
+            isotropic: diffusivity.len() == 1,
+            uniform_diffusivity: !diffusivity.iter().any(|entry| entry.expr.varies_in_space()),
+            diffuses: diffusivity.into_iter().any(nonzero),
+            advects: material.velocity.iter().any(nonzero),
+            reacts: nonzero(&material.reaction),
+        }
+    }
+
+    /// Rows of samples that the velocity and the diffusivity take.
+    #[inline(always)]
+    fn flow_rows(&self) -> usize {
+        if self.isotropic { 4 } else { 12 }
+    }
+}
+
+/// The scalar, or the tensor by rows.
+fn diffusivity_entries(material: &Material) -> Vec<&Coefficient> {
+    match &material.diffusivity {
+        Diffusivity::Scalar(scalar) => vec![scalar],
+        Diffusivity::Tensor(tensor) => tensor.as_flattened().iter().collect(),
+    }
+}
+
+/// One entry of the diffusion tensor.
+pub(super) fn diffusivity(material: &Material, i: usize, j: usize) -> Expr {
+    match &material.diffusivity {
+        Diffusivity::Scalar(scalar) if i == j => scalar.expr.clone(),
+        Diffusivity::Scalar(_) => Expr::constant(0.0),
+        Diffusivity::Tensor(tensor) => tensor[i][j].expr.clone(),
+    }
+}
+
+/// The coefficients that the operator depends on.
+pub(super) fn operator_coefficients(material: &Material) -> Vec<&Coefficient> {
+    let others = [&material.reaction, &material.capacity];
+    material.velocity.iter().chain(diffusivity_entries(material)).chain(others).collect()
+}
+
+/// The velocity and the diffusivity at a pack of points.
+pub(super) struct FlowValues {
+    pub velocity: Vector,
+    /// Listed as [`SECOND_DERIVATIVES`].
+    pub diffusivity: [Pack; 6],
+}
+
+/// The other coefficients of the operator at a pack of points.
+pub(super) struct BulkValues {
+    pub reaction: Pack,
+    pub capacity: Pack,
+    /// ∇·a in the conservative form, and zero in the advective one.
+    pub expansion: Pack,
+    /// ∇·κ.
+    pub drift: Vector,
+}
+
+/// How the flow crosses a face, by its values at one point.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Flow {
+    /// a·n.
+    pub across: f64,
+    /// |a|.
+    pub speed: f64,
+    /// n·κn.
+    pub diffusivity: f64,
+}
+
+/// Holds the coefficients of the cell that it last entered.
+pub struct Medium<'a> {
+    pub(super) problem: &'a Problem,
+    pub(super) element: &'a MacroElement,
+    pub(super) mapping: Mapping,
+    pub(super) traits: Traits,
+    /// For each material: inside a cell, and on its surface.
+    samplers: Vec<(Traits, Sampler, Sampler)>,
+    sites: Sites,
+    volume: Table,
+    surface: Table,
+}
+
+impl<'a> Medium<'a> {
+    pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
+        let dimension = element.dimension();
+        let divergence = |component: &dyn Fn(usize) -> Expr| {
+            (0..dimension).fold(Expr::constant(0.0), |sum, i| sum + component(i).derivative(Variable::axis(i)))
+        };
+        let samplers = problem.materials.iter().map(|material| {
+            let (traits, given) = (Traits::of(material), operator_coefficients(material));
+            let expansion = match problem.case.form {
+                Form::Conservative => divergence(&|i| material.velocity[i].expr.clone()),
+                Form::Advective => Expr::constant(0.0),
+            };
+            let drift = |j| if j < dimension { divergence(&|i| diffusivity(material, i, j)) } else { Expr::constant(0.0) };
+            let inside = Sampler::new(dimension, &given, &[expansion, drift(0), drift(1), drift(2)]);
+            (traits, inside, Sampler::new(dimension, &given[..traits.flow_rows()], &[]))
+        });
+        let (mapping, traits, sites, volume, surface) = Default::default();
+        Self { problem, element, mapping, traits, samplers: samplers.collect(), sites, volume, surface }
+    }
+
+    /// Samples the inside of a cell.
+    pub(super) fn enter(&mut self, cell: Cell, time: f64) -> Result<()> {
+        let (traits, sampler, _) = &mut self.samplers[cell.material()];
+        (self.traits, self.mapping) = (*traits, cell.mapping(self.element));
+        sampler.sample(self.sites.place(&self.mapping, &self.element.volume), time, &mut self.volume)?;
+        self.check_signs(cell)
+    }
+
+    /// Samples the surface of the cell that was last entered.
+    pub(super) fn sample_surface(&mut self, cell: Cell, time: f64) -> Result<()> {
+        let sites = self.sites.place(&self.mapping, &cell.layout.surface);
+        self.samplers[cell.material()].2.sample(sites, time, &mut self.surface)
+    }
+
+    /// The flow at the centre of each face, out of its inner cell.
+    pub fn flow_across_faces(&mut self, mesh: &Mesh, time: f64) -> Result<Vec<Flow>> {
+        let mut flows = vec![Flow::default(); mesh.face_count()];
+        let mut by_material = vec![Vec::new(); self.samplers.len()];
+        mesh.faces().for_each(|face| by_material[mesh.cell_label(mesh.face(face).inner)].push(face));
+        for (material, faces) in by_material.iter().enumerate() {
+            self.traits = self.samplers[material].0;
+            for faces in faces.chunks(64 * LANES) {
+                self.sites.clear();
+                for faces in faces.chunks(LANES) {
+                    let centres: [_; LANES] = from_fn(|lane| mesh.face_centroid(faces[lane % faces.len()]));
+                    (0..3).for_each(|c| self.sites.x[c].push(Pack(centres.map(|centre| centre[c]))));
+                }
+                // The order of the faces is all that hangs on these values, so a singular point is no fault.
+                self.samplers[material].2.sample_leniently(&self.sites, time, &mut self.surface)?;
+                for (pack, faces) in faces.chunks(LANES).enumerate() {
+                    let normals: [_; LANES] = from_fn(|lane| mesh.face_normal(faces[lane % faces.len()]));
+                    let normal = from_fn(|c| Pack(normals.map(|normal| normal[c])));
+                    let FlowValues { velocity, diffusivity } = self.on_surface(pack);
+                    let (across, speed) = (dot(&velocity, &normal), dot(&velocity, &velocity).sqrt());
+                    let diffusivity = dot(&normal, &apply(&diffusivity, &normal));
+                    for (lane, face) in faces.iter().enumerate() {
+                        flows[face.index()] =
+                            Flow { across: across.0[lane], speed: speed.0[lane], diffusivity: diffusivity.0[lane] };
+                    }
+                }
+            }
+        }
+        Ok(flows)
+    }
+
+    #[inline(always)]
+    pub(super) fn inside(&self, pack: usize) -> FlowValues {
+        self.flow(&self.volume, pack)
+    }
+
+    #[inline(always)]
+    pub(super) fn on_surface(&self, pack: usize) -> FlowValues {
+        self.flow(&self.surface, pack)
+    }
+
+    #[inline(always)]
+    pub(super) fn bulk(&self, pack: usize) -> BulkValues {
+        let (width, packs) = (self.volume.width(), self.volume.packs());
+        let rows = &packs[self.traits.flow_rows() * width + pack..];
+        BulkValues {
+            reaction: rows[0],
+            capacity: rows[width],
+            expansion: rows[2 * width],
+            drift: [rows[3 * width], rows[4 * width], rows[5 * width]],
+        }
+    }
+
+    #[inline(always)]
+    fn flow(&self, samples: &Table, pack: usize) -> FlowValues {
+        let (width, rows) = (samples.width(), &samples.packs()[pack..]);
+        let mut diffusivity = [Pack::ZERO; 6];
+        if self.traits.isotropic {
+            diffusivity[..3].fill(rows[3 * width]);
+        } else {
+            for (entry, [i, j]) in diffusivity.iter_mut().zip(SECOND_DERIVATIVES) {
+                *entry = rows[(3 + 3 * i + j) * width];
+            }
+        }
+        FlowValues { velocity: [rows[0], rows[width], rows[2 * width]], diffusivity }
+    }
+
+    /// Refuses a diffusivity that is negative, indefinite or not symmetric, and a negative capacity.
+    fn check_signs(&self, cell: Cell) -> Result<()> {
+        let material = &self.problem.materials[cell.material()];
+        let fault = |coefficient: &Coefficient, point: usize, what: String| {
+            let place = self.sites.describe(point, self.element.dimension());
+            Err(coefficient.error(format_args!("at {place}, in {}, {what}", cell.mesh.describe_cell(cell.id))))
+        };
+        let negative = |row: usize| {
+            let values = self.volume.values(row);
+            let any = dispatch!(|_simd| values.iter().fold(false, |any, &value| any | (value < 0.0)));
+            values.iter().position(|&value| !any || value < 0.0).filter(|_| any).map(|point| (point, values[point]))
+        };
+        if let Some((point, value)) = negative(self.traits.flow_rows() + 1) {
+            return fault(&material.capacity, point, format!("the capacity is negative: {value:e}. Make it zero or more"));
+        }
+        let entries = diffusivity_entries(material);
+        if self.traits.isotropic {
+            return negative(3).map_or(Ok(()), |(point, value)| {
+                fault(entries[0], point, format!("the diffusivity is negative: {value:e}. Make it zero or more"))
+            });
+        }
+        for point in 0..if self.traits.uniform_diffusivity { 1 } else { self.volume.columns() } {
+            if let Some(what) = tensor_fault(from_fn(|i| from_fn(|j| self.volume[(3 + 3 * i + j, point)]))) {
+                return fault(entries[0], point, format!("the diffusivity tensor is {what}"));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Why a tensor cannot be a diffusivity: all its principal minors must be at least zero, to round-off.
+fn tensor_fault(tensor: [[f64; 3]; 3]) -> Option<&'static str> {
+    let size = tensor.as_flattened().iter().fold(f64::MIN_POSITIVE, |size, entry| size.max(entry.abs()));
+    let k = tensor.map(|row| row.map(|entry| entry / size));
+    if (0..3).any(|i| (0..i).any(|j| (k[i][j] - k[j][i]).abs() > 1e-6)) {
+        return Some("not symmetric. Give the same entry on both sides of the diagonal");
+    }
+    let cofactor = |i: usize, j: usize| {
+        let ([a, b], [c, d]) = ([(i + 1) % 3, (i + 2) % 3], [(j + 1) % 3, (j + 2) % 3]);
+        k[a][c] * k[b][d] - k[a][d] * k[b][c]
+    };
+    let determinant: f64 = (0..3).map(|j| k[0][j] * cofactor(0, j)).sum();
+    let least = (0..3).flat_map(|i| [k[i][i], cofactor(i, i)]).fold(determinant, f64::min);
+    (least < -1e-12).then_some("indefinite: it has a negative eigenvalue. Make it positive semi-definite")
+}
