@@ -7,9 +7,11 @@ mod element;
 mod error;
 mod expression;
 mod files;
+mod hdg;
 mod mesh;
 mod output;
 mod simulation;
+mod solver;
 mod text;
 
 #[doc(hidden)]

@@ -3,89 +3,128 @@
 //! The arithmetic is always in double precision, so a product is linear to round-off however the blocks are stored.
 
 use std::array::from_fn;
+use std::ops::Range;
 
-use bytemuck::Pod;
 use pulp::Simd;
 
-use super::simd::{LANES, Pack, prefetch};
+use super::lists::Lists;
+use super::simd::{LANES, Pack, dispatch, prefetch};
 
-/// How far ahead of a product its entries are fetched, in bytes: about one memory latency of work.
-const PREFETCH_DISTANCE: usize = 2048;
+/// For each block row, its (block column, block) pairs.
+pub type BlockRows = Lists<[u32; 2]>;
 
-/// A type in which entries are kept.
-pub trait Entry: Pod + Into<f64> + Send + Sync {
-    /// The nearest entry to a number of size at most one.
-    fn round(value: f64) -> Self;
+/// How entries are kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Precision {
+    Single,
+    Double,
 }
 
-impl Entry for f64 {
-    #[inline(always)]
-    fn round(value: f64) -> Self {
-        value
-    }
+enum Entries {
+    /// Each block has its own scale, so that no unit overflows.
+    Single {
+        entries: Vec<f32>,
+        scales: Vec<f64>,
+    },
+    Double(Vec<f64>),
 }
 
-impl Entry for f32 {
-    #[inline(always)]
-    fn round(value: f64) -> Self {
-        // Subnormal numbers are slow on some CPUs.
-        if value.abs() < 1e-30 { 0.0 } else { value as f32 }
-    }
+/// Dense blocks of one shape, by columns and back to back.
+pub struct BlockStore {
+    shape: Shape,
+    entries: Entries,
 }
 
-/// Dense blocks of one shape, by columns and back to back. Each has its own scale, so no unit overflows an `f32`.
-pub struct BlockStore<T> {
+#[derive(Clone, Copy)]
+struct Shape {
     rows: usize,
     columns: usize,
-    entries: Vec<T>,
-    scales: Vec<f64>,
 }
 
-impl<T: Entry> BlockStore<T> {
-    pub fn new(rows: usize, columns: usize, blocks: usize) -> Self {
+impl BlockStore {
+    pub fn new(rows: usize, columns: usize, blocks: usize, precision: Precision) -> Self {
         // A column is read in whole packs, which run past the last block.
-        let entries = vec![T::zeroed(); rows * columns * blocks + LANES];
-        Self { rows, columns, entries, scales: vec![0.0; blocks] }
+        let length = rows * columns * blocks + LANES;
+        let entries = match precision {
+            Precision::Single => Entries::Single { entries: vec![0.0; length], scales: vec![0.0; blocks] },
+            Precision::Double => Entries::Double(vec![0.0; length]),
+        };
+        Self { shape: Shape { rows, columns }, entries }
     }
 
     /// Stores a block from its entries by columns.
-    #[inline(always)]
     pub fn set(&mut self, block: u32, values: &[f64]) {
-        let (packs, rest) = values.as_chunks::<LANES>();
-        let lanes = packs.iter().fold(Pack::ZERO, |largest, &pack| largest.max(Pack(pack).abs()));
-        let largest = lanes.0.iter().chain(rest).fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
-        // A power of two, so that scaling rounds nothing.
-        let scale = f64::from_bits(largest.to_bits() & f64::INFINITY.to_bits()) * 2.0;
-        self.scales[block as usize] = scale;
-        let (size, inverse) = (self.rows * self.columns, scale.recip());
-        for (entry, &value) in self.entries[block as usize * size..][..size].iter_mut().zip(values) {
-            *entry = T::round(value * inverse);
+        let span = self.span(block);
+        match &mut self.entries {
+            Entries::Double(entries) => entries[span].copy_from_slice(values),
+            Entries::Single { entries, scales } => dispatch!(|_simd| {
+                let exponent = values.iter().map(|value| value.to_bits() & f64::INFINITY.to_bits()).fold(0, u64::max);
+                // A power of two, so that scaling rounds nothing.
+                let scale = f64::from_bits(exponent).max(f64::MIN_POSITIVE);
+                scales[block as usize] = scale;
+                for (entry, value) in entries[span].iter_mut().zip(values) {
+                    let value = value * scale.recip();
+                    // Subnormal numbers are slow on some CPUs.
+                    *entry = if value.abs() < 1e-30 { 0.0 } else { value as f32 };
+                }
+            }),
         }
+    }
+
+    /// The entries of a block in double precision, by columns.
+    pub fn block_mut(&mut self, block: u32) -> &mut [f64] {
+        let span = self.span(block);
+        let Entries::Double(entries) = &mut self.entries else { unreachable!("rounded blocks are only set") };
+        &mut entries[span]
+    }
+
+    fn span(&self, block: u32) -> Range<usize> {
+        let size = self.shape.rows * self.shape.columns;
+        block as usize * size..(block as usize + 1) * size
     }
 
     /// `out += factor * Σ block * x[column]` over the (column, block) pairs; `x` is in pieces of a block's width.
     #[inline(always)]
     pub fn add_products<S: Simd>(&self, simd: S, factor: f64, pairs: &[[u32; 2]], x: &[f64], out: &mut [f64]) {
+        match &self.entries {
+            Entries::Double(entries) => self.shape.add_products(simd, (entries, |_| factor), pairs, x, out),
+            Entries::Single { entries, scales } => {
+                self.shape.add_products(simd, (entries, |block| factor * scales[block]), pairs, x, out);
+            }
+        }
+    }
+}
+
+impl Shape {
+    #[inline(always)]
+    fn add_products<S: Simd, T: Copy + Into<f64>>(
+        self,
+        simd: S,
+        blocks: (&[T], impl Fn(usize) -> f64 + Copy),
+        pairs: &[[u32; 2]],
+        x: &[f64],
+        out: &mut [f64],
+    ) {
         let mut row = 0;
         while row < self.rows {
             let out = &mut out[row..self.rows];
             row += match out.len().div_ceil(LANES) {
-                1 => self.strip::<S, 1, 4>(simd, factor, pairs, x, row, out),
-                2 => self.strip::<S, 2, 3>(simd, factor, pairs, x, row, out),
-                3 => self.strip::<S, 3, 2>(simd, factor, pairs, x, row, out),
-                4 | 7 | 8 => self.strip::<S, 4, 1>(simd, factor, pairs, x, row, out),
-                5 | 9 | 10 | 15 | 20 => self.strip::<S, 5, 1>(simd, factor, pairs, x, row, out),
-                _ => self.strip::<S, 6, 1>(simd, factor, pairs, x, row, out),
+                1 => self.strip::<S, T, 1, 4>(simd, blocks, pairs, x, row, out),
+                2 => self.strip::<S, T, 2, 3>(simd, blocks, pairs, x, row, out),
+                3 => self.strip::<S, T, 3, 2>(simd, blocks, pairs, x, row, out),
+                4 | 7 | 8 => self.strip::<S, T, 4, 1>(simd, blocks, pairs, x, row, out),
+                5 | 9 | 10 | 15 | 20 => self.strip::<S, T, 5, 1>(simd, blocks, pairs, x, row, out),
+                _ => self.strip::<S, T, 6, 1>(simd, blocks, pairs, x, row, out),
             };
         }
     }
 
     /// `W` packs of rows, `U` columns at a time to hide the latency of the additions.
     #[inline(always)]
-    fn strip<S: Simd, const W: usize, const U: usize>(
-        &self,
+    fn strip<S: Simd, T: Copy + Into<f64>, const W: usize, const U: usize>(
+        self,
         simd: S,
-        factor: f64,
+        (entries, factor): (&[T], impl Fn(usize) -> f64),
         pairs: &[[u32; 2]],
         x: &[f64],
         row: usize,
@@ -93,7 +132,7 @@ impl<T: Entry> BlockStore<T> {
     ) -> usize {
         let mut total = [Pack::ZERO; W];
         for &[column, block] in pairs {
-            let mut entries = &self.entries[block as usize * self.rows * self.columns + row..];
+            let mut entries = &entries[block as usize * self.rows * self.columns + row..];
             let (groups, rest) = x[column as usize * self.columns..][..self.columns].as_chunks::<U>();
             let mut sums = [[Pack::ZERO; W]; U];
             for group in groups {
@@ -106,7 +145,7 @@ impl<T: Entry> BlockStore<T> {
                 add_column(simd, &mut sums[0], value, entries);
                 entries = &entries[self.rows.min(entries.len())..];
             }
-            let scale = factor * self.scales[block as usize];
+            let scale = factor(block as usize);
             for sums in sums {
                 for w in 0..W {
                     total[w].add_scaled(simd, scale, sums[w]);
@@ -121,49 +160,23 @@ impl<T: Entry> BlockStore<T> {
 }
 
 #[inline(always)]
-fn add_column<S: Simd, T: Entry, const W: usize>(simd: S, sums: &mut [Pack; W], factor: f64, entries: &[T]) {
+fn add_column<S: Simd, T: Copy + Into<f64>, const W: usize>(simd: S, sums: &mut [Pack; W], factor: f64, entries: &[T]) {
     let packs = entries[..W * LANES].as_chunks::<LANES>().0;
     for w in 0..W {
         if w * size_of::<[T; LANES]>() % size_of::<Pack>() == 0 {
-            prefetch(&packs[w], PREFETCH_DISTANCE);
+            prefetch(&packs[w]);
         }
         sums[w].add_scaled(simd, factor, Pack(from_fn(|lane| packs[w][lane].into())));
     }
 }
 
-/// For each block row, its (block column, block) pairs.
-#[derive(Clone, Debug)]
-pub struct BlockRows {
-    starts: Vec<u32>,
-    pairs: Vec<[u32; 2]>,
-}
-
-impl Default for BlockRows {
-    fn default() -> Self {
-        Self { starts: vec![0], pairs: Vec::new() }
-    }
-}
-
-impl BlockRows {
-    pub fn push_row(&mut self, pairs: impl IntoIterator<Item = [u32; 2]>) {
-        self.pairs.extend(pairs);
-        self.starts.push(self.pairs.len() as u32);
-    }
-
-    #[inline(always)]
-    pub fn row(&self, row: usize) -> &[[u32; 2]] {
-        &self.pairs[self.starts[row] as usize..self.starts[row + 1] as usize]
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use super::super::dispatch;
     use super::*;
 
-    fn largest_error<T: Entry>(rows: usize, columns: usize, unit: f64) -> f64 {
+    fn largest_error(precision: Precision, rows: usize, columns: usize, unit: f64) -> f64 {
         let entry = |block: usize, i: usize, j: usize| unit * ((block + 3 * i + 7 * j * j) as f64).sin();
-        let mut store = BlockStore::<T>::new(rows, columns, 2);
+        let mut store = BlockStore::new(rows, columns, 2, precision);
         for block in 0..2 {
             let values: Vec<_> = (0..rows * columns).map(|k| entry(block, k % rows, k / rows)).collect();
             store.set(block as u32, &values);
@@ -179,8 +192,8 @@ mod tests {
     fn products_are_right_for_any_shape_and_unit() {
         for (rows, columns) in [(1, 1), (3, 45), (45, 3), (15, 15), (21, 21), (28, 28), (57, 57), (153, 153)] {
             for unit in [1e-60, 1.0, 1e60] {
-                assert!(largest_error::<f64>(rows, columns, unit) < 1e-12);
-                assert!(largest_error::<f32>(rows, columns, unit) < 3e-6);
+                assert!(largest_error(Precision::Double, rows, columns, unit) < 1e-12);
+                assert!(largest_error(Precision::Single, rows, columns, unit) < 3e-6);
             }
         }
     }

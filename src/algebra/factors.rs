@@ -9,6 +9,7 @@ use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_
 use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, Mat, MatMut, MatRef, Par};
 
+use super::simd::{LANES, Pack, dispatch, flat, flat_mut};
 use super::sparse::Sparse;
 use super::static_lu::{Elimination, StaticLu};
 use super::table::Table;
@@ -136,6 +137,44 @@ pub fn invert(matrix: MatRef<f64>) -> Result<Mat<f64>, Singular> {
     if inverse.is_all_finite() { Ok(inverse) } else { Err(Singular) }
 }
 
+/// The same without allocating, for the many small blocks of a preconditioner: Gauss-Jordan with row pivoting.
+pub fn invert_in_place(matrix: &mut Table) -> Result<(), Singular> {
+    /// Beyond this size faer's blocked LU is quicker.
+    const SMALL: usize = 64;
+    let (size, width) = (matrix.rows(), matrix.width());
+    if size > SMALL {
+        let inverse = invert(matrix.view())?;
+        matrix.view_mut().copy_from(inverse);
+        return Ok(());
+    }
+    let (mut swaps, mut pivot_row) = ([0; SMALL], [Pack::ZERO; SMALL / LANES]);
+    dispatch!(|simd| for k in 0..size {
+        let larger = |best: usize, i: usize| if matrix[(i, k)].abs() > matrix[(best, k)].abs() { i } else { best };
+        swaps[k] = (k + 1..size).fold(k, larger);
+        let inverse = matrix[(swaps[k], k)].recip();
+        for (w, pivot) in pivot_row[..width].iter_mut().enumerate() {
+            matrix.packs_mut().swap(k * width + w, swaps[k] * width + w);
+            *pivot = matrix.row(k)[w] * inverse;
+        }
+        flat_mut(&mut pivot_row)[k] = inverse;
+        let mut keep = Pack::splat(1.0);
+        keep.0[k % LANES] = 0.0;
+        for row in matrix.packs_mut().chunks_exact_mut(width) {
+            let factor = -flat(row)[k];
+            row[k / LANES] = row[k / LANES] * keep;
+            for (entry, &pivot) in row.iter_mut().zip(&pivot_row) {
+                entry.add_scaled(simd, factor, pivot);
+            }
+        }
+        matrix.row_mut(k).copy_from_slice(&pivot_row[..width]);
+    });
+    for k in (0..size).rev().filter(|&k| swaps[k] != k) {
+        (0..size).for_each(|i| matrix.values_mut(i).swap(k, swaps[k]));
+    }
+    let finite = dispatch!(|_simd| flat(matrix.packs()).iter().fold(true, |all, x| all & (x.abs() < f64::INFINITY)));
+    if finite { Ok(()) } else { Err(Singular) }
+}
+
 #[cfg(test)]
 mod tests {
     use super::super::Pattern;
@@ -176,6 +215,19 @@ mod tests {
         let (pattern, values) = ring(37, 1e-9);
         let matrix = Sparse { pattern: &pattern, values: &values };
         assert!(StaticLu::new(&Arc::new(Elimination::new(&pattern)), matrix, &mut Table::default()).is_none());
+    }
+
+    #[test]
+    fn inverses_in_place_pivot() {
+        for size in [9, 15, 37, 70] {
+            let (pattern, values) = ring(size, 0.0);
+            let matrix = Sparse { pattern: &pattern, values: &values }.to_dense(size as usize);
+            let mut inverse = matrix.clone();
+            invert_in_place(&mut inverse).unwrap();
+            let identity = Mat::<f64>::identity(size as usize, size as usize);
+            assert!((inverse.view() * matrix.view() - identity).norm_max() < 1e-10);
+        }
+        assert!(invert_in_place(&mut Table::from_fn(3, 3, |_, _| 1.0)).is_err());
     }
 
     #[test]

@@ -3,14 +3,20 @@
 //! Nothing here knows a mesh or an equation.
 
 mod blocks;
+mod csr;
 mod factors;
+mod lists;
+mod multigrid;
 mod simd;
 mod sparse;
 mod static_lu;
 mod table;
 
-pub use blocks::{BlockRows, BlockStore, Entry};
-pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert};
+pub use blocks::{BlockRows, BlockStore, Precision};
+pub use csr::Csr;
+pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_place};
+pub use lists::Lists;
+pub use multigrid::{Multigrid, MultigridScratch};
 pub(crate) use simd::dispatch;
 pub use simd::{LANES, Pack, flat, flat_mut};
 pub use sparse::{PANEL_COLUMNS, Pattern, Sparse};

@@ -167,10 +167,11 @@ pub fn flat_mut(packs: &mut [Pack]) -> &mut [f64] {
     bytemuck::cast_slice_mut(packs)
 }
 
-/// Asks for the cache line that lies `ahead` bytes after `value`.
+/// Asks for the cache line that a stream will reach about one memory latency after `value`.
 #[inline(always)]
-pub fn prefetch<T>(value: &T, ahead: usize) {
-    let address = std::ptr::from_ref(value).cast::<i8>().wrapping_add(ahead);
+pub fn prefetch<T>(value: &T) {
+    const BYTES_AHEAD: usize = 2048;
+    let address = std::ptr::from_ref(value).cast::<i8>().wrapping_add(BYTES_AHEAD);
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults and changes nothing that a program can see, whatever the address.
     unsafe {

@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 use faer::{MatMut, MatRef};
 use pulp::Simd;
 
-use super::simd::{LANES, Pack, dispatch, flat, flat_mut};
+use super::simd::{LANES, Pack, dispatch, flat, flat_mut, prefetch};
 
 /// A row-major matrix. The padding that completes each row is zero.
 #[derive(Clone, Debug, Default)]
@@ -150,6 +150,31 @@ impl Table {
         dispatch!(|_simd| for i in 0..source.rows {
             for (pack, &value) in self.row_mut(i)[first / LANES..].iter_mut().zip(source.row(i)) {
                 *pack = value;
+            }
+        });
+    }
+
+    /// Overwrites the top of the first columns with vectors of this length, which lie one after another.
+    pub fn load_columns(&mut self, length: usize, vectors: &[f64]) {
+        for (j, vector) in vectors.chunks_exact(length).enumerate() {
+            self.column_mut(j).zip(vector).for_each(|(entry, &value)| *entry = value);
+        }
+    }
+
+    /// The reverse of [`Self::load_columns`].
+    pub fn store_columns(&self, length: usize, vectors: &mut [f64]) {
+        for (j, vector) in vectors.chunks_exact_mut(length).enumerate() {
+            vector.iter_mut().zip(self.column(j)).for_each(|(value, entry)| *value = entry);
+        }
+    }
+
+    /// `sum = Σ weights[i] * row i`, in one stream through a matrix that comes from memory.
+    pub fn combine_rows(&self, weights: &[f64], sum: &mut [Pack]) {
+        sum.fill(Pack::ZERO);
+        dispatch!(|simd| for (row, &weight) in self.packs().chunks_exact(self.width).zip(weights) {
+            for (sum, pack) in sum.iter_mut().zip(row) {
+                prefetch(pack);
+                sum.add_scaled(simd, weight, *pack);
             }
         });
     }

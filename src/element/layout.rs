@@ -17,6 +17,13 @@ use crate::mesh::Embedding;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Turn(pub(super) u8);
 
+impl Turn {
+    /// For each vertex of the face as the cell numbers it, its number on the face.
+    pub fn vertices(self) -> [u32; 3] {
+        permutations(3)[usize::from(self.0)].map(|vertex| vertex as u32)
+    }
+}
+
 /// The embedding with its corners in canonical order, and the turn that leads back to the face's own.
 pub fn canonical(embedding: Embedding, dimension: usize) -> (Embedding, Turn) {
     let corner = |vertex: usize| u32::from_be_bytes(embedding.corners[vertex]);

@@ -10,11 +10,10 @@ mod quadrature;
 mod reference;
 mod space;
 
-pub use basis::Basis;
-pub use layout::{Layout, Piece, Turn, canonical};
+pub use layout::{Layout, Turn, canonical};
 pub use quadrature::Rule;
 pub use reference::{MacroElement, SECOND_DERIVATIVES, Sampling};
-pub use space::{Space, SubElement};
+pub use space::Space;
 
 /// Barycentric coordinates.
 pub type Barycentric = [f64; 4];

@@ -126,7 +126,8 @@ impl<'a> Assembler<'a> {
             for (component, expansion) in components.iter_mut().zip(expansion) {
                 matrix.reset(size, u.columns());
                 matrix.add_product(1.0, &medium.element.to_nodal, expansion);
-                component.packs_mut()[sub * matrix.packs().len()..][..matrix.packs().len()].copy_from_slice(matrix.packs());
+                component.packs_mut()[sub * matrix.packs().len()..][..matrix.packs().len()]
+                    .copy_from_slice(matrix.packs());
             }
         }
         Ok(())

@@ -42,18 +42,20 @@ pub struct Walls<'a> {
     sub_faces: Vec<usize>,
     samples: Table,
     velocity: Table,
-    data: BoundaryData,
 }
 
 impl<'a> Walls<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
         let dimension = element.dimension();
         let conditions = problem.boundaries.iter().map(|boundary| match &boundary.condition {
-            Condition::Value(g) | Condition::TotalFlux(g) | Condition::DiffusiveFlux(g) => Sampler::new(dimension, &[g], &[]),
+            Condition::Value(g) | Condition::TotalFlux(g) | Condition::DiffusiveFlux(g) => {
+                Sampler::new(dimension, &[g], &[])
+            }
             Condition::Transfer { coefficient, ambient } => Sampler::new(dimension, &[coefficient, ambient], &[]),
         });
-        let velocities = problem.materials.iter().map(|material| Sampler::new(dimension, &material.velocity.each_ref(), &[]));
-        let (sites, weights, sub_faces, samples, velocity, data) = Default::default();
+        let velocities =
+            problem.materials.iter().map(|material| Sampler::new(dimension, &material.velocity.each_ref(), &[]));
+        let (sites, weights, sub_faces, samples, velocity) = Default::default();
         Self {
             conditions: conditions.collect(),
             velocities: velocities.collect(),
@@ -66,12 +68,11 @@ impl<'a> Walls<'a> {
             sub_faces,
             samples,
             velocity,
-            data,
         }
     }
 
     /// The condition of boundary entry `entry` on one side of a cell.
-    pub fn evaluate(&mut self, cell: Cell, side: usize, entry: usize, time: f64) -> Result<&BoundaryData> {
+    pub fn evaluate(&mut self, cell: Cell, side: usize, entry: usize, time: f64) -> Result<BoundaryData> {
         self.place(cell, side);
         self.conditions[entry].sample(&self.sites, time, &mut self.samples)?;
         let condition = &self.problem.boundaries[entry].condition;
@@ -79,7 +80,8 @@ impl<'a> Walls<'a> {
             self.velocities[cell.material()].sample(&self.sites, time, &mut self.velocity)?;
         }
         let (weights, given) = (flat(&self.weights), self.samples.values(0));
-        let across = |point: usize| (0..3).map(|c| self.velocity[(c, point)] * flat(&self.sites.normal[c])[point]).sum::<f64>();
+        let across =
+            |point: usize| (0..3).map(|c| self.velocity[(c, point)] * flat(&self.sites.normal[c])[point]).sum::<f64>();
         let speed = |point: usize| self.velocity.column(point).map(|a| a * a).sum::<f64>().sqrt();
         // Flow along a wall leaves round-off in a·n, which must not cost the face a matrix.
         let leak = |point: usize| if across(point).abs() > 1e-14 * speed(point) { across(point) } else { 0.0 };
@@ -111,8 +113,7 @@ impl<'a> Walls<'a> {
                 data.anchors = given.iter().any(|&h| h > 0.0);
             }
         }
-        self.data = data;
-        Ok(&self.data)
+        Ok(data)
     }
 
     /// The operator of a face from [`BoundaryData::matrix`].

@@ -106,7 +106,10 @@ impl<'a> ContinuousFlux<'a> {
             }
         }
         let [a, b, c, d] = blocks;
-        Ok((Interior { factors: Factors::dense(a.view())?, b: Matrix::Dense(b), c: Matrix::Dense(c) }, Matrix::Dense(d)))
+        Ok((
+            Interior { factors: Factors::dense(a.view())?, b: Matrix::Dense(b), c: Matrix::Dense(c) },
+            Matrix::Dense(d),
+        ))
     }
 
     /// Keeps q among the unknowns, and σ too where κ varies, so that all four blocks stay sparse.

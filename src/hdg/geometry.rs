@@ -68,7 +68,8 @@ impl Mapping {
     pub fn new(map: &CellMap, m: usize) -> Self {
         let (dimension, step) = (map.dimension, 1.0 / m as f64);
         // ∂λᵢ/∂ξₖ
-        let slope = |i: usize, k: usize| if k < dimension { step * (f64::from(i == k + 1) - f64::from(i == k)) } else { 0.0 };
+        let slope =
+            |i: usize, k: usize| if k < dimension { step * (f64::from(i == k + 1) - f64::from(i == k)) } else { 0.0 };
         let bulge = |weight: &dyn Fn(usize, usize) -> f64| -> Point {
             let edges = map.bulges.iter().flatten().zip(EDGES).filter(|(_, [_, j])| *j <= dimension);
             edges.fold([0.0; 3], |sum, (bulge, [i, j])| from_fn(|c| sum[c] + 4.0 * weight(i, j) * bulge[c]))

@@ -30,7 +30,8 @@ impl<'a> Loads<'a> {
         };
         let (padded, values) = (element.volume.weights.len() * LANES, &element.derivatives);
         let entry = |i: usize, j| if i % padded < values[0].rows() { values[i / padded][(i % padded, j)] } else { 0.0 };
-        let stacked = [1 + element.dimension(), 1].map(|parts| Table::from_fn(parts * padded, values[0].columns(), entry));
+        let stacked =
+            [1 + element.dimension(), 1].map(|parts| Table::from_fn(parts * padded, values[0].columns(), entry));
         let sources = problem.materials.iter().map(|material| sampler(&material.source)).collect();
         let (weights, sites, samples, weighted, moments) = Default::default();
         Self { medium: Medium::new(problem, element), sources, stacked, weights, sites, samples, weighted, moments }
@@ -131,7 +132,10 @@ impl Projector {
         let local = values.view().transpose() * weighted.view();
         for nodes in (0..space.subs.len()).map(|sub| space.sub_nodes(sub)) {
             for (i, &row) in nodes.iter().enumerate() {
-                nodes.iter().enumerate().for_each(|(j, &column)| mass[pattern.position(row as usize, column)] += local[(i, j)]);
+                nodes
+                    .iter()
+                    .enumerate()
+                    .for_each(|(j, &column)| mass[pattern.position(row as usize, column)] += local[(i, j)]);
             }
         }
         let elimination = std::sync::Arc::new(crate::algebra::Elimination::new(&pattern));

@@ -135,7 +135,8 @@ impl<'a> Medium<'a> {
                 Form::Conservative => divergence(&|i| material.velocity[i].expr.clone()),
                 Form::Advective => Expr::constant(0.0),
             };
-            let drift = |j| if j < dimension { divergence(&|i| diffusivity(material, i, j)) } else { Expr::constant(0.0) };
+            let drift =
+                |j| if j < dimension { divergence(&|i| diffusivity(material, i, j)) } else { Expr::constant(0.0) };
             let inside = Sampler::new(dimension, &given, &[expansion, drift(0), drift(1), drift(2)]);
             (traits, inside, Sampler::new(dimension, &given[..traits.flow_rows()], &[]))
         });
@@ -237,7 +238,11 @@ impl<'a> Medium<'a> {
             values.iter().position(|&value| !any || value < 0.0).filter(|_| any).map(|point| (point, values[point]))
         };
         if let Some((point, value)) = negative(self.traits.flow_rows() + 1) {
-            return fault(&material.capacity, point, format!("the capacity is negative: {value:e}. Make it zero or more"));
+            return fault(
+                &material.capacity,
+                point,
+                format!("the capacity is negative: {value:e}. Make it zero or more"),
+            );
         }
         let entries = diffusivity_entries(material);
         if self.traits.isotropic {

@@ -8,7 +8,7 @@ use crate::case::Problem;
 use crate::element::{MacroElement, Rule, Sampling, Space};
 use crate::expression::{Expr, Variable};
 
-/// ∫ φ for each node of a cell. They sum to its measure.
+/// Appends ∫ φ for each node of a cell. They sum to its measure.
 pub fn node_weights(element: &MacroElement, cell: Cell, weights: &mut Vec<f64>) {
     let (mapping, volume, space) = (cell.mapping(element), &element.volume, &element.cell);
     let packs = volume.weights.len();
@@ -18,11 +18,11 @@ pub fn node_weights(element: &MacroElement, cell: Cell, weights: &mut Vec<f64>) 
     }
     let mut moments = Table::zeros(points.rows(), space.basis.size());
     moments.add_product(1.0, &points, &element.derivatives[0]);
-    weights.clear();
-    weights.resize(space.size(), 0.0);
+    let first = weights.len();
+    weights.resize(first + space.size(), 0.0);
     for sub in 0..space.subs.len() {
         let moments = moments.values(sub % moments.rows());
-        space.sub_nodes(sub).iter().zip(moments).for_each(|(&node, moment)| weights[node as usize] += moment);
+        space.sub_nodes(sub).iter().zip(moments).for_each(|(&node, moment)| weights[first + node as usize] += moment);
     }
 }
 
@@ -57,7 +57,8 @@ impl<'a> Norms<'a> {
         let exact = problem.materials.iter().map(|material| {
             let exact = material.exact.as_ref()?;
             let term = |i, j| diffusivity(material, i, j) * exact.expr.derivative(Variable::axis(j));
-            let flux: Vec<_> = (0..dimension).map(|i| (0..dimension).fold(Expr::constant(0.0), |sum, j| sum - term(i, j))).collect();
+            let flux: Vec<_> =
+                (0..dimension).map(|i| (0..dimension).fold(Expr::constant(0.0), |sum, j| sum - term(i, j))).collect();
             Some([Sampler::new(dimension, &[exact], &[]), Sampler::new(dimension, &[exact], &flux)])
         });
         let (sampling, values) = (Sampling::of_subs(space, &rule), space.basis.tabulate(&rule.points, &[]));
@@ -79,7 +80,11 @@ impl<'a> Norms<'a> {
                 Some(c) => {
                     let mut values = flux[c].column(column);
                     for sub in 0..self.nodal.rows() {
-                        self.nodal.values_mut(sub).iter_mut().zip(&mut values).for_each(|(entry, value)| *entry = value);
+                        self.nodal
+                            .values_mut(sub)
+                            .iter_mut()
+                            .zip(&mut values)
+                            .for_each(|(entry, value)| *entry = value);
                     }
                 }
             }

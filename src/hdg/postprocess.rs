@@ -44,7 +44,9 @@ impl<'a> Postprocessor<'a> {
 
         let (mut stiffness, mut load) = (Mat::<f64>::zeros(size, size), Mat::<f64>::zeros(size, 1));
         for (c, q) in q.iter().enumerate() {
-            let along = |k: usize, i, axis: usize| metrics[k / LANES].gradients[axis][c].0[k % LANES] * self.slopes[axis][(k, i)];
+            let along = |k: usize, i, axis: usize| {
+                metrics[k / LANES].gradients[axis][c].0[k % LANES] * self.slopes[axis][(k, i)]
+            };
             let slope = Mat::from_fn(points, size, |k, i| (0..3).map(|axis| along(k, i, axis)).sum::<f64>());
             let tested = Mat::from_fn(size, points, |i, k| weights[k] * slope[(k, i)]);
             stiffness += &tested * &slope;
@@ -53,7 +55,8 @@ impl<'a> Postprocessor<'a> {
         // The first equation follows from the others, so the mean takes its place.
         let nodes = self.element.cell.sub_nodes(0);
         let scale = stiffness[(0, 0)] / weights.iter().sum::<f64>();
-        let mean = |table: &Table, i| scale * table.column(i).zip(&weights).map(|(value, weight)| value * weight).sum::<f64>();
+        let mean =
+            |table: &Table, i| scale * table.column(i).zip(&weights).map(|(value, weight)| value * weight).sum::<f64>();
         (0..size).for_each(|i| stiffness[(0, i)] = mean(&self.high, i));
         load[(0, 0)] = nodes.iter().enumerate().map(|(i, &node)| mean(&self.low, i) * u[node as usize]).sum();
 

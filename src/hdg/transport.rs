@@ -220,7 +220,8 @@ impl Transport {
             let (area, outflow) = (dot(&normal, &normal).sqrt(), dot(&velocity, &normal));
             let diffusive = (dot(&normal, &apply(&diffusivity, &normal)) / (area * length)).max(area * least);
             let weight = weight * share;
-            self.faces.push(FaceTerms { outflow: outflow * weight, penalty: (diffusive + outflow.max(Pack::ZERO)) * weight });
+            self.faces
+                .push(FaceTerms { outflow: outflow * weight, penalty: (diffusive + outflow.max(Pack::ZERO)) * weight });
         });
         &self.faces
     }

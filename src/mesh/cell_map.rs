@@ -96,7 +96,7 @@ impl CellMap {
     }
 
     /// The edge of a cube that would hold d! cells of this measure.
-    pub(super) fn size(&self) -> f64 {
+    pub fn size(&self) -> f64 {
         let determinant = self.determinant().abs();
         if self.dimension == 2 { determinant.sqrt() } else { determinant.cbrt() }
     }

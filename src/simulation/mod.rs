@@ -1,16 +1,33 @@
 //! The steady, adaptive and transient drivers.
 
+mod checkpoint;
+mod clock;
+mod context;
+mod derive;
+mod discrete;
 mod fields;
+mod floating;
+mod forcing;
+mod measure;
 mod observer;
 pub mod report;
+mod scheme;
+mod size;
+mod steady;
+mod transfer;
+mod transient;
+mod warnings;
 
 use std::path::PathBuf;
 use std::time::Instant;
 
-use macrohdg_runtime::Job;
+use macrohdg_runtime::{Job, Options};
 
+use crate::Result;
 use crate::case::Problem;
-use crate::{Error, Result};
+use crate::element::MacroElement;
+use clock::Clock;
+use context::Context;
 pub use fields::Fields;
 pub use observer::{Observer, Phase, Silent, Step};
 pub use report::Report;
@@ -36,6 +53,42 @@ pub struct Outcome {
 }
 
 /// Collective. Solves a problem.
-pub fn run(_job: &Job, _problem: &Problem, _options: &RunOptions, _observer: &dyn Observer) -> Result<Outcome> {
-    Err(Error::other("this build has no solver"))
+pub fn run(job: &Job, problem: &Problem, options: &RunOptions, observer: &dyn Observer) -> Result<Outcome> {
+    let (case, budget) = (&problem.case, size::budget());
+    let reading = options.started.elapsed().as_secs_f64();
+    job.agree(size::check_at_once(problem, job.ranks(), budget).map_err(Into::into))?;
+    let element = MacroElement::new(problem.mesh.dimension(), case.discretization.m, case.discretization.p);
+    let layout = Options {
+        threads: case.runtime.threads,
+        placement: case.runtime.placement.clone(),
+        ranks_per_node: case.runtime.ranks_per_node,
+        link_delay: case.runtime.link_delay,
+        defer_termination: case.time.is_some() && options.checkpoint.is_some(),
+    };
+    let outcomes = job.run(&layout, |actor| {
+        let context = Context {
+            observer: if actor.id() == 0 { observer } else { &Silent },
+            clock: Clock::start(actor),
+            element: &element,
+            total_iterations: 0,
+            setups: 0,
+            has_met_round_off: false,
+            problem,
+            budget,
+        };
+        let mut outcome = match &case.time {
+            Some(time) => transient::run(actor, context, time, options, observer)?,
+            None => steady::run(actor, context)?,
+        };
+        let mut peak = [macrohdg_topology::peak_memory() as f64];
+        actor.max(&mut peak)?;
+        outcome.report.memory.peak_bytes = peak[0] as u64;
+        Ok(outcome)
+    })?;
+    let mut outcome = outcomes.into_iter().next().expect("a rank has an actor");
+    let report = &mut outcome.report;
+    (report.format, report.version) = (report::FORMAT, env!("CARGO_PKG_VERSION").to_owned());
+    report.seconds.mesh += reading;
+    report.seconds.total = options.started.elapsed().as_secs_f64();
+    Ok(outcome)
 }

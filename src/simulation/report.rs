@@ -84,6 +84,8 @@ parts! {
         pub iterations: usize,
         /// Iterations of all levels or stages.
         pub total_iterations: usize,
+        /// Products with the trace matrix, over all levels or stages.
+        pub products: usize,
         /// The relative residual, recomputed from the answer.
         pub residual: f64,
         /// GMRES's relative residual at the start and after each iteration.
@@ -151,8 +153,12 @@ parts! {
         pub mesh: f64,
         /// Operators, preconditioner and loads.
         pub setup: f64,
+        /// The loads alone: sources, boundary data and right-hand sides.
+        pub load: f64,
         /// The trace system.
         pub solve: f64,
+        /// The part of `solve` that went into products with the trace matrix.
+        pub products: f64,
         /// u from the trace.
         pub recover: f64,
         /// Error norms, probes and fluxes.

@@ -1,0 +1,158 @@
+//! Where one actor's time goes, and the report's figures for the whole job.
+
+use std::time::Instant;
+
+use macrohdg_runtime::Actor;
+use tracing::span::EnteredSpan;
+use tracing::trace_span;
+
+use super::report::{ActorRun, Bytes, LoadBalance, RuntimeRun, Seconds};
+use crate::Result;
+use crate::solver::ProductTally;
+
+/// What an actor is doing. Each is a span of the trace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Activity {
+    Partition,
+    Setup,
+    Load,
+    Solve,
+    Recover,
+    Measure,
+    Estimate,
+    Adapt,
+    Output,
+}
+
+const ACTIVITIES: usize = Activity::Output as usize + 1;
+
+/// A reading of the clock and of the actor's counters.
+#[derive(Clone, Copy)]
+struct Reading {
+    time: Instant,
+    waited: f64,
+    bytes: [u64; 3],
+}
+
+impl Reading {
+    fn now(actor: &Actor) -> Self {
+        let sent = actor.bytes_sent();
+        Self { time: Instant::now(), waited: actor.wait_seconds(), bytes: [sent.queue, sent.shared_memory, sent.mpi] }
+    }
+}
+
+pub struct Clock {
+    activity: Activity,
+    span: Option<EnteredSpan>,
+    since: Reading,
+    wall: [f64; ACTIVITIES],
+    /// Busy time in the paper's local and global operations, on the present mesh.
+    busy: [f64; 2],
+    /// Sent during the solves.
+    bytes: [u64; 3],
+    pub products: ProductTally,
+}
+
+impl Clock {
+    pub fn start(actor: &Actor) -> Self {
+        let (wall, busy, bytes, products) = Default::default();
+        let mut clock =
+            Self { activity: Activity::Partition, span: None, since: Reading::now(actor), wall, busy, bytes, products };
+        clock.switch(actor, Activity::Partition);
+        clock
+    }
+
+    /// Ends the present activity and starts another.
+    pub fn switch(&mut self, actor: &Actor, activity: Activity) {
+        let now = Reading::now(actor);
+        let wall = (now.time - self.since.time).as_secs_f64();
+        let busy = (wall - (now.waited - self.since.waited)).max(0.0);
+        self.wall[self.activity as usize] += wall;
+        match self.activity {
+            Activity::Setup | Activity::Load | Activity::Recover => self.busy[0] += busy,
+            Activity::Solve => {
+                self.busy[1] += busy;
+                (0..3).for_each(|k| self.bytes[k] += now.bytes[k] - self.since.bytes[k]);
+            }
+            _ => {}
+        }
+        (self.activity, self.since, self.span) = (activity, now, None);
+        let span = match activity {
+            Activity::Partition => trace_span!("partition"),
+            Activity::Setup => trace_span!("setup"),
+            Activity::Load => trace_span!("load"),
+            Activity::Solve => trace_span!("solve"),
+            Activity::Recover => trace_span!("recover"),
+            Activity::Measure => trace_span!("measure"),
+            Activity::Estimate => trace_span!("estimate"),
+            Activity::Adapt => trace_span!("adapt"),
+            Activity::Output => trace_span!("output"),
+        };
+        self.span = Some(span.entered());
+    }
+
+    /// Counts the products of a solve, whose step 2 is a local operation.
+    pub fn add_products(&mut self, tally: ProductTally) {
+        self.products.count += tally.count;
+        self.products.seconds += tally.seconds;
+        self.products.local_seconds += tally.local_seconds;
+        self.busy = [self.busy[0] + tally.local_seconds, self.busy[1] - tally.local_seconds];
+    }
+
+    /// Load balance is that of the last mesh.
+    pub fn forget_balance(&mut self) {
+        self.busy = [0.0; 2];
+    }
+
+    /// Collective. Wall times are the actors' means, so that they sum to the run's.
+    pub fn finish(mut self, actor: &mut Actor, cells: usize) -> Result<(Seconds, RuntimeRun)> {
+        self.switch(actor, Activity::Output);
+        let mut own = vec![actor.rank() as f64, cells as f64, self.wall.iter().sum(), self.since.waited];
+        own.extend(self.busy.into_iter().chain(actor.cpus().into_iter().map(|cpu| cpu as f64)));
+        let all = actor.all_gather(&own)?;
+        let describe = |values: &Vec<f64>| ActorRun {
+            rank: values[0] as usize,
+            macro_elements: values[1] as usize,
+            busy_seconds: (values[2] - values[3]).max(0.0),
+            wait_seconds: values[3],
+            cpus: values[6..].iter().map(|&cpu| cpu as usize).collect(),
+        };
+        let [local, global] = [4, 5].map(|k| {
+            let busy = || all.iter().map(|values| values[k].max(f64::MIN_POSITIVE));
+            busy().sum::<f64>() / all.len() as f64 / busy().fold(0.0, f64::max)
+        });
+
+        let (mut bytes, mut products) =
+            (self.bytes.map(|bytes| bytes as f64), [self.products.seconds, self.products.local_seconds]);
+        for values in [&mut bytes[..], &mut products, &mut self.wall] {
+            actor.sum(values)?;
+        }
+        let [mesh, setup, load, solve, recover, measure, estimate, adapt, output] =
+            self.wall.map(|sum| sum / all.len() as f64);
+        let [products, step_2] = products.map(|sum| sum / all.len() as f64);
+        let seconds = Seconds {
+            total: 0.0,
+            setup: setup + load,
+            local: setup + load + step_2 + recover,
+            global: solve - step_2,
+            mesh,
+            load,
+            solve,
+            products,
+            recover,
+            measure,
+            estimate,
+            adapt,
+            output,
+        };
+        let [queue, shared_memory, mpi] = bytes.map(|bytes| bytes as u64);
+        let runtime = RuntimeRun {
+            nodes: actor.shape().len(),
+            ranks: actor.shape().iter().flatten().count(),
+            actors: all.iter().map(describe).collect(),
+            bytes: Bytes { queue, shared_memory, mpi },
+            load_balance: LoadBalance { local, global },
+        };
+        Ok((seconds, runtime))
+    }
+}

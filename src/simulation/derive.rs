@@ -1,0 +1,115 @@
+//! What needs the flux recovered: error norms, the post-processed solution and the fields for output.
+
+use std::sync::Arc;
+
+use macrohdg_runtime::Actor;
+
+use super::discrete::Discrete;
+use super::fields::Fields;
+use super::report::Errors;
+use crate::Result;
+use crate::algebra::Table;
+use crate::element::Space;
+use crate::hdg::{Assembler, Norms, Postprocessor, Quantity};
+use crate::solver::{Domain, System};
+
+/// What to derive.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    pub errors: bool,
+    pub fields: bool,
+}
+
+/// Collective. The errors if the problem has an exact solution, and on each rank's first actor the rank's fields.
+pub fn derive(
+    actor: &mut Actor,
+    discrete: &Discrete,
+    time: f64,
+    wanted: Wanted,
+    indicator: &[f64],
+) -> Result<(Option<Errors>, Option<Fields>)> {
+    let domain @ Domain { problem, element, .. } = &discrete.domain;
+    let wants_errors = wanted.errors && problem.materials.iter().any(|material| material.exact.is_some());
+    if !wants_errors && !wanted.fields {
+        return Ok((None, None));
+    }
+    let (space, mut assembler) = (&element.cell, Assembler::new(problem, element));
+    let postprocessor = problem.case.output.postprocess.then(|| Postprocessor::new(element));
+    let mut norms = wants_errors.then(|| Norms::new(problem, element, space));
+    let mut higher_norms =
+        postprocessor.as_ref().filter(|_| wants_errors).map(|higher| Norms::new(problem, element, &higher.space));
+    let ([mut u, mut trace], mut components) = (<[Table; 2]>::default(), vec![Table::default(); element.dimension()]);
+    let (mut squares, mut flux, mut improved) = ([0.0; 3], Vec::new(), Vec::new());
+    let shares = node_shares(space);
+
+    for (class, cells) in
+        domain.classes.iter().flat_map(|class| System::batches(class.cells.clone()).map(move |cells| (class, cells)))
+    {
+        actor.progress()?;
+        let values = &discrete.u[cells.start * space.size()..cells.end * space.size()];
+        let each_cell =
+            || cells.clone().map(|cell| domain.cell(class, cell)).zip(values.chunks(space.size())).enumerate();
+        u.reset(space.size(), cells.len());
+        u.load_columns(space.size(), values);
+        domain.gather_panel(&domain.ports, cells.clone(), &discrete.trace, &mut trace);
+        let first = domain.cell(class, cells.start);
+        assembler.recover(first, time, Quantity::Flux, [&u, &trace], &mut components)?;
+        for (column, (cell, values)) in each_cell() {
+            if let Some(norms) = &mut norms {
+                let errors = norms.errors(cell, time, values, &components, column)?;
+                (0..2).for_each(|k| squares[k] += errors[k]);
+            }
+            if wanted.fields {
+                components
+                    .iter()
+                    .for_each(|component| append_means(space, &shares, component.column(column), &mut flux));
+            }
+        }
+        if let Some(postprocessor) = &postprocessor {
+            assembler.recover(first, time, Quantity::Descent, [&u, &trace], &mut components)?;
+            for (column, (cell, values)) in each_cell() {
+                let values = postprocessor.improve(cell, values, &components, column);
+                if let Some(norms) = &mut higher_norms {
+                    squares[2] += norms.errors(cell, time, &values, &[], 0)?[0];
+                }
+                improved.extend(values);
+            }
+        }
+    }
+    actor.sum(&mut squares)?;
+    let [l2, flux_l2, postprocessed] = squares.map(f64::sqrt);
+    let errors =
+        wants_errors.then(|| Errors { l2, flux_l2, postprocessed_l2: postprocessor.as_ref().map(|_| postprocessed) });
+    if !wanted.fields {
+        return Ok((errors, None));
+    }
+    let fields = Fields {
+        mesh: Arc::clone(&domain.whole.mesh),
+        space: Arc::clone(space),
+        owners: Arc::clone(&domain.whole.owners),
+        cells: domain.cells.clone(),
+        u: discrete.u.clone(),
+        indicator: indicator.iter().map(|square| square.sqrt()).collect(),
+        postprocessed: postprocessor.as_ref().map(|postprocessor| (Arc::clone(&postprocessor.space), improved)),
+        flux,
+    };
+    Ok((errors, actor.collect(fields)?.and_then(|parts| parts.into_iter().reduce(Fields::append))))
+}
+
+/// One over the number of sub-elements at each node.
+fn node_shares(space: &Space) -> Vec<f64> {
+    let mut counts = vec![0.0; space.size()];
+    (0..space.subs.len()).flat_map(|sub| space.sub_nodes(sub)).for_each(|&node| counts[node as usize] += 1.0);
+    counts.into_iter().map(f64::recip).collect()
+}
+
+/// From a value for each node of each sub-element, the mean at each node.
+fn append_means(space: &Space, shares: &[f64], mut values: impl Iterator<Item = f64>, means: &mut Vec<f64>) {
+    let first = means.len();
+    means.resize(first + space.size(), 0.0);
+    for sub in 0..space.subs.len() {
+        for (&node, value) in space.sub_nodes(sub).iter().zip(&mut values) {
+            means[first + node as usize] += shares[node as usize] * value;
+        }
+    }
+}

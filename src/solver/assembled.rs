@@ -1,0 +1,50 @@
+//! The trace matrix in block rows, as in the paper's matrix-based approach.
+//!
+//! An actor assembles its own members alone, so the row of a shared face is the sum of two actors' rows.
+
+use std::ops::Range;
+
+use super::cut::{Cut, Unknowns};
+use super::domain::Domain;
+use super::system::{Group, System};
+use crate::algebra::{BlockRows, BlockStore, Precision, Table, dispatch};
+
+pub struct Assembled {
+    pub rows: BlockRows,
+    pub blocks: BlockStore,
+    size: usize,
+}
+
+impl Assembled {
+    /// With every block zero.
+    pub fn new(domain: &Domain, system: &System) -> Self {
+        let (contacts, size) = (system.contacts(domain), domain.face_size());
+        let (mut rows, mut columns) = (BlockRows::default(), Vec::new());
+        for face in 0..domain.free {
+            let ports = contacts.get(face).iter().flat_map(|contact| system.ports(contact.member as usize));
+            columns.extend(ports.map(|port| port.face).filter(|&column| (column as usize) < domain.free));
+            columns.sort_unstable();
+            columns.dedup();
+            let first = rows.items().len() as u32;
+            rows.push(columns.drain(..).zip(first..).map(|(column, block)| [column, block]));
+        }
+        Self { blocks: BlockStore::new(size, size, rows.items().len(), Precision::Double), rows, size }
+    }
+
+    pub fn add(&mut self, domain: &Domain, system: &System, group: &Group, matrix: &Table) {
+        for ports in group.members.clone().map(|member| system.ports(member)) {
+            let free = || ports.iter().zip(0..).filter(|(port, _)| (port.face as usize) < domain.free);
+            for ((row, i), (column, j)) in free().flat_map(|row| free().map(move |column| (row, column))) {
+                let pairs = self.rows.get(row.face as usize);
+                let [_, block] = pairs[pairs.partition_point(|&[stored, _]| stored < column.face)];
+                Cut::new(ports, [i, j]).add(domain.element, matrix, [Unknowns::Nodes; 2], self.blocks.block_mut(block));
+            }
+        }
+    }
+
+    pub fn add_product(&self, faces: Range<usize>, x: &[f64], w: &mut [f64]) {
+        dispatch!(|simd| for face in faces {
+            self.blocks.add_products(simd, 1.0, self.rows.get(face), x, &mut w[face * self.size..]);
+        });
+    }
+}

@@ -1,0 +1,138 @@
+//! One cycle of GMRES, with classical Gram-Schmidt in two reductions an iteration.
+
+use macrohdg_runtime::Actor;
+use tracing::trace_span;
+
+use crate::Result;
+use crate::algebra::{LANES, Pack, dispatch};
+
+/// Classical Gram-Schmidt loses orthogonality as the square of the residual's fall, so a cycle goes no deeper.
+pub const DEEPEST_CYCLE: f64 = 1e-7;
+
+/// Entries of a vector that stay in the first cache while the basis passes by.
+const CHUNK: usize = 2048;
+
+/// The basis and the least-squares problem of a cycle.
+pub struct Gmres {
+    length: usize,
+    /// Pages that a quick solve never touches cost no memory.
+    basis: Vec<f64>,
+    /// The columns of the rotated Hessenberg matrix, down to the diagonal.
+    triangle: Vec<f64>,
+    rotations: Vec<[f64; 2]>,
+    /// The rotated residual; at the end of a cycle, the weights of the basis.
+    weights: Vec<f64>,
+}
+
+impl Gmres {
+    pub fn new(length: usize, restart: usize) -> Self {
+        Self {
+            length,
+            basis: vec![0.0; length * (restart + 1)],
+            triangle: Vec::with_capacity((restart + 1) * restart / 2),
+            rotations: Vec::with_capacity(restart),
+            weights: Vec::with_capacity(restart + 1),
+        }
+    }
+
+    /// Holds the residual before a cycle.
+    pub fn residual(&mut self) -> &mut [f64] {
+        &mut self.basis[..self.length]
+    }
+
+    /// Collective. Starts from a residual of length `norm`, and iterates until `go_on` declines the new length.
+    /// It must do so by the restart length. Gives the weights of the basis vectors in the correction.
+    pub fn cycle(
+        &mut self,
+        actor: &mut Actor,
+        norm: f64,
+        mut apply: impl FnMut(&mut Actor, &[f64], &mut [f64]) -> Result<()>,
+        mut go_on: impl FnMut(f64) -> bool,
+    ) -> Result<&[f64]> {
+        let Self { length, basis, triangle, rotations, weights } = self;
+        triangle.clear();
+        rotations.clear();
+        weights.clear();
+        let (mut next_norm, mut residual) = (norm, norm);
+        for k in 0.. {
+            let (known, next) = basis.split_at_mut((k + 1) * *length);
+            let (last, next) = (&mut known[k * *length..], &mut next[..*length]);
+            dispatch!(|_simd| last.iter_mut().for_each(|value| *value *= next_norm.recip()));
+            apply(actor, last, next)?;
+
+            let first = triangle.len();
+            triangle.resize(first + k + 1, 0.0);
+            let column = &mut triangle[first..];
+            next_norm = orthogonalise(actor, known, next, column)?;
+            for (i, &[cos, sin]) in rotations.iter().enumerate() {
+                (column[i], column[i + 1]) =
+                    (cos * column[i] + sin * column[i + 1], cos * column[i + 1] - sin * column[i]);
+            }
+            let pivot = column[k].hypot(next_norm);
+            let [cos, sin] = [column[k] / pivot, next_norm / pivot];
+            rotations.push([cos, sin]);
+            column[k] = pivot;
+            weights.push(cos * residual);
+            residual *= -sin;
+            if !go_on(residual.abs()) {
+                break;
+            }
+        }
+        for k in (0..weights.len()).rev() {
+            let column = &triangle[k * (k + 1) / 2..][..=k];
+            weights[k] /= column[k];
+            (0..k).for_each(|i| weights[i] -= column[i] * weights[k]);
+        }
+        Ok(weights)
+    }
+
+    /// The correction of the last cycle.
+    pub fn correction(&mut self) -> &[f64] {
+        let (used, spare) = self.basis.split_at_mut(self.weights.len() * self.length);
+        let sum = &mut spare[..self.length];
+        sum.fill(0.0);
+        add_combination(used, 1.0, &self.weights, sum);
+        sum
+    }
+}
+
+/// Collective. Takes the basis out of `w`, leaves how much of each vector in `shares`, and gives the length that is left.
+fn orthogonalise(actor: &mut Actor, basis: &[f64], w: &mut [f64], shares: &mut [f64]) -> Result<f64> {
+    let _span = trace_span!("orthogonalise").entered();
+    dispatch!(|_simd| for (first, chunk) in (0..).step_by(CHUNK).zip(w.chunks(CHUNK)) {
+        for (k, share) in shares.iter_mut().enumerate() {
+            *share += dot(&basis[k * w.len() + first..][..chunk.len()], chunk);
+        }
+    });
+    actor.sum(shares)?;
+    add_combination(basis, -1.0, shares, w);
+    norm(actor, w)
+}
+
+fn add_combination(basis: &[f64], factor: f64, weights: &[f64], sum: &mut [f64]) {
+    let length = sum.len();
+    dispatch!(|_simd| for (first, chunk) in (0..).step_by(CHUNK).zip(sum.chunks_mut(CHUNK)) {
+        for (k, weight) in weights.iter().map(|weight| factor * weight).enumerate() {
+            chunk.iter_mut().zip(&basis[k * length + first..]).for_each(|(sum, term)| *sum += weight * term);
+        }
+    });
+}
+
+/// Collective.
+pub fn norm(actor: &mut Actor, vector: &[f64]) -> Result<f64> {
+    let mut square = [dispatch!(|_simd| dot(vector, vector))];
+    actor.sum(&mut square)?;
+    Ok(square[0].sqrt())
+}
+
+#[inline(always)]
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, last_a), (b, last_b)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
+    let mut sums = [Pack::ZERO; 4];
+    for (a, b) in a.iter().zip(b) {
+        for (k, sum) in sums.iter_mut().enumerate() {
+            *sum += Pack(a.as_chunks().0[k]) * Pack(b.as_chunks().0[k]);
+        }
+    }
+    ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum() + last_a.iter().zip(last_b).map(|(a, b)| a * b).sum::<f64>()
+}
