@@ -117,7 +117,7 @@ impl Diffusivity {
     }
 
     /// Formulas cannot be compared in general, so their values are.
-    pub(super) fn check_symmetry(&self, sites: impl FnOnce() -> Sites) -> Result<()> {
+    pub(super) fn check_symmetry<'a>(&self, sites: impl FnOnce() -> Sites<'a>) -> Result<()> {
         /// Of the diagonal's size; loose enough for data in single precision.
         const TOLERANCE: f64 = 1e-6;
         let Self::Tensor(kappa) = self else { return Ok(()) };

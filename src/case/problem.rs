@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::selection::{self, Sites, describe_point, extent};
+use super::selection::{self, Sites, extent};
 use super::{Boundary, Case, Material, geometry};
 use crate::Result;
 use crate::mesh::{Locator, Mesh, Point};
@@ -68,7 +68,7 @@ fn probes(case: &Case, mesh: &Mesh) -> Result<Vec<Point>> {
             (_, dimension) => return Err(origin().wrong_length(coordinates.len(), dimension, "coordinates")),
         };
         locator.locate(mesh, point).map(|_| point).ok_or_else(|| {
-            origin().error(format_args!("the probe {} is in no cell; {}", describe_point(coordinates), extent(mesh)))
+            origin().error(format_args!("the probe {} is in no cell; {}", mesh.describe_point(point), extent(mesh)))
         })
     };
     case.output.probes.iter().enumerate().map(place).collect()

@@ -8,8 +8,8 @@ use crate::mesh::{CellId, FaceId, Mesh, Point};
 use crate::{Error, Result};
 
 /// Centroids of cells, or of faces with their normals.
-pub struct Sites {
-    dimension: usize,
+pub struct Sites<'a> {
+    mesh: &'a Mesh,
     x: [Vec<f64>; 3],
     normal: [Vec<f64>; 3],
 }
@@ -19,25 +19,19 @@ fn by_axis(points: impl Iterator<Item = Point>) -> [Vec<f64>; 3] {
     [x, y, z]
 }
 
-/// `(0.1, 0.25)`, without the noise in the last digits.
-pub fn describe_point(coordinates: &[f64]) -> String {
-    let short = |x: &f64| format!("{:?}", format!("{x:.5e}").parse().unwrap_or(*x));
-    format!("({})", coordinates.iter().map(short).collect::<Vec<_>>().join(", "))
-}
-
-impl Sites {
-    pub fn cells(mesh: &Mesh, cells: impl Iterator<Item = CellId>) -> Self {
+impl<'a> Sites<'a> {
+    pub fn cells(mesh: &'a Mesh, cells: impl Iterator<Item = CellId>) -> Self {
         let x = by_axis(cells.map(|cell| mesh.map(cell).centroid()));
-        Self { dimension: mesh.dimension(), x, normal: Default::default() }
+        Self { mesh, x, normal: Default::default() }
     }
 
-    fn faces(mesh: &Mesh, faces: impl Iterator<Item = FaceId> + Clone) -> Self {
+    fn faces(mesh: &'a Mesh, faces: impl Iterator<Item = FaceId> + Clone) -> Self {
         let x = by_axis(faces.clone().map(|face| mesh.face_centroid(face)));
-        Self { dimension: mesh.dimension(), x, normal: by_axis(faces.map(|face| mesh.face_normal(face))) }
+        Self { mesh, x, normal: by_axis(faces.map(|face| mesh.face_normal(face))) }
     }
 
     pub fn describe(&self, site: usize) -> String {
-        describe_point(&self.x.each_ref().map(|axis| axis[site])[..self.dimension])
+        self.mesh.describe_point(self.x.each_ref().map(|axis| axis[site]))
     }
 
     /// The values at time 0.
@@ -63,7 +57,7 @@ trait Member: Copy {
     const CODIMENSION: usize;
 
     fn groups(self, mesh: &Mesh) -> &[u32];
-    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites;
+    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites<'_>;
 }
 
 impl Member for CellId {
@@ -74,7 +68,7 @@ impl Member for CellId {
         mesh.cell_groups(self)
     }
 
-    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites {
+    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites<'_> {
         Sites::cells(mesh, members)
     }
 }
@@ -87,7 +81,7 @@ impl Member for FaceId {
         mesh.face_groups(self)
     }
 
-    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites {
+    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites<'_> {
         Sites::faces(mesh, members)
     }
 }
@@ -162,7 +156,7 @@ fn assign<'a, M: Member>(
 
 /// Words the mesh's bounding box, which shows a mistake of units at once.
 pub fn extent(mesh: &Mesh) -> String {
-    let [lower, upper] = <[Point; 2]>::from(mesh.bounds()).map(|corner| describe_point(&corner[..mesh.dimension()]));
+    let [lower, upper] = mesh.bounds().map(|corner| mesh.describe_point(corner));
     format!("the mesh reaches from {lower} to {upper}")
 }
 
@@ -182,6 +176,6 @@ fn uncovered(case: &Case, mesh: &Mesh, faces: &[FaceId]) -> Error {
          {whereabouts}. Add this after the other entries, with the condition that holds there:\n  \
          [[boundary]]\n{on}  diffusive_flux = 0",
         faces.len(),
-        describe_point(&mesh.face_centroid(faces[0])[..mesh.dimension()]),
+        mesh.describe_point(mesh.face_centroid(faces[0])),
     ))
 }

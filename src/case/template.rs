@@ -1,7 +1,7 @@
 //! Commented cases to start from. Each is well posed as it stands: a unit source, and zero on the whole boundary.
 
 use super::groups;
-use super::selection::{describe_point, extent};
+use super::selection::extent;
 use crate::Result;
 use crate::mesh::{CellId, Mesh};
 
@@ -15,7 +15,7 @@ pub fn template_for_box() -> Result<String> {
 
 /// A case with an entry for each group of `mesh`, which the case will find at `path`.
 pub fn template_for_mesh(mesh: &Mesh, path: &str) -> String {
-    template(mesh, &format!("file = {}  # relative to this file", toml::Value::from(path)))
+    template(mesh, &format!("file = {}", toml::Value::from(path)))
 }
 
 fn template(mesh: &Mesh, source: &str) -> String {
@@ -26,10 +26,11 @@ fn template(mesh: &Mesh, source: &str) -> String {
     let shapes = if dimension == 2 { "triangles" } else { "tetrahedra" };
     let velocity = ["0"; 3][..dimension].join(", ");
     let (extent, regions, boundaries) = (extent(mesh), regions(mesh), boundaries(mesh));
-    let probe = describe_point(&mesh.map(CellId(0)).centroid()[..dimension]);
+    let probe = mesh.describe_point(mesh.map(CellId(0)).centroid());
     let probe = probe.trim_matches(['(', ')']);
     format!(
         r#"# Solves  capacity du/dt + div(velocity u) - div(diffusivity grad u) + reaction u = source.
+# Paths are relative to this file.
 # Any coefficient may be a formula in quotes, such as "1 + x*y", or {{ file = "flow.vtu", field = "U" }}.
 
 # [define]                  # names for numbers and formulas

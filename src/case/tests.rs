@@ -189,7 +189,7 @@ fn values_without_sense_are_refused() {
         ("boundary.0.total_flux=1", "one kind of condition"),
         ("boundary.0.ambient=1", "goes with `transfer`"),
         ("boundary.0.on=xmn", "did you mean `xmin`"),
-        ("boundary.0.where=x > 5", "reaches from (0.0, 0.0) to (1.0, 1.0)"),
+        ("boundary.0.where=x > 5", "reaches from (0, 0) to (1, 1)"),
         ("boundary.1.on=xmin", "first match wins"),
         ("boundary.1.on=xmax", "on = [\"ymin\", \"ymax\"]"),
         ("boundary.xmn.value=1", "did you mean `xmin`"),

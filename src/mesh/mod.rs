@@ -233,7 +233,8 @@ impl Mesh {
         }
     }
 
-    fn describe_point(&self, point: Point) -> String {
+    /// Words a position in a message.
+    pub fn describe_point(&self, point: Point) -> String {
         vector::describe(&point[..self.dimension], self.length_scale)
     }
 

@@ -11,6 +11,8 @@ const GMSH_EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [0, 2], [0, 3], [2, 3], [1,
 
 /// An edge whose middle node is off its chord's middle by less than this share of its length is straight.
 const STRAIGHT: f64 = 1e-7;
+/// Beyond this many lengths of the chord, a middle node is a fault. That of a half circle is at 0.5.
+const FARTHEST: f64 = 10.0;
 
 /// The bulge of each curved edge, by its nodes. Deciding per edge makes all cells around it agree.
 pub struct Curves(FxHashMap<[u32; 2], Point>);
@@ -27,6 +29,12 @@ impl Curves {
             for (&middle, [i, j]) in middles.iter().zip(GMSH_EDGES) {
                 let [a, b, middle] = [corners[i], corners[j], middle].map(|node| file.points[node as usize]);
                 let bulge = vector::sub(middle, vector::middle(a, b));
+                if bulge.iter().any(|offset| offset.abs() > FARTHEST * vector::distance(a, b)) {
+                    return Err(format!(
+                        "element {} has a middle node far from its edge. Mesh that place again",
+                        element.tag
+                    ));
+                }
                 let noise = STRAIGHT * vector::distance(a, b) + vector::rounding(&middle);
                 if vector::norm(bulge) > noise
                     && vector::distance(bulge, *bulges.entry(key(corners[i], corners[j])).or_insert(bulge)) > noise

@@ -87,7 +87,7 @@ impl Mesh {
         if let touching @ [first, ..] = &mesh.check_contacts()?[..] {
             tracing::warn!(
                 "{}: {} boundary faces coincide with other elements but share no nodes with them, the first near {}. \
-                 They are walls, and nothing passes between the two sides. To join them in Gmsh, use Coherence or \
+                 They count as boundary, and nothing passes between the two sides. To join them in Gmsh, use Coherence or \
                  BooleanFragments",
                 path.display(),
                 touching.len(),

@@ -146,6 +146,7 @@ fn meshes_that_cannot_be_solved_on_are_refused() {
     refused(&msh(SQUARE, "2 1 1 2 2"), "is flat");
     refused(&msh("0 0 0, 1e200 0 0, 0 1e200 0", "2 1 1 2 3"), "too large");
     refused(&msh("0 0 0, 1 0 0, 0 1 0, 0.5 0.6 0, 0.5 0.5 0, 0 0.5 0", "9 1 1 2 3 4 5 6"), "is tangled");
+    refused(&msh("0 0 0, 1 0 0, 0 1 0, 0.5 -1e308 0, 0.5 0.5 0, 0 0.5 0", "9 1 1 2 3 4 5 6"), "far from its edge");
     refused(&msh(SQUARE, "2 1 1 2 3, 2 1 1 2 4"), "folded");
     refused(&msh(&format!("{SQUARE}, 0 -1 0"), "2 1 1 2 3, 2 1 1 2 4, 2 1 1 2 5"), "3 elements share one face");
     refused(&msh(&format!("{SQUARE}, 0.5 0.1 0, 0.9 0.1 0, 0.9 0.4 0"), "2 1 1 2 3, 2 1 5 6 7"), "overlaps");
