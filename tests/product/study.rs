@@ -160,7 +160,7 @@ fn a_study_replaces_an_earlier_one_unless_it_cannot_start() {
     folder.solve(&[]).succeeds();
     study(&folder, "--vary discretization.p=1,2 --show balance --show balanse", &[])
         .fails(0, &["did you mean `balance`"]);
-    study(&folder, "--vary discretization.q=1,2", &[]).fails(2, &["`q`"]);
+    study(&folder, "--vary discretization.q=1,2", &[]).fails(2, &["discretization.q: unknown key"]);
     study(&folder, "--vary runtime.ranks=1,2 --launcher mpirun", &[]).fails(2, &["{ranks}"]);
     let exists = |name: &str| folder.path("case.out").join(name).exists();
     assert!(exists("study-balance.svg") && exists("study.runs/2/report.json") && !exists("study.runs/2/solution.vtu"));
