@@ -22,7 +22,7 @@ pub struct Job {
     world: Mutex<Box<dyn World>>,
     rank: usize,
     ranks: usize,
-    launched: bool,
+    launcher: Option<Launcher>,
     /// Present if the process is the job's to end, and not an application's.
     signals: Option<&'static Signals>,
 }
@@ -46,12 +46,12 @@ impl Job {
             Some(launcher) if launcher.processes != Some(1) => join(launcher)?,
             _ => Box::new(Alone),
         };
-        Ok(Self::new(world, launcher.is_some(), Signals::install()))
+        Ok(Self::new(world, launcher, Signals::install()))
     }
 
     /// A job of this process alone, whatever launched it. It leaves signals to the application.
     pub fn local() -> Self {
-        Self::new(Box::new(Alone), false, None)
+        Self::new(Box::new(Alone), None, None)
     }
 
     /// Collective. A job of the ranks of an application's communicator. It leaves signals to the application.
@@ -60,12 +60,12 @@ impl Job {
     /// duplicate, so its messages never meet those of the application.
     #[cfg(feature = "mpi")]
     pub fn from_communicator(communicator: &impl mpi::topology::Communicator) -> Result<Self, Failure> {
-        Ok(Self::new(Box::new(crate::mpi_world::MpiWorld::within(communicator)?), true, None))
+        Ok(Self::new(Box::new(crate::mpi_world::MpiWorld::within(communicator)?), Launcher::detect(), None))
     }
 
-    fn new(world: Box<dyn World>, launched: bool, signals: Option<&'static Signals>) -> Self {
+    fn new(world: Box<dyn World>, launcher: Option<Launcher>, signals: Option<&'static Signals>) -> Self {
         clock::align(&*world);
-        Self { rank: world.rank(), ranks: world.machines().len(), world: Mutex::new(world), launched, signals }
+        Self { rank: world.rank(), ranks: world.machines().len(), world: Mutex::new(world), launcher, signals }
     }
 
     /// The number of this process, from 0.
@@ -101,7 +101,7 @@ impl Job {
     ) -> Result<Vec<T>, Failure> {
         let world = self.world();
         meet(&**world, Call::Run, options.check().err().as_ref())?;
-        let seating = Seating::agree(&**world, options, self.launched)?;
+        let seating = Seating::agree(&**world, options, self.launcher)?;
         let (results, own_failure) = run::run(&**world, &seating, options, self.signals, &body);
         meet(&**world, Call::Agree, own_failure.as_ref()).map(|()| results)
     }

@@ -5,9 +5,11 @@
 use std::env;
 
 /// What the launcher says of the job.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Launcher {
     /// The number of processes, where it tells.
     pub processes: Option<usize>,
+    pub is_srun: bool,
 }
 
 impl Launcher {
@@ -21,7 +23,8 @@ impl Launcher {
         let processes = by_mpirun.or(number("SLURM_STEP_NUM_TASKS").filter(|&tasks| tasks > 1));
         let in_slurm_step = number("SLURM_STEP_NUM_TASKS").is_some();
         let has_rank = number("PMIX_RANK").or_else(|| number("PMI_RANK")).is_some();
-        (processes.is_some() || (has_rank && !in_slurm_step)).then_some(Self { processes })
+        let is_srun = in_slurm_step && number("OMPI_COMM_WORLD_SIZE").is_none();
+        (processes.is_some() || (has_rank && !in_slurm_step)).then_some(Self { processes, is_srun })
     }
 }
 

@@ -15,8 +15,9 @@ use crate::layout::Layout;
 use crate::links::{Endpoint, Network, PORT_WORDS, PrivateBells, Switchboard, nap};
 use crate::seating::Seating;
 use crate::signals::Signals;
+use crate::trace::{self, Seat};
 use crate::world::World;
-use crate::{Actor, Failure, Options, job, trace};
+use crate::{Actor, Failure, Options, job};
 
 /// That of a main thread, where a spawned thread would get a quarter.
 const STACK_BYTES: usize = 8 << 20;
@@ -75,6 +76,7 @@ pub(crate) fn run<T: Send>(
     let common = Common { rank, layout, signals, alarm: &alarm, desks, over: false.into(), watcher: thread::current() };
     let run = Run { common, board: &board, network: network.as_ref(), crowded: seating.crowded };
 
+    let _span = tracing::trace_span!(trace::ACTORS).entered();
     trace::begin_run();
     signals.inspect(|signals| signals.catch(true));
     let results = thread::scope(|scope| {
@@ -113,7 +115,8 @@ impl Run<'_> {
         let common = &self.common;
         let endpoint = Endpoint::new(id, common.layout, self.board, self.network, common.alarm, self.crowded);
         let mut actor = Actor::new(id, common, endpoint);
-        let outcome = trace::on_track(id, || panic::catch_unwind(AssertUnwindSafe(|| body(&mut actor))));
+        let seat = Seat { id, actors: actor.count(), cpu, crowded: self.crowded };
+        let outcome = trace::on_track(seat, || panic::catch_unwind(AssertUnwindSafe(|| body(&mut actor))));
         let outcome = outcome.unwrap_or_else(|payload| Err(panicked(id, &*payload)));
         actor.flush();
         self.finish(id, outcome.as_ref().err());

@@ -5,6 +5,7 @@ use std::thread;
 
 use macrohdg_topology::{Machine, Plan, Request, allowed_cpus, cpu_quota, pin};
 
+use crate::launcher::Launcher;
 use crate::layout::Layout;
 use crate::world::World;
 use crate::{Failure, Options};
@@ -19,7 +20,7 @@ pub(crate) struct Seating {
 
 impl Seating {
     /// Collective. The ranks of a machine all make the same plan for it, and rank 0 warns for all machines.
-    pub fn agree(world: &dyn World, options: &Options, launched: bool) -> Result<Self, Failure> {
+    pub fn agree(world: &dyn World, options: &Options, launcher: Option<Launcher>) -> Result<Self, Failure> {
         let (machines, rank) = (world.machines(), world.rank());
         let beside: Vec<usize> = (0..machines.len()).filter(|&other| machines[other] == machines[rank]).collect();
         let place = beside.partition_point(|&other| other < rank);
@@ -28,7 +29,7 @@ impl Seating {
         let masks = beside.iter().map(|&other| limits[other].0.clone()).collect();
         let mut request = Request::new(masks, options.threads, options.placement.clone());
         request.quota = limits[beside[0]].1;
-        let plan = plan(&request, place, launched);
+        let plan = plan(&request, place, launcher);
 
         let summary = plan.clone().map(|plan| (plan.ranks[place].len(), plan.warnings));
         let (threads, warnings): (Vec<usize>, Vec<Vec<String>>) =
@@ -43,15 +44,16 @@ impl Seating {
 }
 
 /// The plan for this machine, as far as the system lets the rank at `place` follow it.
-fn plan(request: &Request, place: usize, launched: bool) -> Result<Plan, Failure> {
+fn plan(request: &Request, place: usize, launcher: Option<Launcher>) -> Result<Plan, Failure> {
     let machine = Machine::current();
     let mut plan = machine.plan(request).map_err(Failure::refused)?;
     // One actor on each rank's one core is what was asked for.
-    if launched && request.threads != Some(1) && machine.confines(&request.masks) {
+    if let Some(launcher) = launcher.filter(|_| request.threads != Some(1) && machine.confines(&request.masks)) {
+        let line = if launcher.is_srun { Machine::srun_line } else { Machine::mpirun_line };
         plan.warnings.push(format!(
             "the launcher bound each rank to one core, and leaves others of the machine's {} idle. Start with\n  {}",
             machine.cores(),
-            machine.mpirun_line(request.masks.len())
+            line(machine, request.masks.len())
         ));
     }
     if let Some(cpu) = plan.ranks[place][0]

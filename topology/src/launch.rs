@@ -9,8 +9,13 @@ impl Machine {
         if ranks.is_multiple_of(self.packages()) {
             format!("mpirun --map-by ppr:{}:socket --bind-to socket", ranks / self.packages())
         } else {
-            format!("mpirun --map-by ppr:{ranks}:node --bind-to none")
+            Self::unbound_mpirun_line(ranks)
         }
+    }
+
+    /// Like [`mpirun_line`](Self::mpirun_line), but every rank may use every CPU, as a list of CPUs may need.
+    pub fn unbound_mpirun_line(ranks: usize) -> String {
+        format!("mpirun --map-by ppr:{ranks}:node --bind-to none")
     }
 
     /// Slurm's `srun` with its options for `ranks` ranks on each machine like this one.
@@ -24,5 +29,20 @@ impl Machine {
     pub fn confines(&self, masks: &[Vec<usize>]) -> bool {
         let cores = |mask: &[usize]| crate::machine::count(&self.within(mask), |cpu| cpu.core);
         masks.iter().all(|mask| cores(mask) == 1) && cores(&masks.concat()) < self.cores()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Cpu;
+
+    #[test]
+    fn only_idle_cores_mean_confinement() {
+        let machine =
+            Machine::new((0..8).map(|index| Cpu { index, core: index % 4, cache: 0, numa: 0, package: 0 }).collect());
+        assert!(machine.confines(&[vec![0, 4], vec![1, 5]]));
+        assert!(!machine.confines(&[vec![0], vec![1], vec![2], vec![3]]));
+        assert!(!machine.confines(&[vec![0, 1]]));
     }
 }

@@ -147,7 +147,7 @@ impl<'a> Endpoint<'a> {
         if let Some(arrival) = self.arrived.of(source, lane).pop_front() {
             return Ok(arrival);
         }
-        let _span = tracing::trace_span!("wait").entered();
+        let _span = tracing::trace_span!(trace::WAIT).entered();
         let start = Instant::now();
         let arrival = self.wait(start, give_up, |endpoint| endpoint.arrived.of(source, lane).pop_front());
         self.waited += start.elapsed();

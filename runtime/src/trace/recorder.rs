@@ -1,0 +1,164 @@
+//! Takes spans from `tracing` to the diary of the thread that enters them, with no lock on the way.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::{mem, ptr};
+
+use parking_lot::Mutex;
+use tracing::level_filters::LevelFilter;
+use tracing::span::{Attributes, Id, Record};
+use tracing::subscriber::Interest;
+use tracing::{Event, Metadata, Subscriber};
+
+use super::diary::Diary;
+use crate::clock;
+
+/// The spans and ends of messages that all actors together may list, which makes a file of 64 MiB at most.
+const ACTORS_ENTRIES: usize = 400_000;
+/// Those of a main thread, which has few.
+const MAIN_ENTRIES: usize = 600;
+
+static RECORDING: AtomicBool = AtomicBool::new(false);
+static RUN: AtomicUsize = AtomicUsize::new(0);
+static NAMES: Mutex<BTreeMap<u64, &str>> = Mutex::new(BTreeMap::new());
+/// The actors' diaries between runs.
+static SHELF: Mutex<BTreeMap<usize, Diary>> = Mutex::new(BTreeMap::new());
+
+thread_local! {
+    static DIARY: RefCell<Option<Diary>> = const { RefCell::new(None) };
+}
+
+/// A subscriber that records every span for a [`Trace`](super::Trace), and passes events on to a log.
+///
+/// It is no layer on a registry, because storing a span there costs several times as much as timing it. A span is
+/// known by its call site alone, and its fields are ignored.
+pub struct Recorder<Log>(Log);
+
+impl<Log: Subscriber> Recorder<Log> {
+    /// Starts recording, with the calling thread as the rank's main thread. Install it as the global default.
+    pub fn new(log: Log) -> Self {
+        let mut diary = Diary::new(None, clock::now());
+        diary.open(0, MAIN_ENTRIES, diary.born);
+        DIARY.set(Some(diary));
+        RECORDING.store(true, Relaxed);
+        Self(log)
+    }
+}
+
+fn callsite(metadata: &Metadata) -> u64 {
+    ptr::from_ref(metadata).addr() as u64
+}
+
+impl<Log: Subscriber> Subscriber for Recorder<Log> {
+    fn register_callsite(&self, metadata: &'static Metadata<'static>) -> Interest {
+        if !metadata.is_span() {
+            return self.0.register_callsite(metadata);
+        }
+        NAMES.lock().insert(callsite(metadata), metadata.name());
+        Interest::always()
+    }
+
+    fn enabled(&self, metadata: &Metadata) -> bool {
+        if metadata.is_span() {
+            // A thread comes here while another is still registering the call site.
+            NAMES.lock().insert(callsite(metadata), metadata.name());
+        }
+        metadata.is_span() || self.0.enabled(metadata)
+    }
+
+    fn max_level_hint(&self) -> Option<LevelFilter> {
+        Some(LevelFilter::TRACE)
+    }
+
+    fn new_span(&self, span: &Attributes) -> Id {
+        Id::from_u64(callsite(span.metadata()))
+    }
+
+    fn enter(&self, span: &Id) {
+        let name = || NAMES.lock().get(&span.into_u64()).copied().unwrap_or("unnamed");
+        write(|diary| diary.enter(span.into_u64(), name, clock::now()));
+    }
+
+    fn exit(&self, span: &Id) {
+        write(|diary| diary.exit(span.into_u64(), clock::now()));
+    }
+
+    fn event_enabled(&self, event: &Event) -> bool {
+        self.0.event_enabled(event)
+    }
+
+    fn event(&self, event: &Event) {
+        self.0.event(event);
+    }
+
+    fn record(&self, _: &Id, _: &Record) {}
+
+    fn record_follows_from(&self, _: &Id, _: &Id) {}
+}
+
+/// Does nothing on a thread that has no diary, or is ending.
+#[inline]
+fn write(entry: impl FnOnce(&mut Diary)) {
+    DIARY.try_with(|diary| diary.borrow_mut().as_mut().map(entry)).ok();
+}
+
+#[inline]
+pub(crate) fn is_recording() -> bool {
+    RECORDING.load(Relaxed)
+}
+
+pub(crate) fn begin_run() {
+    RUN.fetch_add(1, Relaxed);
+}
+
+/// An actor, and where it runs.
+pub(crate) struct Seat {
+    pub id: usize,
+    pub actors: usize,
+    pub cpu: Option<usize>,
+    pub crowded: bool,
+}
+
+/// Records `work` as the doing of an actor. An actor's runs follow each other on one track.
+pub(crate) fn on_track<T>(Seat { id, actors, cpu, crowded }: Seat, work: impl FnOnce() -> T) -> T {
+    if !is_recording() {
+        return work();
+    }
+    let mut diary = SHELF.lock().remove(&id).unwrap_or_else(|| Diary::new(Some(id), clock::now()));
+    (diary.cpu, diary.crowded) = (cpu, crowded);
+    diary.open(RUN.load(Relaxed), ACTORS_ENTRIES / actors, clock::now());
+    DIARY.set(Some(diary));
+    let result = work();
+    if let Some(diary) = close() {
+        SHELF.lock().insert(id, diary);
+    }
+    result
+}
+
+#[inline]
+pub(crate) fn sent(peer: usize, bytes: usize) {
+    if is_recording() {
+        write(|diary| diary.send(peer, bytes, clock::now()));
+    }
+}
+
+#[inline]
+pub(crate) fn received(peer: usize, arrived: u64) {
+    if is_recording() {
+        write(|diary| diary.receive(peer, arrived, clock::now()));
+    }
+}
+
+/// Stops recording, and gives the diaries of the calling thread and of this rank's actors.
+pub(super) fn stop() -> Vec<Diary> {
+    RECORDING.store(false, Relaxed);
+    close().into_iter().chain(mem::take(&mut *SHELF.lock()).into_values()).collect()
+}
+
+fn close() -> Option<Diary> {
+    let mut diary = DIARY.take()?;
+    diary.close(clock::now());
+    Some(diary)
+}
