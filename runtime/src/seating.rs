@@ -39,6 +39,7 @@ impl Seating {
         }
         let mut plan = plan?;
         let layout = Layout::new(machines, &threads, options.ranks_per_node);
+        tracing::debug!("actors {:?} go to the CPUs {:?}", layout.actors_of(rank), plan.ranks[place]);
         Ok(Self { layout, cpus: plan.ranks.swap_remove(place), crowded: plan.crowded })
     }
 }

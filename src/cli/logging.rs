@@ -1,35 +1,47 @@
 //! Prints `tracing` events on standard error: warnings and notices once for the whole job, details from every rank.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 use std::fmt::{self, Write};
 
+use macrohdg_runtime::Job;
+use macrohdg_runtime::trace::Recorder;
 use parking_lot::Mutex;
 use tracing::field::{Field, Visit};
 use tracing::level_filters::LevelFilter;
+use tracing::subscriber::set_global_default;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::layer::{Context, SubscriberExt};
 use tracing_subscriber::{EnvFilter, Layer, Registry};
 
 use super::console;
 
-/// A further listener to spans and events, such as the recorder of a trace.
-pub type Listener = Box<dyn Layer<Registry> + Send + Sync>;
+/// Actors, levels and the runs of a study may all find the same thing to warn of.
+static WARNINGS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+/// Of the warnings that only other ranks had, which may each have one with its own numbers.
+const MOST_LATE_WARNINGS: usize = 5;
 
-/// Installs the process's subscriber. With no `listener` and no `RUST_LOG`, a span costs one comparison.
-pub fn start(rank: usize, quiet: bool, listener: Option<Listener>) {
+/// Installs the process's subscriber. Unless it `records` a trace or `RUST_LOG` asks, a span costs one comparison.
+pub fn start(rank: usize, quiet: bool, records: bool) {
     let default = if quiet { LevelFilter::WARN } else { LevelFilter::INFO };
     let directives = std::env::var(EnvFilter::DEFAULT_ENV).unwrap_or_default();
     // A `RUST_LOG` that was meant for another program must not silence our warnings.
     let filter = EnvFilter::builder().parse_lossy(format!("{default},{directives}").trim_end_matches(','));
-    let printer = Printer { rank, warned: Mutex::default() }.with_filter(filter);
+    let log = Registry::default().with(Printer { rank }).with(filter);
     // An application that embeds the command line keeps its own subscriber.
-    let _ = tracing::subscriber::set_global_default(Registry::default().with(listener).with(printer));
+    let _ = if records { set_global_default(Recorder::new(log)) } else { set_global_default(log) };
+}
+
+/// Collective. Prints the warnings that rank 0 did not have itself.
+pub fn finish(job: &Job) {
+    let own = Vec::from_iter(WARNINGS.lock().iter().cloned()).join("\0");
+    let all = job.gather(own.as_bytes()).unwrap_or_default();
+    let texts = all.iter().flat_map(|bytes| bytes.split(|&byte| byte == 0)).map(String::from_utf8_lossy);
+    let new = texts.filter(|text| !text.is_empty() && WARNINGS.lock().insert(text.to_string()));
+    new.take(MOST_LATE_WARNINGS).for_each(console::warning);
 }
 
 struct Printer {
     rank: usize,
-    /// Actors, levels and the runs of a study may all find the same thing to warn of.
-    warned: Mutex<HashSet<String>>,
 }
 
 impl<S: Subscriber> Layer<S> for Printer {
@@ -41,10 +53,10 @@ impl<S: Subscriber> Layer<S> for Printer {
             Level::DEBUG | Level::TRACE => {
                 console::note(format_args!("[rank {}] {}: {text}", self.rank, event.metadata().target()));
             }
+            Level::WARN if !WARNINGS.lock().insert(text.clone()) => {}
             _ if self.rank != 0 => {}
             Level::INFO => console::note(text),
-            Level::WARN if self.warned.lock().insert(text.clone()) => console::warning(text),
-            Level::WARN => {}
+            Level::WARN => console::warning(text),
             Level::ERROR => console::error(text),
         }
     }

@@ -5,11 +5,15 @@ mod completions;
 mod console;
 mod init;
 mod logging;
+mod profile;
 mod progress;
 mod run;
 mod study;
 mod summary;
+mod topology;
+mod trace;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -39,6 +43,8 @@ enum Command {
     Run(run::Arguments),
     Study(study::Arguments),
     Init(init::Arguments),
+    Topology(topology::Arguments),
+    Profile(profile::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -50,8 +56,14 @@ impl Command {
             // The commands above are collective. Those below only print, which one rank does for all.
             _ if job.rank() != 0 => Ok(()),
             Self::Init(arguments) => init::execute(arguments),
+            Self::Topology(arguments) => topology::execute(arguments),
+            Self::Profile(arguments) => profile::execute(arguments),
             Self::Completions(arguments) => completions::execute(arguments),
         }
+    }
+
+    fn trace_file(&self) -> Option<&Path> {
+        if let Self::Run(arguments) = self { arguments.trace.as_deref() } else { None }
     }
 
     fn is_quiet(&self) -> bool {
@@ -79,8 +91,14 @@ pub fn command_line() -> ExitCode {
             return ExitCode::from(usage.exit_code() as u8);
         }
     };
-    logging::start(job.rank(), command.is_quiet(), None);
-    match job.agree(command.execute(&job).map_err(Into::into)) {
+    logging::start(job.rank(), command.is_quiet(), command.trace_file().is_some());
+    let outcome = match command.trace_file() {
+        Some(file) => trace::record(&job, file, || command.execute(&job)),
+        None => command.execute(&job),
+    };
+    let outcome = job.agree(outcome.map_err(Into::into));
+    logging::finish(&job);
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => fail(&failure.into(), speaks),
     }

@@ -35,6 +35,10 @@ pub struct Arguments {
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     out: Option<PathBuf>,
 
+    /// Record what every actor does, for Perfetto and `macrohdg profile`
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub trace: Option<PathBuf>,
+
     /// Go on from the last checkpoint in that folder
     #[arg(long)]
     resume: bool,

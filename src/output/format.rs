@@ -47,6 +47,16 @@ pub fn bytes(value: u64) -> String {
     format!("{} {}", significant(value as f64 / 1024f64.powi(power as i32), 3), UNITS[power as usize])
 }
 
+/// Lines of columns that are set to the right.
+pub fn aligned(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|text| text.chars().count()).max();
+    let widths: Vec<_> = (0..).map_while(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter().zip(&widths).map(|(text, width)| format!("{text:>width$}")).collect::<Vec<_>>().join("  ") + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

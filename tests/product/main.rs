@@ -8,3 +8,4 @@ mod manual;
 mod results;
 mod study;
 mod support;
+mod topology;

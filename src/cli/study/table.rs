@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::findings::{Column, EFFICIENCY, Findings, SPEEDUP, order_of};
 use super::rates::{ACTORS, SECONDS};
 use crate::output::csv;
-use crate::output::format::{bytes, count, duration, significant};
+use crate::output::format::{aligned, bytes, count, duration, significant};
 
 /// Runs that differ only in the main factor stand together.
 pub fn for_terminal(findings: &Findings, asked: &[String]) -> String {
@@ -63,15 +63,6 @@ fn cell(key: &str, value: &Value) -> String {
             _ => significant(number, 8),
         },
     }
-}
-
-fn aligned(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|text| text.chars().count()).max();
-    let widths: Vec<_> = (0..).map_while(width).collect();
-    let line = |row: &Vec<String>| {
-        row.iter().zip(&widths).map(|(text, width)| format!("{text:>width$}")).collect::<Vec<_>>().join("  ") + "\n"
-    };
-    rows.iter().map(line).collect()
 }
 
 fn notes(Findings { plan, rates, .. }: &Findings, shown: &[(&str, &Column)]) -> String {

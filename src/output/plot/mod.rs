@@ -3,10 +3,12 @@
 mod bars;
 mod lines;
 mod scale;
+mod timeline;
 
 pub use bars::BarChart;
 pub use lines::{LinePlot, Series};
 pub use scale::{Axis, Scale};
+pub use timeline::Timeline;
 
 use super::markup::{Escaped, put};
 
