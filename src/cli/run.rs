@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use clap::ValueHint;
 use macrohdg_runtime::Job;
+use tracing::trace_span;
 
 use super::arguments::CaseArguments;
 use super::console;
@@ -70,7 +71,8 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
     let options = RunOptions { checkpoint: results.checkpoint(), resume: arguments.resume, started };
     let mut outcome = simulation::run(job, &problem, &options, &listener).map_err(with_earlier_results)?;
     listener.progress.announce("writing the results");
-    let written = results.finish(job, case, &mut outcome, started).map_err(with_earlier_results);
+    let written = trace_span!("output").in_scope(|| results.finish(job, case, &mut outcome, started));
+    let written = written.map_err(with_earlier_results);
     drop(listener);
 
     // Even if the files could not be written: then these figures are all that is left of the solve.
@@ -92,7 +94,7 @@ fn load(arguments: &Arguments) -> Result<Problem> {
     }
     // The pool starts here, on a thread that is not pinned: started by an actor, it would inherit that actor's one core.
     let _ = rayon::ThreadPoolBuilder::new().num_threads(case.runtime.threads.unwrap_or(0)).build_global();
-    Problem::new(case)
+    trace_span!("mesh").in_scope(|| Problem::new(case))
 }
 
 fn not_converged(case: &Case, Report { solver, time, .. }: &Report) -> Error {

@@ -2,9 +2,11 @@
 
 mod command_line;
 mod examples;
+mod faults;
 mod grids;
 mod input;
 mod manual;
+mod profiling;
 mod results;
 mod study;
 mod support;
