@@ -2,7 +2,6 @@
 //!
 //! The arithmetic is always in double precision, so a product is linear to round-off however the blocks are stored.
 
-use std::array::from_fn;
 use std::ops::Range;
 
 use pulp::Simd;
@@ -84,12 +83,13 @@ impl BlockStore {
     }
 
     /// `out += factor * Σ block * x[column]` over the (column, block) pairs; `x` is in pieces of a block's width.
-    #[inline(always)]
-    pub fn add_products<S: Simd>(&self, simd: S, factor: f64, pairs: &[[u32; 2]], x: &[f64], out: &mut [f64]) {
+    pub fn add_products(&self, factor: f64, pairs: &[[u32; 2]], x: &[f64], out: &mut [f64]) {
         match &self.entries {
-            Entries::Double(entries) => self.shape.add_products(simd, (entries, |_| factor), pairs, x, out),
+            Entries::Double(entries) => {
+                dispatch!(|simd| self.shape.add_products(simd, (entries, |_| factor), pairs, x, out));
+            }
             Entries::Single { entries, scales } => {
-                self.shape.add_products(simd, (entries, |block| factor * scales[block]), pairs, x, out);
+                dispatch!(|simd| self.shape.add_products(simd, (entries, |k| factor * scales[k]), pairs, x, out));
             }
         }
     }
@@ -166,7 +166,7 @@ fn add_column<S: Simd, T: Copy + Into<f64>, const W: usize>(simd: S, sums: &mut 
         if w * size_of::<[T; LANES]>() % size_of::<Pack>() == 0 {
             prefetch(&packs[w]);
         }
-        sums[w].add_scaled(simd, factor, Pack(from_fn(|lane| packs[w][lane].into())));
+        sums[w].add_scaled(simd, factor, Pack::widen(&packs[w]));
     }
 }
 
@@ -183,7 +183,7 @@ mod tests {
         }
         let x: Vec<_> = (0..3 * columns).map(|j| (j as f64).cos()).collect();
         let mut out = vec![unit; rows];
-        dispatch!(|simd| store.add_products(simd, -1.0, &[[2, 0], [0, 1]], &x, &mut out));
+        store.add_products(-1.0, &[[2, 0], [0, 1]], &x, &mut out);
         let exact = |i| (0..columns).map(|j| entry(0, i, j) * x[2 * columns + j] + entry(1, i, j) * x[j]).sum::<f64>();
         (0..rows).map(|i| (out[i] - unit + exact(i)).abs() / unit).fold(0.0, f64::max)
     }

@@ -18,7 +18,7 @@ pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_
 pub use lists::Lists;
 pub use multigrid::{Multigrid, MultigridScratch};
 pub(crate) use simd::dispatch;
-pub use simd::{LANES, Pack, flat, flat_mut};
+pub use simd::{LANES, Pack, flat, flat_mut, vectorize};
 pub use sparse::{PANEL_COLUMNS, Pattern, Sparse};
 pub use static_lu::Elimination;
 pub use table::Table;

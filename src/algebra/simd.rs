@@ -1,7 +1,6 @@
 //! Eight numbers at a time, with the vector instructions that the CPU is found to have at run time.
 #![allow(unsafe_code)]
 
-use std::array::from_fn;
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
 use bytemuck::{Pod, Zeroable};
@@ -25,31 +24,39 @@ macro_rules! dispatch {
     (|$simd:ident| $body:expr) => {
         match pulp::Arch::new() {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($simd) => pulp::Simd::vectorize(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            pulp::Arch::V4($simd) => $crate::algebra::dispatch!(@ $simd, $body),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => pulp::Simd::vectorize(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            pulp::Arch::V3($simd) => $crate::algebra::dispatch!(@ $simd, $body),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($simd) => pulp::Simd::vectorize(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            pulp::Arch::Neon($simd) => $crate::algebra::dispatch!(@ $simd, $body),
             _ => {
                 let $simd = pulp::Scalar::new();
                 $body
             }
         }
     };
+    (@ $simd:ident, $body:expr) => {
+        $crate::algebra::vectorize(
+            $simd,
+            #[inline(always)]
+            || $body,
+        )
+    };
 }
 pub(crate) use dispatch;
+
+/// The bound matters: a closure that could be called twice would be reached through a shim, which has no vector
+/// instructions.
+#[inline(always)]
+pub fn vectorize<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
+    simd.vectorize(body)
+}
+
+/// A pack from an expression for each lane. It is written out, since a loop would take the compiler far longer.
+macro_rules! lanes {
+    (|$lane:ident| $value:expr) => { lanes!($lane, $value, 0 1 2 3 4 5 6 7) };
+    ($lane:ident, $value:expr, $($number:literal)*) => { Pack([$({ const $lane: usize = $number; $value }),*]) };
+}
 
 impl Pack {
     pub const ZERO: Self = Self([0.0; LANES]);
@@ -70,64 +77,55 @@ impl Pack {
         }
     }
 
+    /// From numbers of any narrower type.
     #[inline(always)]
-    pub fn map(mut self, function: impl Fn(f64) -> f64) -> Self {
-        for lane in &mut self.0 {
-            *lane = function(*lane);
-        }
-        self
-    }
-
-    #[inline(always)]
-    pub fn zip(mut self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
-        for lane in 0..LANES {
-            self.0[lane] = function(self.0[lane], other.0[lane]);
-        }
-        self
+    pub fn widen<T: Copy + Into<f64>>(values: &[T; LANES]) -> Self {
+        lanes!(|K| values[K].into())
     }
 
     #[inline(always)]
     pub fn abs(self) -> Self {
-        self.map(f64::abs)
+        lanes!(|K| self.0[K].abs())
     }
 
     #[inline(always)]
     pub fn sqrt(self) -> Self {
-        self.map(f64::sqrt)
+        lanes!(|K| self.0[K].sqrt())
     }
 
     /// The larger in each lane; `other` where either is NaN.
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
-        self.zip(other, |a, b| if a > b { a } else { b })
+        lanes!(|K| if self.0[K] > other.0[K] { self.0[K] } else { other.0[K] })
     }
 
     /// The smaller in each lane; `other` where either is NaN.
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
-        self.zip(other, |a, b| if a < b { a } else { b })
+        lanes!(|K| if self.0[K] < other.0[K] { self.0[K] } else { other.0[K] })
     }
 
     /// The quotient, and zero where the divisor is zero.
     #[inline(always)]
     pub fn over(self, divisor: Self) -> Self {
-        (self / divisor).zip(divisor, |quotient, divisor| if divisor == 0.0 { 0.0 } else { quotient })
+        let quotient = self / divisor;
+        lanes!(|K| if divisor.0[K] == 0.0 { 0.0 } else { quotient.0[K] })
     }
 
     #[inline(always)]
     pub fn sum(self) -> f64 {
-        let halves: [f64; 4] = from_fn(|lane| self.0[lane] + self.0[lane + 4]);
-        (halves[0] + halves[2]) + (halves[1] + halves[3])
+        let [a, b, c, d, e, f, g, h] = self.0;
+        ((a + e) + (c + g)) + ((b + f) + (d + h))
     }
 }
 
 macro_rules! lanewise {
-    ($($operator:ident $method:ident),*) => {$(
+    ($($operator:ident $method:ident $sign:tt),*) => {$(
         impl $operator for Pack {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                self.zip(other, f64::$method)
+                lanes!(|K| self.0[K] $sign other.0[K])
             }
         }
 
@@ -135,12 +133,12 @@ macro_rules! lanewise {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
-                self.zip(Self::splat(other), f64::$method)
+                lanes!(|K| self.0[K] $sign other)
             }
         }
     )*};
 }
-lanewise!(Add add, Sub sub, Mul mul, Div div);
+lanewise!(Add add +, Sub sub -, Mul mul *, Div div /);
 
 impl AddAssign for Pack {
     #[inline(always)]
@@ -153,7 +151,7 @@ impl Neg for Pack {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
-        self.map(f64::neg)
+        lanes!(|K| -self.0[K])
     }
 }
 

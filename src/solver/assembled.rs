@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::cut::{Cut, Unknowns};
 use super::domain::Domain;
 use super::system::{Group, System};
-use crate::algebra::{BlockRows, BlockStore, Precision, Table, dispatch};
+use crate::algebra::{BlockRows, BlockStore, Precision, Table};
 
 pub struct Assembled {
     pub rows: BlockRows,
@@ -43,8 +43,8 @@ impl Assembled {
     }
 
     pub fn add_product(&self, faces: Range<usize>, x: &[f64], w: &mut [f64]) {
-        dispatch!(|simd| for face in faces {
-            self.blocks.add_products(simd, 1.0, self.rows.get(face), x, &mut w[face * self.size..]);
-        });
+        for face in faces {
+            self.blocks.add_products(1.0, self.rows.get(face), x, &mut w[face * self.size..]);
+        }
     }
 }

@@ -1,7 +1,6 @@
 //! The inverse of each face's diagonal block. Faces whose members are alike share one.
 
 use macrohdg_runtime::Actor;
-use pulp::Simd;
 use rustc_hash::FxHashMap;
 
 use super::cut::{Cut, Unknowns};
@@ -115,9 +114,9 @@ impl DiagonalSums {
 impl InverseDiagonal {
     /// x = D⁻¹ r on one face.
     #[inline(always)]
-    pub fn solve<S: Simd>(&self, simd: S, face: usize, r: &[f64], x: &mut [f64]) {
+    pub fn solve(&self, face: usize, r: &[f64], x: &mut [f64]) {
         x.fill(0.0);
-        self.blocks.add_products(simd, 1.0, &[[0, self.numbers[face]]], r, x);
+        self.blocks.add_products(1.0, &[[0, self.numbers[face]]], r, x);
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
-use crate::algebra::{BlockRows, BlockStore, Precision, dispatch, invert};
+use crate::algebra::{BlockRows, BlockStore, Precision, invert};
 
 /// For each block row, its blocks by column.
 pub type BlockMatrix = Vec<BTreeMap<u32, Mat<f64>>>;
@@ -57,18 +57,16 @@ impl Ilu {
     pub fn solve(&mut self, x: &mut [f64]) {
         let Self { lower, pivots, upper, blocks, sums } = self;
         let size = sums.len();
-        dispatch!(|simd| {
-            for i in 0..lower.count() {
-                sums.copy_from_slice(&x[i * size..][..size]);
-                blocks.add_products(simd, -1.0, lower.get(i), x, sums);
-                x[i * size..][..size].copy_from_slice(sums);
-            }
-            for i in (0..upper.count()).rev() {
-                sums.copy_from_slice(&x[i * size..][..size]);
-                blocks.add_products(simd, -1.0, upper.get(i), x, sums);
-                x[i * size..][..size].fill(0.0);
-                blocks.add_products(simd, 1.0, pivots.get(i), sums, &mut x[i * size..]);
-            }
-        });
+        for i in 0..lower.count() {
+            sums.copy_from_slice(&x[i * size..][..size]);
+            blocks.add_products(-1.0, lower.get(i), x, sums);
+            x[i * size..][..size].copy_from_slice(sums);
+        }
+        for i in (0..upper.count()).rev() {
+            sums.copy_from_slice(&x[i * size..][..size]);
+            blocks.add_products(-1.0, upper.get(i), x, sums);
+            x[i * size..][..size].fill(0.0);
+            blocks.add_products(1.0, pivots.get(i), sums, &mut x[i * size..]);
+        }
     }
 }

@@ -89,13 +89,13 @@ impl Preconditioned {
 
     /// Applies W.
     pub fn weigh(&mut self, size: usize, vector: &mut [f64]) {
-        dispatch!(|simd| for (face, (values, scale)) in vector.chunks_exact_mut(size).zip(&self.scales).enumerate() {
+        for (face, (values, scale)) in vector.chunks_exact_mut(size).zip(&self.scales).enumerate() {
             if let Inverse::Face(diagonal) = &self.inverse {
                 self.unscaled[..size].copy_from_slice(values);
-                diagonal.solve(simd, face, &self.unscaled, values);
+                diagonal.solve(face, &self.unscaled, values);
             }
             values.iter_mut().for_each(|value| *value *= scale);
-        });
+        }
     }
 
     /// Collective. Sets `direction` from a vector.

@@ -21,7 +21,7 @@ use super::domain::Domain;
 use super::halo::runs;
 use super::system::{Contact, System};
 use crate::Result;
-use crate::algebra::{BlockRows, BlockStore, Lists, Precision, Table, dispatch};
+use crate::algebra::{BlockRows, BlockStore, Lists, Precision, Table};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Direction {
@@ -133,35 +133,35 @@ impl Triangle {
             let mut runs = runs(&wave.interior);
             while let Some(faces) = if self.direction == Direction::Forward { runs.next() } else { runs.next_back() } {
                 actor.progress()?;
-                dispatch!(|simd| for face in self.in_order(faces) {
+                for face in self.in_order(faces) {
                     let rest = &mut rest[face * size..][..size];
                     add(&rhs[face * size..], rest);
-                    self.blocks.add_products(simd, -1.0, self.rows.get(face), x, rest);
-                    diagonal.solve(simd, face, rest, &mut x[face * size..][..size]);
-                });
+                    self.blocks.add_products(-1.0, self.rows.get(face), x, rest);
+                    diagonal.solve(face, rest, &mut x[face * size..][..size]);
+                }
             }
             for (peer, faces) in &wave.links {
                 actor.receive(*peer, |theirs| add(theirs, &mut rest[span(faces)]))?;
                 add(&rhs[span(faces)], &mut rest[span(faces)]);
-                dispatch!(|simd| for face in faces.clone() {
-                    diagonal.solve(simd, face, &rest[face * size..], &mut x[face * size..][..size]);
-                });
+                for face in faces.clone() {
+                    diagonal.solve(face, &rest[face * size..], &mut x[face * size..][..size]);
+                }
             }
         }
         Ok(())
     }
 
     fn add_product(&self, factor: f64, faces: std::ops::Range<usize>, size: usize, x: &[f64], w: &mut [f64]) {
-        dispatch!(|simd| for face in self.in_order(faces) {
-            self.blocks.add_products(simd, factor, self.rows.get(face), x, &mut w[face * size..]);
-        });
+        for face in self.in_order(faces) {
+            self.blocks.add_products(factor, self.rows.get(face), x, &mut w[face * size..]);
+        }
     }
 
     /// `w −= thin * x`, where `w` has `size` numbers for each face.
     fn subtract_thin(&self, size: usize, x: &[f64], w: &mut [f64]) {
-        dispatch!(|simd| for face in self.in_order(0..self.rows.count()) {
-            self.thin.add_products(simd, -1.0, self.rows.get(face), x, &mut w[face * size..]);
-        });
+        for face in self.in_order(0..self.rows.count()) {
+            self.thin.add_products(-1.0, self.rows.get(face), x, &mut w[face * size..]);
+        }
     }
 
     #[inline(always)]

@@ -92,7 +92,9 @@ fn a_fault_that_shows_only_where_it_is_sampled_names_its_key() {
 fn a_field_must_cover_the_mesh() {
     let folder = rod();
     folder.write("row.vtu", sample("row_text.vtu"));
-    folder.solve(&["--set", "region.0.velocity={ file = 'row.vtu', field = 'U' }"]).fails(2, &["row.vtu", "far outside"]);
+    folder
+        .solve(&["--set", "region.0.velocity={ file = 'row.vtu', field = 'U' }"])
+        .fails(2, &["row.vtu", "far outside"]);
     let flat = format!("region.0.velocity={{ file = '{REPOSITORY}/configs/fields/mixer_flow.vtu', field = 'U' }}");
     folder.solve(&["--set", &flat]).fails(2, &["region.0.velocity", "no volume cells"]);
 }

@@ -50,11 +50,17 @@ fn the_tutorial_finds_the_textbook_heat_loss() {
     let folder = follow(&page);
     let resistance = 1.0 / 12.5 + 1.2_f64.ln() / 45.0 + 2.0_f64.ln() / 0.04 + 1.0 / 0.6;
     let textbook = std::f64::consts::TAU * 130.0 / resistance;
-    for loss in [textbook, number(&folder, "pipe.out", "/boundaries/1/flux"), -number(&folder, "cubic", "/boundaries/0/flux")] {
+    for loss in
+        [textbook, number(&folder, "pipe.out", "/boundaries/1/flux"), -number(&folder, "cubic", "/boundaries/0/flux")]
+    {
         assert!(page.contains(&format!("{loss:.2} W")), "{loss}");
     }
     assert!((number(&folder, "warming", "/boundaries/1/flux") / textbook - 1.0).abs() < 0.01);
-    assert!(["pipe.out/solution.vtu", "pipe.out/report.html", "warming/solution.pvd"].iter().all(|name| folder.path(name).exists()));
+    assert!(
+        ["pipe.out/solution.vtu", "pipe.out/report.html", "warming/solution.pvd"]
+            .iter()
+            .all(|name| folder.path(name).exists())
+    );
 }
 
 #[test]
