@@ -1,11 +1,12 @@
 //! The few lines that a run prints when it ends.
 
 use crate::case::Case;
-use crate::output::format::{bytes, coordinates, count, counted, duration, significant};
+use crate::output::format::{bytes, coordinates, count, counted, duration, phases, significant};
 use crate::simulation::Report;
 
 /// Longer lists are left to `report.json`.
 const MOST_LISTED: usize = 12;
+const NOTABLE_SHARE: f64 = 0.03;
 
 /// `results` says where the files are, if they were written.
 pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String {
@@ -57,10 +58,9 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
         add("boundaries", list(rows));
     }
     add("balance", format!("{:.1e}", report.balance));
-    let phases =
-        [("mesh", seconds.mesh), ("set-up", seconds.setup), ("solve", seconds.solve), ("output", seconds.output)];
-    let phases = phases.map(|(name, time)| format!("{name} {}", duration(time))).join(", ");
-    add("time", format!("{} ({phases})", duration(seconds.total)));
+    let notable = phases(seconds).filter(|&(_, time)| time > NOTABLE_SHARE * seconds.total);
+    let phases = notable.map(|(name, time)| format!(", {name} {}", duration(time))).collect::<String>();
+    add("time", format!("{} in all{phases}", duration(seconds.total)));
     let (actors, ranks) = (counted(runtime.actors.len(), "actor"), counted(runtime.ranks, "rank"));
     add("ran on", format!("{actors} in {ranks}, peak memory {} a rank", bytes(report.memory.peak_bytes)));
     if let Some(results) = results {

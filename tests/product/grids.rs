@@ -44,7 +44,6 @@ fn reproduces_polynomials(dimension: usize, ranks: usize, degrees: impl Iterator
         let grid = &read_with_vtk(&folder, file, &[&u, &x, &y, &z])[0];
         let nodes = (1..=dimension).fold(1, |count, k| count * (p + k) / k);
         assert_eq!((&grid["cells"], &grid["shapes"]), (&json!(cells), &json!([[shape, nodes]])));
-        assert_eq!(grid["cell_values"]["owner"], json!((0..ranks).collect::<Vec<_>>()));
         assert_eq!(grid["errors"].as_object().unwrap().keys().collect::<Vec<_>>(), ["u", "diffusive_flux"]);
         assert_exact(grid, 2.0);
     }
@@ -85,6 +84,12 @@ fn vtk_finds_the_postprocessed_solution_on_cells_of_one_degree_more() {
     assert_eq!(grid["shapes"], json!([["vtkLagrangeTriangle", 10]]));
     assert!(grid["errors"]["u_postprocessed"].is_number());
     assert_exact(grid, 1.0);
+
+    let u = "exp(x) * sin(y)";
+    let folder = case("box = [2, 2, 2]", 1, 2, "0", u);
+    folder.solve(&["--set", "output.postprocess=true"]).succeeds();
+    let errors = &read_with_vtk(&folder, "solution.vtu", &[u])[0]["errors"];
+    assert!(errors["u_postprocessed"].as_f64().unwrap() < 0.2 * errors["u"].as_f64().unwrap(), "{errors}");
 }
 
 #[test]
@@ -96,6 +101,47 @@ fn vtk_follows_a_curved_side_even_at_degree_one() {
     folder.write("sector.msh", mesh);
     folder.solve(&[]).succeeds();
     assert_exact(&read_with_vtk(&folder, "solution.vtu", &["2"])[0], 0.5 + 0.2);
+}
+
+#[test]
+fn vtk_follows_curved_tetrahedra_and_finds_polynomials_on_them() {
+    // One edge's middle moves by (0.1, 0.1, 0), so the Jacobian is 1 + 0.4 (x + y), whose mean is 1.2.
+    let mesh = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n10\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n5 0.5 0 0\n\
+                6 0.6 0.6 0\n7 0 0.5 0\n8 0 0 0.5\n9 0 0.5 0.5\n10 0.5 0 0.5\n$EndNodes\n\
+                $Elements\n1\n1 11 2 1 1 1 2 3 4 5 6 7 8 9 10\n$EndElements\n";
+    // The map is quadratic, so degree p holds the polynomials of degree p / 2.
+    let harmonic = [("2", ["0", "0", "0"]), ("x - 2*z", ["-1", "0", "2"]), ("x*y", ["-y", "-x", "0"])];
+    for p in 1..=6 {
+        let (u, flux) = harmonic[(p / 2).min(2)];
+        let folder = case("file = 'bulge.msh'", 2, p, "0", u);
+        folder.write("bulge.msh", mesh);
+        folder.solve(&[]).succeeds();
+        assert_exact(&read_with_vtk(&folder, "solution.vtu", &[&[u], &flux[..]].concat())[0], 1.2 / 6.0);
+    }
+}
+
+#[test]
+fn cell_data_of_an_adaptive_run_agree_with_its_report() {
+    let folder = case("box = [2, 2]", 2, 1, "exp(-40 * (x^2 + (y - 0.1)^2))", "0");
+    let (ranks, file) = if cfg!(feature = "mpi") { (2, "solution.pvtu") } else { (1, "solution.vtu") };
+    let region = "region=[{ where = 'y > 0.5', diffusivity = 2 }]";
+    let run = folder.solve_on(ranks, &["--threads", "2", "--set", "adapt.levels=3", "--set", region]).succeeds();
+    let grid = &read_with_vtk(&folder, file, &["0"])[0];
+    let cells = grid["macro_elements"].as_array().unwrap();
+    let values = |name: &'static str| cells.iter().map(move |cell| cell[name].as_f64().unwrap());
+
+    assert_eq!(cells.len() as f64, run.number("mesh.macro_elements"));
+    for actor in 0..2 * ranks {
+        let owned = values("owner").filter(|&owner| owner == actor as f64).count();
+        assert_eq!(owned as f64, run.number(&format!("runtime.actors.{actor}.macro_elements")));
+    }
+    let estimate = values("indicator").map(|indicator| indicator * indicator).sum::<f64>().sqrt();
+    assert!((estimate / run.number("levels.3.estimate") - 1.0).abs() < 1e-12);
+    assert!(values("level").any(|level| level >= 2.0));
+    assert!(
+        values("level").zip(values("measure")).all(|(level, area)| (8.0 * area * 4f64.powf(level) - 1.0).abs() < 1e-8)
+    );
+    assert!(values("material").zip(values("y")).all(|(material, y)| material == f64::from(y < 0.5)));
 }
 
 #[test]

@@ -83,3 +83,13 @@ fn the_page_on_meshes_runs() {
     let [before, after] = ["plate.out", "cooling.out"].map(|out| number(&folder, out, "/solution/integral"));
     assert!(before < after && after < 2.0 * before, "{before} {after}");
 }
+
+#[test]
+fn the_study_finds_the_errors_that_its_page_shows() {
+    let page = page("studies.md");
+    let folder = follow(&page);
+    for run in 1..=6 {
+        let error = format!("{:.3e}", number(&folder, &format!("wave.out/study.runs/{run}"), "/error/l2"));
+        assert!(page.contains(&error), "run {run} has the error {error}");
+    }
+}

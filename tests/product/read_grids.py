@@ -7,6 +7,7 @@ U and the flux are expressions in x, y, z and t. They are compared with VTK's in
 
 import itertools
 import json
+import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -58,18 +59,23 @@ def examine(path: Path, time: float, expressions: list[str]) -> dict[str, object
         {data.GetArrayName(i): vtk_to_numpy(data.GetArray(i)) for i in range(data.GetNumberOfArrays())}
         for data in (grid.GetPointData(), grid.GetCellData())
     )
-    exact = eval(f"lambda x, y, z, t: [{', '.join(expressions).replace('^', '**')}]")
+    exact = eval(f"lambda x, y, z, t: [{', '.join(expressions).replace('^', '**')}]", dict(vars(math)))
     errors = dict.fromkeys(point_data, 0.0)
-    measure, least_jacobian, shapes = 0.0, np.inf, set()
+    least_jacobian, shapes = np.inf, set()
+    macro_elements: dict[int, dict[str, float]] = {}
     rule = list(quadrature(grid.GetCell(0).GetCellDimension()))
     for number in range(grid.GetNumberOfCells()):
         cell = grid.GetCell(number)
         nodes = [cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]
         shapes.add((cell.GetClassName(), len(nodes)))
+        first = {name: float(values[number]) for name, values in cell_data.items()}
+        first |= {"measure": 0.0, "y": float(np.mean(cell.GetBounds()[2:4]))}
+        macro_element = macro_elements.setdefault(int(first["macro_element"]), first)
         for parametric, weight in rule:
             position, weights = locate(cell, parametric)
             determinant = jacobian(cell, parametric)
-            measure, least_jacobian = measure + weight * determinant, min(least_jacobian, determinant)
+            macro_element["measure"] += weight * determinant
+            least_jacobian = min(least_jacobian, determinant)
             u, *flux = exact(*position, time)
             for name, values in point_data.items():
                 if expected := flux if name == "diffusive_flux" else [u]:
@@ -78,10 +84,10 @@ def examine(path: Path, time: float, expressions: list[str]) -> dict[str, object
         "time": time,
         "cells": grid.GetNumberOfCells(),
         "shapes": sorted(shapes),
-        "measure": measure,
+        "measure": sum(macro_element["measure"] for macro_element in macro_elements.values()),
         "least_jacobian": least_jacobian,
         "errors": errors,
-        "cell_values": {name: np.unique(values).tolist() for name, values in cell_data.items()},
+        "macro_elements": list(macro_elements.values()),
     }
 
 

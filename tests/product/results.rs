@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{BINARY, Finished, Folder};
+use crate::support::{BINARY, Finished, Folder, REPOSITORY};
 
 const CASE: &str = r#"
 mesh.box = [4, 4]
@@ -44,6 +44,27 @@ fn the_summary_and_the_report_hold_the_answer() {
         assert!(run.stdout.contains(line), "no {line:?} in:\n{}", run.stdout);
     }
     assert!(run.stderr.contains("solving\n") && !run.stderr.contains(['\r', '\x1b']), "{:?}", run.stderr);
+}
+
+#[test]
+fn the_manual_names_every_key_of_the_report() {
+    let manual = fs::read_to_string(format!("{REPOSITORY}/docs/results.md")).unwrap();
+    let folder = Folder::with_case(CASE);
+    for kind in [&["--set", "adapt.levels=1"], &TRANSIENT[..]] {
+        folder.solve(kind).succeeds();
+        let report = folder.read("case.out/report.json");
+        for (key, _) in report.lines().filter_map(|line| line.trim().strip_prefix('"')?.split_once("\": ")) {
+            let forms = [
+                format!("`{key}`"),
+                format!("`{key}."),
+                format!("`{key}["),
+                format!(".{key}`"),
+                format!(".{key}."),
+                format!(".{key}["),
+            ];
+            assert!(forms.iter().any(|form| manual.contains(form)), "docs/results.md does not explain `{key}`");
+        }
+    }
 }
 
 #[test]

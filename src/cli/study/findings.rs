@@ -9,7 +9,7 @@ use super::trial::Record;
 pub const SPEEDUP: &str = "speedup";
 pub const EFFICIENCY: &str = "efficiency";
 
-/// Figures that approach a limit as the discretisation is refined.
+/// How the keys of converging figures start and end.
 const CONVERGING: [(&str, &str); 5] =
     [("error.", ""), ("solution.", ""), ("probes.", ".value"), ("boundaries.", ".flux"), ("boundaries.", ".mean")];
 
@@ -40,9 +40,7 @@ impl<'a> Findings<'a> {
                 columns[index].values[run] = value.clone();
             }
         }
-        let converges =
-            |key: &&String| CONVERGING.iter().any(|(start, end)| key.starts_with(start) && key.ends_with(end));
-        let keys = columns.iter().map(|column| &column.key).filter(converges);
+        let keys = columns.iter().map(|column| &column.key).filter(|key| converges(key));
         let orders: Vec<_> = keys.map(|key| Column::of_numbers(order_of(key), rates.orders(key))).collect();
         let scalings = rates.scalings();
         let scaling = |key: &str, part: fn(Scaling) -> f64| {
@@ -73,6 +71,11 @@ impl Column {
     fn of_numbers(key: String, numbers: impl IntoIterator<Item = Option<f64>>) -> Self {
         Self { key, values: numbers.into_iter().map(Value::from).collect() }
     }
+}
+
+/// Whether a figure approaches a limit as the discretisation is refined.
+pub fn converges(key: &str) -> bool {
+    CONVERGING.iter().any(|(start, end)| key.starts_with(start) && key.ends_with(end))
 }
 
 /// The key of the column that holds a figure's observed order.

@@ -94,6 +94,7 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
     }
 
     let findings = Findings::new(&plan, &records);
+    warn_of_unknown_keys(&findings, &arguments.show);
     if !arguments.quiet {
         let table = table::for_terminal(&findings, &arguments.show);
         console::print(format_args!("{table}Results are in {}: study.csv, study-*.svg, study.runs/\n", out.display()))?;
@@ -124,14 +125,14 @@ fn quickest(arguments: &Arguments, trial: &Trial, out: &Path) -> Record {
 /// After every run, so that a study that is stopped keeps what it has found.
 fn save(folder: &StudyFolder, findings: &Findings, name: &str, asked: &[String]) -> Result<()> {
     folder.write_table(|out| table::write_csv(out, findings))?;
-    if findings.records.iter().any(|record| record.failure.is_none()) {
-        let keys = || findings.columns.iter().map(|column| column.key.as_str());
-        let is_rate = |key: &str| key.starts_with("order.") || [findings::SPEEDUP, findings::EFFICIENCY].contains(&key);
-        for key in asked.iter().filter(|key| findings.column(key).is_none() && !is_rate(key)) {
-            tracing::warn!("--show {key}: the report has no such figure{}", text::suggestion(key, keys()));
-        }
-    }
     plots::all(findings, name, asked).into_iter().try_for_each(|(key, plot)| folder.write_plot(key, &plot.svg()))
+}
+
+fn warn_of_unknown_keys(findings: &Findings, asked: &[String]) {
+    for key in asked.iter().filter(|key| findings.column(key).is_none()) {
+        let known = findings.columns.iter().map(|column| column.key.as_str());
+        tracing::warn!("--show {key}: no run has this figure{}", text::suggestion(key, known));
+    }
 }
 
 /// The first failure decides the exit status.

@@ -1,7 +1,8 @@
 //! A study's findings as curves: one for each combination of the factors that are not on the x axis.
 
-use super::findings::{Column, Findings, SPEEDUP};
+use super::findings::{Column, Findings, SPEEDUP, converges};
 use super::rates::{ACTORS, SECONDS};
+use crate::output::format::significant;
 use crate::output::plot::{Axis, LinePlot, Series};
 
 /// Each plot, and the key of the figure that it shows.
@@ -35,22 +36,22 @@ fn plot(findings: &Findings, name: &str, column: &Column, factor: usize) -> Opti
         key if key.starts_with("error.") => Axis::log(key),
         key => fitting_axis(key, &heights),
     };
-    Some(LinePlot { title: format!("{name}: {}", column.key), x: x_axis, y: y_axis, series })
+    Some(LinePlot { title: name.into(), x: x_axis, y: y_axis, series })
 }
 
 /// The x axis along a factor, and each run's place on it.
 fn abscissa(findings: &Findings, factor: usize, column: &Column) -> (Axis, Vec<Option<f64>>) {
     let Findings { plan, records, rates, .. } = findings;
-    let scales = rates.scaling == Some(factor);
-    let is_cost = column.key == SPEEDUP || column.key.starts_with("seconds.");
+    let marked_log = |label: &str, digits, places: Vec<Option<f64>>| {
+        let marks = places.iter().flatten().map(|&place| (place, significant(place, digits)));
+        (Axis::log(label).marked(marks), places)
+    };
     match rates.refining {
-        Some((refining, resolution)) if refining == factor && !(scales && is_cost) => {
-            (Axis::log(resolution.name()), records.iter().map(|record| resolution.size(record)).collect())
+        Some((refining, resolution)) if refining == factor && converges(&column.key) => {
+            marked_log(resolution.name(), 3, records.iter().map(|record| resolution.size(record)).collect())
         }
-        _ if scales => {
-            let actors: Vec<_> = records.iter().map(|record| record.number(ACTORS)).collect();
-            let marks = actors.iter().flatten().map(|&actors| (actors, actors.to_string()));
-            (Axis::log("actors").marked(marks), actors)
+        _ if rates.scaling == Some(factor) => {
+            marked_log("actors", 6, records.iter().map(|record| record.number(ACTORS)).collect())
         }
         _ => {
             let varied = &plan.factors[factor][0];

@@ -71,7 +71,9 @@ fn notes(Findings { plan, rates, .. }: &Findings, shown: &[(&str, &Column)]) -> 
     let notes = [
         refining
             .map(|(factor, resolution)| format!("Orders are in the {}, along {}.\n", resolution.name(), key(factor))),
-        rates.scaling.map(|factor| format!("Speed-ups are in elements a second, over the first {}.\n", key(factor))),
+        rates
+            .scaling
+            .map(|factor| format!("Speed-ups compare elements a second with the first value of {}.\n", key(factor))),
     ];
     ["\n".into()].into_iter().chain(notes.into_iter().flatten()).collect()
 }

@@ -1,7 +1,7 @@
 //! What the page says. A section that has nothing to show is empty.
 
 use super::html::{columns, facts, figure, note, section, table};
-use crate::output::format::{bytes, coordinates, count, counted, significant};
+use crate::output::format::{bytes, coordinates, count, counted, phases, significant};
 use crate::output::picture::Pictures;
 use crate::output::plot::{Axis, BarChart, LinePlot, Series};
 use crate::simulation::report::Level;
@@ -136,18 +136,7 @@ pub fn solver(Report { solver, dofs, .. }: &Report, tolerance: f64) -> String {
 }
 
 pub fn runtime(Report { runtime, seconds, .. }: &Report) -> String {
-    let phases = [
-        ("mesh", seconds.mesh),
-        ("set-up", seconds.setup),
-        ("solve", seconds.solve),
-        ("recover", seconds.recover),
-        ("measure", seconds.measure),
-        ("estimate", seconds.estimate),
-        ("adapt", seconds.adapt),
-        ("output", seconds.output),
-    ];
-    let rows =
-        phases.into_iter().filter(|&(_, time)| time > 0.0).map(|(name, time)| (name.into(), vec![time])).collect();
+    let rows = phases(seconds).map(|(name, time)| (name.into(), vec![time])).collect();
     let phases = BarChart { title: "Wall time by phase".into(), unit: "seconds".into(), parts: vec![], rows };
 
     // On a large job the busiest actor of each group stands for it.

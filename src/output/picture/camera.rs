@@ -8,7 +8,7 @@ use crate::mesh::{EDGES, Mesh, Point};
 
 /// Pixels of a picture in one column of the page. Each is shown at half its size, which smooths the edges.
 const FRAME: [f64; 2] = [940.0, 760.0];
-const WIDE_FRAME: [f64; 2] = [2100.0, 700.0];
+const WIDE_FRAME: [f64; 2] = [2060.0, 700.0];
 /// A flat domain more slender than this is drawn across the page, and one more slender than the next is stretched.
 const WIDE_ASPECT: f64 = 2.2;
 const MOST_ASPECT: f64 = 12.0;

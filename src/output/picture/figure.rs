@@ -13,7 +13,7 @@ pub const AXES: [&str; 3] = ["x", "y", "z"];
 pub fn frame(title: &str, camera: &Camera, png: &[u8]) -> String {
     let [width, height] = camera.size.map(|pixels| pixels as f64 / 2.0);
     let total = if camera.is_wide() { 2.0 * WIDTH + 40.0 } else { WIDTH };
-    let corner = [(total - width) / 2.0 + 24.0, 8.0];
+    let corner = [(total - width) / 2.0 + 16.0, 8.0];
     let mut svg = open_svg(title, total, height + 40.0);
     let (data, [x, y]) = (BASE64_STANDARD.encode(png), corner);
     put!(svg, r#"<image x="{x}" y="{y}" width="{width}" height="{height}" href="data:image/png;base64,{data}"/>"#);

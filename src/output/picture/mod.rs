@@ -38,8 +38,7 @@ pub struct View {
 /// Collective. Gives the pictures on the first rank.
 pub fn draw(job: &Job, fields: &Fields, report: &Report) -> Option<Pictures> {
     let camera = Camera::new(&fields.mesh);
-    let range = [report.solution.min, report.solution.max];
-    let scale = Scale::linear(range[0], range[1]);
+    let scale = Scale::linear(report.solution.min, report.solution.max);
     let mut canvases = Vec::new();
     for cut in [None].into_iter().chain(camera.cut.as_ref().map(Some)) {
         let canvas = raster::draw(fields, &camera, &scale, cut);

@@ -60,7 +60,7 @@ fn heading<'a>(title: &str, legend: impl Iterator<Item = (&'a str, &'a str)>) ->
     let (mut x, mut y) = (WIDTH, 18.0);
     for (name, colour) in legend.filter(|(name, _)| !name.is_empty()) {
         let name = shortened(name, 60);
-        let width = text_width(&name) + 28.0;
+        let width = text_width(&name) + 34.0;
         if x + width > WIDTH {
             (x, y) = (0.0, y + 18.0);
         }
