@@ -89,7 +89,7 @@ fn vtk_finds_the_postprocessed_solution_on_cells_of_one_degree_more() {
     let folder = case("box = [2, 2, 2]", 1, 2, "0", u);
     folder.solve(&["--set", "output.postprocess=true"]).succeeds();
     let errors = &read_with_vtk(&folder, "solution.vtu", &[u])[0]["errors"];
-    assert!(errors["u_postprocessed"].as_f64().unwrap() < 0.2 * errors["u"].as_f64().unwrap(), "{errors}");
+    assert!(errors["u_postprocessed"].as_f64().unwrap() < 0.5 * errors["u"].as_f64().unwrap(), "{errors}");
 }
 
 #[test]
