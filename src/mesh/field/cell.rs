@@ -178,11 +178,11 @@ impl DataCell {
         let local = add_scaled(local, 1e-7, sub(self.centre(), local));
         let inverse = if self.is_affine { self.inverse } else { vector::inverse(self.tangents(local)) };
         let mut slopes = [0.0; 8];
-        for k in 0..self.shape.dimension() {
+        for (k, gradient) in inverse.iter().enumerate().take(self.shape.dimension()) {
             // The weights are linear in each local coordinate.
             let [low, high] =
                 [0.0, 1.0].map(|x| self.weights(std::array::from_fn(|i| if i == k { x } else { local[i] })));
-            (0..8).for_each(|corner| slopes[corner] += (high[corner] - low[corner]) * inverse[k][axis]);
+            (0..8).for_each(|corner| slopes[corner] += (high[corner] - low[corner]) * gradient[axis]);
         }
         slopes
     }
