@@ -18,9 +18,9 @@ fn the_piston_passes_on_the_heat_of_the_gas() {
         std::array::from_fn(|entry| run.number(&format!("boundaries.{entry}.flux")));
     assert!(gas < -1000.0 && [rings, liner, underside].iter().all(|&flux| flux > 0.0));
     assert!((gas + rings + liner + underside + inlet + outlet + symmetry).abs() < 1e-4 * gas.abs());
-    // Two parabolic profiles, whose mean is half their peak, at 90 °C.
-    let supply = 1.9e6 * 0.3 * std::f64::consts::PI * 0.0055_f64.powi(2) * 90.0;
-    assert!((inlet / supply + 1.0).abs() < 0.03 && outlet > supply, "{inlet} {outlet}");
+    // Two galleries, whose mean speed is a third of their peak, at 90 °C.
+    let supply = 2.0 * 1.9e6 * 0.1 * std::f64::consts::PI * 0.0055_f64.powi(2) * 90.0;
+    assert!((inlet / supply + 1.0).abs() < 0.005 && outlet > supply, "{inlet} {outlet}");
     assert!(run.number("solution.min") > 80.0 && run.number("solution.max") < 450.0);
     assert!(run.number("probes.0.value") > run.number("probes.1.value") + 100.0);
 }
