@@ -4,7 +4,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Decodes a text file, with `\n` for every kind of line end.
 ///
-/// A byte-order mark decides the encoding, and UTF-16 is also recognised without one. Lines that are not UTF-8 are
+/// A byte-order mark decides the encoding, and UTF-16 is also recognised without one. Bytes that are not UTF-8 are
 /// read as Windows-1252, which maps every byte, so a comment in any legacy code page does no harm.
 pub fn decode(bytes: &[u8]) -> String {
     let (encoding, mark) = Encoding::for_bom(bytes).map_or((unmarked_utf16(bytes), 0), |(found, n)| (Some(found), n));
@@ -12,10 +12,8 @@ pub fn decode(bytes: &[u8]) -> String {
     let text: String = match encoding {
         Some(wide) if !wide.is_ascii_compatible() => wide.decode_without_bom_handling(bytes).0.into_owned(),
         _ => bytes
-            .split_inclusive(|&byte| byte == b'\n')
-            .map(|line| {
-                str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
-            })
+            .utf8_chunks()
+            .flat_map(|chunk| [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0])
             .collect(),
     };
     if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
@@ -32,7 +30,7 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// A name without what people do not see as a difference: letter case, Latin accents and the spacing of its words.
+/// A name without what people do not see as a difference: letter case, Latin accents, full-width forms and spacing.
 pub fn fold(name: &str) -> String {
     const ACCENTED: [(&str, char); 15] = [
         ("àáâãäåāăą", 'a'),
@@ -53,8 +51,11 @@ pub fn fold(name: &str) -> String {
     ];
     let combining = '\u{300}'..='\u{36f}';
     let plain = |letter| ACCENTED.iter().find(|(set, _)| set.contains(letter)).map_or(letter, |&(_, base)| base);
+    let narrow = |letter| {
+        if ('！'..='～').contains(&letter) { char::from((u32::from(letter) - 0xFEE0) as u8) } else { letter }
+    };
     let words = name.split_whitespace().collect::<Vec<_>>().join(" ");
-    words.to_lowercase().chars().filter(|letter| !combining.contains(letter)).map(plain).collect()
+    words.to_lowercase().chars().filter(|letter| !combining.contains(letter)).map(narrow).map(plain).collect()
 }
 
 /// The candidate that `word` most likely stands for, if any is close.
@@ -106,7 +107,8 @@ mod tests {
     }
 
     #[test]
-    fn one_legacy_line_leaves_the_others_alone() {
+    fn a_legacy_byte_leaves_the_rest_alone() {
+        assert_eq!(decode(b"on = \"entr\xc3\xa9e\" # \xb0C"), "on = \"entrée\" # °C");
         assert_eq!(decode(b"# 20 \xb0C\non = \"entr\xc3\xa9e\""), "# 20 °C\non = \"entrée\"");
     }
 
@@ -114,6 +116,7 @@ mod tests {
     fn folding_ignores_case_accents_and_spacing() {
         assert_eq!(fold(" Entrée  d'Air"), "entree d'air");
         assert_eq!(fold("entre\u{301}e"), fold("ENTRÉE"));
+        assert_eq!(fold("Ｉｎｌｅｔ　２"), "inlet 2");
     }
 
     #[test]

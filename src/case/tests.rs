@@ -145,6 +145,7 @@ fn slips_of_the_keyboard_name_their_cause() {
         ("diffusivity\u{a0}= 1", "invisible space"),
         ("diffusivity = 0,5", "decimal comma"),
         ("diffusivity = \"0,5\"", "decimal comma"),
+        ("```toml", "Markdown"),
         ("diffusivity = .5", "a digit on each side"),
         ("diffusivity = 2*x", "needs quotes"),
         ("diffusivity = 1 // steel", "a comment starts with `#`"),
@@ -187,6 +188,7 @@ fn values_without_sense_are_refused() {
         ("equation.source=nx", "normal"),
         ("equation.source=manufactured", "`exact`"),
         ("boundary.0.total_flux=1", "one kind of condition"),
+        ("boundary.0.name=''", "is empty"),
         ("boundary.0.ambient=1", "goes with `transfer`"),
         ("boundary.0.on=xmn", "did you mean `xmin`"),
         ("boundary.0.where=x > 5", "reaches from (0, 0) to (1, 1)"),
@@ -314,6 +316,8 @@ proptest! {
     #[test]
     fn damaged_text_is_used_or_refused(at: Index, removed in 0..4_usize, inserted in "[\\]\\[\"'={}.,#\n\\\\é0-1x-]{0,2}") {
         let at = at.index(FULL.len());
-        survives(&format!("{}{inserted}{}", &FULL[..at], &FULL[(at + removed).min(FULL.len())..]), &[])?;
+        let text = format!("{}{inserted}{}", &FULL[..at], &FULL[(at + removed).min(FULL.len())..]);
+        // One more digit there would ask for millions of cells.
+        survives(&text, &["mesh.refine=1"])?;
     }
 }

@@ -66,7 +66,11 @@ pub fn read(context: &Context, top: &Table, case: &mut Case) -> Result<()> {
     let boundaries = top.entries("boundary")?;
     for table in &boundaries {
         let selection = selection(context, table)?;
-        table.read("name", Item::text)?;
+        if let Some(name) = table.get("name")
+            && name.text()?.trim().is_empty()
+        {
+            return Err(name.origin.error("is empty; give a name, or leave the key out"));
+        }
         let name = table.item.entry_name().or_else(|| table.get("where")?.text().ok());
         let name = name.unwrap_or(if boundaries.len() == 1 { "all" } else { "rest" }.to_owned());
         case.boundaries.push(Boundary { name, selection, condition: condition(context, table)? });

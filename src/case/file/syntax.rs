@@ -61,6 +61,8 @@ fn advice(line: &str, complaint: &str) -> Option<&'static str> {
         "a typographic (Unicode) minus sign or dash; type a plain `-`"
     } else if bare.contains(|c: char| !c.is_ascii() && (c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'))) {
         "a non-breaking or invisible space; replace it with a plain one"
+    } else if line.starts_with("```") {
+        "this line marks a block of code in Markdown; remove it"
     } else if complaint.contains("duplicate") {
         if bare.trim_start().starts_with('[') {
             "this table appears twice; entries that repeat are written [[boundary]] or [[region]]"
