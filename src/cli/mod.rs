@@ -1,10 +1,12 @@
 //! The command line. Each command is one file with its `Arguments` and an `execute`.
 
 mod arguments;
+mod check;
 mod completions;
 mod console;
 mod init;
 mod logging;
+mod machine;
 mod profile;
 mod progress;
 mod run;
@@ -12,6 +14,8 @@ mod study;
 mod summary;
 mod topology;
 mod trace;
+mod trial;
+mod tune;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -41,7 +45,9 @@ struct CommandLine {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Arguments),
+    Check(check::Arguments),
     Study(study::Arguments),
+    Tune(tune::Arguments),
     Init(init::Arguments),
     Topology(topology::Arguments),
     Profile(profile::Arguments),
@@ -53,8 +59,10 @@ impl Command {
         match self {
             Self::Run(arguments) => run::execute(arguments, job),
             Self::Study(arguments) => study::execute(arguments, job),
+            Self::Tune(arguments) => tune::execute(arguments, job),
             // The commands above are collective. Those below only print, which one rank does for all.
             _ if job.rank() != 0 => Ok(()),
+            Self::Check(arguments) => check::execute(arguments),
             Self::Init(arguments) => init::execute(arguments),
             Self::Topology(arguments) => topology::execute(arguments),
             Self::Profile(arguments) => profile::execute(arguments),

@@ -149,6 +149,6 @@ impl Observer for Listener<'_> {
     }
 
     fn snapshot(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
-        self.results.add_step(fields, history)
+        self.results.snapshot(fields, history)
     }
 }

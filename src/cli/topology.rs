@@ -2,15 +2,14 @@
 
 use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
 
-use clap::ValueHint;
-use macrohdg_topology::{Cpu, Machine, Placement, Plan, Request, allowed_cpus, cpu_quota, format_cpus};
+use macrohdg_topology::{Cpu, Machine, Placement, Request, format_cpus};
 use serde_json::json;
 
 use super::console;
+use super::machine::{MachineArguments, Node};
+use crate::Result;
 use crate::output::format::counted;
-use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -25,17 +24,8 @@ const FORMAT: u32 = 1;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Plan for the machine of an hwloc description, and not for this one
-    #[arg(long, value_name = "DESC", conflicts_with = "xml")]
-    synthetic: Option<String>,
-
-    /// Plan for the machine on which `lstopo FILE` wrote this file
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    xml: Option<PathBuf>,
-
-    /// Ranks on the machine [default: one for each socket]
-    #[arg(long, value_name = "R", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    ranks: Option<u16>,
+    #[command(flatten)]
+    machine: MachineArguments,
 
     /// Actors per rank [default: one for each core that the rank may use]
     #[arg(long, value_name = "N")]
@@ -51,17 +41,9 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: &Arguments) -> Result<()> {
-    let survey = Survey::new(arguments).map_err(|refusal| Error::input(refusal.to_string()))?;
-    survey.plan.warnings.iter().for_each(console::warning);
-    console::print(if arguments.json { survey.json() } else { survey.text() })
-}
-
-struct Survey {
-    machine: Machine,
-    /// The CPUs that the ranks may use.
-    mask: Vec<usize>,
-    request: Request,
-    plan: Plan,
+    let node = arguments.machine.plan(arguments.threads.map(usize::from), &arguments.placement, true)?;
+    node.plan.warnings.iter().for_each(console::warning);
+    console::print(if arguments.json { node.json() } else { node.text() })
 }
 
 /// The name of a level of the machine, and the part of it that a CPU is in.
@@ -74,26 +56,7 @@ const LEVELS: [Level; 4] = [
     ("core", |cpu| cpu.core),
 ];
 
-impl Survey {
-    fn new(arguments: &Arguments) -> std::result::Result<Self, macrohdg_topology::Error> {
-        let described = match (&arguments.synthetic, &arguments.xml) {
-            (Some(description), _) => Some(Machine::synthetic(description)?),
-            (_, Some(file)) => Some(Machine::from_xml(file)?),
-            _ => None,
-        };
-        let (mask, quota) = match &described {
-            Some(machine) => (indices(machine.cpus()), None),
-            None => (allowed_cpus(), cpu_quota()),
-        };
-        let machine = described.unwrap_or_else(|| Machine::current().clone());
-        let usable = machine.cpus().iter().filter(|cpu| mask.binary_search(&cpu.index).is_ok());
-        let sockets = usable.map(|cpu| cpu.package).collect::<BTreeSet<_>>().len().max(1);
-        let masks = vec![mask.clone(); arguments.ranks.map_or(sockets, usize::from)];
-        let mut request = Request::new(masks, arguments.threads.map(usize::from), arguments.placement.clone());
-        request.quota = quota;
-        Ok(Self { plan: machine.plan(&request)?, machine, mask, request })
-    }
-
+impl Node {
     /// The rank and the CPU of each actor, in the order of their ids.
     fn actors(&self) -> impl Iterator<Item = (usize, Option<usize>)> {
         self.plan.ranks.iter().enumerate().flat_map(|(rank, cpus)| cpus.iter().map(move |&cpu| (rank, cpu)))

@@ -1,6 +1,6 @@
 //! Functions that are not formulas: data on another mesh, or a Rust closure.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::{array, fmt};
 
 use super::kernels::BATCH;
@@ -24,27 +24,31 @@ pub trait External: fmt::Debug + Send + Sync {
     fn derivative(self: Arc<Self>, variable: Variable) -> Option<Arc<dyn External>>;
 }
 
-/// A Rust function of position and time. Its derivatives are central differences.
+/// A Rust function of position and time.
+pub type Function = Arc<dyn Fn([f64; 3], f64) -> f64 + Send + Sync>;
+
+/// The sizes of the domain and of the run.
+#[derive(Clone, Copy, Debug)]
+pub struct Extents {
+    pub length: f64,
+    pub duration: f64,
+}
+
+/// A [`Function`] whose derivatives are central differences.
 #[derive(Clone)]
 pub struct Closure {
-    function: Arc<dyn Fn([f64; 3], f64) -> f64 + Send + Sync>,
-    length: f64,
-    /// `None` if the function ignores time.
-    duration: Option<f64>,
+    function: Function,
+    uses_time: bool,
+    /// They size the steps of the differences. A case is read before its mesh, so they are filled in later.
+    extents: Arc<OnceLock<Extents>>,
 }
 
 impl Closure {
-    /// About the cube root of the rounding error, which balances it against the truncation error.
-    const RELATIVE_STEP: f64 = 6e-6;
+    /// About the fourth root of the rounding error, which balances it against the truncation of a second derivative.
+    const RELATIVE_STEP: f64 = 3e-5;
 
-    /// `length` and `duration` are the extents of the domain and of the run, which size the steps of the differences.
-    /// Without a `duration` the function is taken not to depend on time.
-    pub fn new(
-        function: impl Fn([f64; 3], f64) -> f64 + Send + Sync + 'static,
-        length: f64,
-        duration: Option<f64>,
-    ) -> Self {
-        Self { function: Arc::new(function), length, duration }
+    pub fn new(function: Function, uses_time: bool, extents: Arc<OnceLock<Extents>>) -> Self {
+        Self { function, uses_time, extents }
     }
 }
 
@@ -60,7 +64,7 @@ impl External for Closure {
     }
 
     fn uses(&self, variable: Variable) -> bool {
-        variable.is_coordinate() || (variable == Variable::T && self.duration.is_some())
+        variable.is_coordinate() || (variable == Variable::T && self.uses_time)
     }
 
     fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()> {
@@ -71,13 +75,14 @@ impl External for Closure {
     }
 
     fn derivative(self: Arc<Self>, variable: Variable) -> Option<Arc<dyn External>> {
-        let (index, extent) = match variable {
-            Variable::X | Variable::Y | Variable::Z => (variable as usize, self.length),
-            Variable::T => (3, self.duration?),
-            Variable::Nx | Variable::Ny | Variable::Nz => return None,
+        let index = match variable {
+            Variable::X | Variable::Y | Variable::Z => variable as usize,
+            Variable::T if self.uses_time => 3,
+            _ => return None,
         };
-        let function = self.function.clone();
+        let Self { function, extents, .. } = (*self).clone();
         let difference = move |[x, y, z]: [f64; 3], time: f64| {
+            let extent = extents.get().map_or(1.0, |extents| if index < 3 { extents.length } else { extents.duration });
             let (mut ahead, mut behind) = ([x, y, z, time], [x, y, z, time]);
             ahead[index] += Self::RELATIVE_STEP * extent;
             behind[index] -= Self::RELATIVE_STEP * extent;
@@ -85,16 +90,13 @@ impl External for Closure {
             // The step as it was rounded, which matters far from the origin.
             (at(ahead) - at(behind)) / (ahead[index] - behind[index])
         };
-        Some(Arc::new(Self::new(difference, self.length, self.duration)))
+        Some(Arc::new(Self { function: Arc::new(difference), ..(*self).clone() }))
     }
 }
 
 impl fmt::Debug for Closure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Closure")
-            .field("length", &self.length)
-            .field("duration", &self.duration)
-            .finish_non_exhaustive()
+        f.debug_struct("Closure").field("uses_time", &self.uses_time).finish_non_exhaustive()
     }
 }
 

@@ -15,7 +15,7 @@ mod token;
 
 use std::ops::Range;
 
-pub use external::{Closure, External, Scaled};
+pub use external::{Closure, Extents, External, Function, Scaled};
 pub use graph::Expr;
 pub use program::Program;
 pub use scope::{Definition, DefinitionError, Scope};

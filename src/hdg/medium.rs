@@ -144,8 +144,8 @@ impl<'a> Medium<'a> {
         Self { problem, element, mapping, traits, samplers: samplers.collect(), sites, volume, surface }
     }
 
-    /// Samples the inside of a cell.
-    pub(super) fn enter(&mut self, cell: Cell, time: f64) -> Result<()> {
+    /// Samples the inside of a cell, and refuses values that the equation cannot have.
+    pub fn enter(&mut self, cell: Cell, time: f64) -> Result<()> {
         let (traits, sampler, _) = &mut self.samplers[cell.material()];
         (self.traits, self.mapping) = (*traits, cell.mapping(self.element));
         sampler.sample(self.sites.place(&self.mapping, &self.element.volume), time, &mut self.volume)?;

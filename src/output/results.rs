@@ -15,7 +15,7 @@ use super::{grid, page, picture};
 use crate::case::{Case, Problem};
 use crate::element::node_count;
 use crate::files::{self, Staged};
-use crate::simulation::{Fields, Outcome, Report, Step};
+use crate::simulation::{Fields, Observer, Outcome, Report, Step};
 use crate::{Error, Result};
 
 /// The folder that a run is writing to.
@@ -70,11 +70,6 @@ impl Results {
     pub fn highlights(&self) -> Vec<&'static str> {
         let names = [PAGE, GRID, JOINED_GRID, SERIES, HISTORY, REPORT];
         names.into_iter().filter(|name| self.folder.join(name).exists()).collect()
-    }
-
-    /// Writes an output step of a transient run.
-    pub fn add_step(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
-        self.series.as_ref().map_or(Ok(()), |series| series.add(&self.folder, fields, history))
     }
 
     /// Collective. Writes all that is left, and adds the time and memory that this takes to the report.
@@ -147,6 +142,12 @@ impl Results {
     fn clear_for(&self, ranks: usize, has_grid: bool) -> Result<()> {
         self.folder.clear(if has_grid && ranks > 1 { &[PIECES] } else { &[] })?;
         self.folder.prune(PIECES, |name| !files::is_temporary(name))
+    }
+}
+
+impl Observer for Results {
+    fn snapshot(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
+        self.series.as_ref().map_or(Ok(()), |series| series.add(&self.folder, fields, history))
     }
 }
 

@@ -8,12 +8,14 @@ mod discrete;
 mod fields;
 mod floating;
 mod forcing;
+mod forecast;
 mod measure;
 mod observer;
 pub mod report;
 mod scheme;
 mod size;
 mod steady;
+mod survey;
 mod transfer;
 mod transient;
 mod warnings;
@@ -29,8 +31,10 @@ use crate::element::MacroElement;
 use clock::Clock;
 use context::Context;
 pub use fields::Fields;
+pub use forecast::{Forecast, Link};
 pub use observer::{Observer, Phase, Silent, Step};
 pub use report::Report;
+pub use survey::{Share, Survey};
 
 /// What a run needs beyond its problem.
 pub struct RunOptions {

@@ -14,6 +14,9 @@ use crate::element::{Layout, MacroElement, Turn, canonical};
 use crate::hdg::{Cell, Congruence, Medium, Signature};
 use crate::mesh::{CellId, Embedding, FaceId, Mesh, partition};
 
+/// The owner of the cells that an isolated share leaves out.
+const NOBODY: u32 = u32::MAX;
+
 /// What every actor knows of the whole mesh. The actors of a rank share one.
 pub struct Distribution {
     pub mesh: Arc<Mesh>,
@@ -43,10 +46,22 @@ impl Distribution {
         Ok(Self { mesh, owners: Arc::new(owners), order })
     }
 
-    /// The actors of a face's inner and outer cell; the same one twice on the boundary.
+    /// One actor's share as the whole of the first actor's, with no neighbours.
+    pub fn isolate(&self, actor: usize) -> Self {
+        let mut order = self.order.clone();
+        self.mesh
+            .faces()
+            .filter(|&face| !self.holders(face).contains(&actor))
+            .for_each(|face| order.levels[face.index()] = GIVEN);
+        let owners = self.owners.iter().map(|&owner| if owner as usize == actor { 0 } else { NOBODY }).collect();
+        Self { mesh: Arc::clone(&self.mesh), owners: Arc::new(owners), order }
+    }
+
+    /// The actors of a face's inner and outer cell; the same one twice if only one cell has an actor.
     pub fn holders(&self, face: FaceId) -> [usize; 2] {
         let face = self.mesh.face(face);
-        [face.inner, face.outer.unwrap_or(face.inner)].map(|cell| self.owners[cell.index()] as usize)
+        let owners = [face.inner, face.outer.unwrap_or(face.inner)].map(|cell| self.owners[cell.index()]);
+        owners.map(|owner| if owner == NOBODY { owners[0].min(owners[1]) } else { owner } as usize)
     }
 
     pub(super) fn is_free(&self, face: FaceId) -> bool {

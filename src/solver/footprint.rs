@@ -46,7 +46,7 @@ pub struct Census {
 }
 
 /// Bytes over the whole job.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Serialize)]
 pub struct Footprint {
     /// The program and the mesh, on every rank.
     pub mesh: f64,
@@ -116,7 +116,25 @@ impl Census {
 
     /// Collective. Sums the actors' counts, and takes the least of their budgets.
     pub fn combine(mut self, actor: &mut Actor) -> Result<Self> {
-        let counts = [
+        let (mut sums, mut budget) = (self.counts().map(|count| *count), [-self.budget]);
+        actor.sum(&mut sums)?;
+        actor.max(&mut budget)?;
+        self.counts().into_iter().zip(sums).for_each(|(count, sum)| *count = sum);
+        Ok(Self { budget: -budget[0], ..Self::sum(vec![self], actor.shape()) })
+    }
+
+    /// Sums the counts of all actors of a layout.
+    pub fn sum(parts: Vec<Self>, shape: &[Vec<usize>]) -> Self {
+        let add = |mut sum: Self, mut part: Self| {
+            sum.counts().into_iter().zip(part.counts()).for_each(|(sum, count)| *sum += *count);
+            sum
+        };
+        let sum = parts.into_iter().reduce(add).unwrap_or_default();
+        Self { nodes: shape.len() as f64, ranks: shape.iter().flatten().count() as f64, ..sum }
+    }
+
+    fn counts(&mut self) -> [&mut f64; 10] {
+        [
             &mut self.actors,
             &mut self.cells,
             &mut self.free_faces,
@@ -127,13 +145,7 @@ impl Census {
             &mut self.diagonal_entries,
             &mut self.assembled_entries,
             &mut self.workspace_entries,
-        ];
-        let (mut sums, mut budget) = (counts.each_ref().map(|count| **count), [-self.budget]);
-        actor.sum(&mut sums)?;
-        actor.max(&mut budget)?;
-        counts.into_iter().zip(sums).for_each(|(count, sum)| *count = sum);
-        let (nodes, ranks) = (actor.shape().len() as f64, actor.shape().iter().flatten().count() as f64);
-        Ok(Self { budget: -budget[0], nodes, ranks, ..self })
+        ]
     }
 
     pub fn footprint(&self, strategy: &Strategy) -> Footprint {

@@ -18,6 +18,7 @@ pub enum Part {
 
 /// An actor's faces on one level of the sweep.
 pub struct Wave {
+    pub level: u32,
     pub border: Range<usize>,
     /// The border by neighbour.
     pub links: Vec<(usize, Range<usize>)>,
@@ -38,10 +39,10 @@ impl Halo {
     /// From the level and the neighbour of each face, sorted by both with the faces that have none last.
     pub fn new(places: impl Iterator<Item = (u32, Option<usize>)>, overlap: bool) -> Self {
         let (mut waves, mut neighbours) = (Vec::<Wave>::new(), BTreeMap::<_, Vec<_>>::new());
-        let (mut shared, mut last_level) = (Vec::new(), None);
+        let mut shared = Vec::new();
         for (face, (level, peer)) in places.enumerate() {
-            if last_level.replace(level) != Some(level) {
-                waves.push(Wave { border: face..face, links: Vec::new(), interior: face..face });
+            if waves.last().is_none_or(|wave| wave.level != level) {
+                waves.push(Wave { level, border: face..face, links: Vec::new(), interior: face..face });
             }
             let wave = waves.last_mut().expect("the first face starts a wave");
             wave.interior.end += 1;

@@ -42,7 +42,11 @@ impl<'a> Context<'a> {
     }
 
     /// The context of the file `top`, and the values of its definitions.
-    pub fn with_definitions(top: &Table, folder: &'a Path) -> Result<(Self, BTreeMap<String, Coefficient>)> {
+    pub fn with_definitions(
+        top: &Table,
+        folder: &'a Path,
+        closures: &[(String, Expr)],
+    ) -> Result<(Self, BTreeMap<String, Coefficient>)> {
         let entries = match top.get("define") {
             None => &[][..],
             Some(Item { value: Value::Table(entries), .. }) => entries,
@@ -50,17 +54,22 @@ impl<'a> Context<'a> {
         };
         let mut context = Self::new(folder);
         // Fields need mesh.scale, which may use definitions. So it is read first, with a stand-in for each field.
-        context.scope = context.scope_of(entries, |_| Ok(Expr::variable(Variable::X)))?;
+        context.scope = context.scope_of(entries, closures, |_| Ok(Expr::variable(Variable::X)))?;
         if let Some(scale) = top.item.find("mesh.scale") {
             context.mesh_scale = context.number(scale)?;
         }
-        context.scope = context.scope_of(entries, |item| Ok(context.coefficient(item)?.expr))?;
+        context.scope = context.scope_of(entries, closures, |item| Ok(context.coefficient(item)?.expr))?;
         let definitions = entries.iter().map(|(name, item)| Ok((name.clone(), context.function(item)?)));
         let definitions = definitions.collect::<Result<_>>()?;
         Ok((context, definitions))
     }
 
-    fn scope_of(&self, entries: &[(String, Item)], field: impl Fn(&Item) -> Result<Expr>) -> Result<Scope> {
+    fn scope_of(
+        &self,
+        entries: &[(String, Item)],
+        closures: &[(String, Expr)],
+        field: impl Fn(&Item) -> Result<Expr>,
+    ) -> Result<Scope> {
         let mut definitions = Vec::new();
         for (name, item) in entries {
             let definition = match &item.value {
@@ -70,6 +79,10 @@ impl<'a> Context<'a> {
             };
             definitions.push((name.as_str(), definition));
         }
+        if let Some((_, item)) = entries.iter().find(|(own, _)| closures.iter().any(|(name, _)| name == own)) {
+            return Err(item.origin.error("this name stands for one of the program's closures; choose another"));
+        }
+        definitions.extend(closures.iter().map(|(name, value)| (name.as_str(), Definition::Value(value.clone()))));
         Scope::new(&definitions).map_err(|error| match error {
             DefinitionError::Formula { index, error } => syntax_error(&entries[index].1, error),
             DefinitionError::Name { index, message } => {

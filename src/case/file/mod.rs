@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use super::origin::Source;
 use super::{Case, Coefficient};
+use crate::expression::Expr;
 use crate::{Error, Result, text};
 use context::{Context, Field};
 use item::Item;
@@ -36,6 +37,20 @@ pub struct Document {
 impl Case {
     /// Reads the case file at `path`, changed by `overrides` of the form `KEY=VALUE`.
     pub fn load(path: &Path, overrides: &[String]) -> Result<Self> {
+        Self::of_program(Some(path), overrides, &[])
+    }
+
+    /// Like [`Self::load`], with or without a file, and with names for closures that formulas may use.
+    pub fn of_program(path: Option<&Path>, overrides: &[String], closures: &[(String, Expr)]) -> Result<Self> {
+        let Some(path) = path else {
+            return read(
+                Source { file: Some("the case".into()), text: String::new() },
+                "case",
+                Path::new(""),
+                overrides,
+                closures,
+            );
+        };
         let shown = path.display();
         let mut bytes = Vec::new();
         File::open(path)
@@ -51,22 +66,23 @@ impl Case {
         }
         let source = Source { file: Some(shown.to_string()), text: text::decode(&bytes) };
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        read(source, &name, path.parent().unwrap_or(Path::new("")), overrides)
+        read(source, &name, path.parent().unwrap_or(Path::new("")), overrides, closures)
     }
 
     /// Reads a case called `name` from `text`. Its paths are relative to `folder`.
+    #[cfg(test)]
     pub fn parse(text: &str, name: &str, folder: &Path, overrides: &[String]) -> Result<Self> {
-        read(Source { file: Some(name.to_owned()), text: text::decode(text.as_bytes()) }, name, folder, overrides)
+        read(Source { file: Some(name.to_owned()), text: text::decode(text.as_bytes()) }, name, folder, overrides, &[])
     }
 }
 
-fn read(source: Source, name: &str, folder: &Path, overrides: &[String]) -> Result<Case> {
+fn read(source: Source, name: &str, folder: &Path, overrides: &[String], closures: &[(String, Expr)]) -> Result<Case> {
     let mut root = syntax::parse(&Arc::new(source))?;
     overrides::apply(&mut root, overrides)?;
     root.assign_keys(String::new());
     check_format(&root, folder)?;
     let top = Table::new(&root, "")?;
-    let (context, definitions) = Context::with_definitions(&top, folder)?;
+    let (context, definitions) = Context::with_definitions(&top, folder, closures)?;
 
     let mut case = Case::new(name, physics::mesh(&context, &top.required_table("mesh")?)?);
     physics::read(&context, &top, &mut case)?;

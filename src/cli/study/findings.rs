@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::plan::Plan;
 use super::rates::{Rates, Scaling};
-use super::trial::Record;
+use crate::cli::trial::Record;
 
 pub const SPEEDUP: &str = "speedup";
 pub const EFFICIENCY: &str = "efficiency";

@@ -5,7 +5,6 @@ mod plan;
 mod plots;
 mod rates;
 mod table;
-mod trial;
 
 use std::collections::HashSet;
 use std::num::NonZeroUsize;
@@ -16,10 +15,10 @@ use macrohdg_runtime::{Failure, Job};
 
 use self::findings::Findings;
 use self::plan::{Plan, Variations};
-use self::trial::{Record, Trial};
 use super::arguments::CaseArguments;
 use super::console;
 use crate::case::Case;
+use crate::cli::trial::{Record, Trial};
 use crate::output::StudyFolder;
 use crate::output::format::counted;
 use crate::{Error, Result, text};

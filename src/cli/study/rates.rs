@@ -1,7 +1,7 @@
 //! Observed orders and speed-ups. Whether they apply is read from the runs, so it does not matter which keys led there.
 
 use super::plan::Plan;
-use super::trial::Record;
+use crate::cli::trial::Record;
 
 pub const ACTORS: &str = "runtime.actors";
 pub const SECONDS: &str = "seconds.total";
@@ -168,7 +168,7 @@ mod tests {
     use serde_json::json;
 
     use super::super::plan::tests::plan;
-    use super::super::trial::Request;
+    use super::crate::cli::trial::Request;
     use super::*;
     use crate::Error;
 

@@ -1,4 +1,4 @@
-//! One run of a study. Each has a process of its own, so that its time and memory owe nothing to the runs before it,
+//! One run of a study or a tuning. Each has a process of its own, so that its time and memory owe nothing to the runs before it,
 //! and a run that the system kills takes no other with it.
 
 use std::ffi::OsString;

@@ -1,0 +1,60 @@
+//! The paper's estimates of work and memory, for macro-elements and for standard HDG on the same elements.
+
+use serde::Serialize;
+
+use crate::element::node_count;
+use crate::mesh::Mesh;
+
+/// The leading terms, each with the constant 1. They count Q unknowns in a macro-element, as its analysis does.
+#[derive(Serialize)]
+pub struct Estimates {
+    pub interior_unknowns: f64,
+    pub trace_unknowns: f64,
+    /// The set-up, then steps 1 to 4.
+    pub operations: [f64; 5],
+    /// Of A, B, C and D.
+    pub bytes: [f64; 4],
+}
+
+impl Estimates {
+    /// For macro-elements, then for standard HDG.
+    pub fn of(mesh: &Mesh, m: usize, p: usize) -> [Self; 2] {
+        let (dimension, cells, faces) = (mesh.dimension(), mesh.cell_count() as f64, mesh.face_count() as f64);
+        let [subs, sub_faces] = [dimension, dimension - 1].map(|power| (m as f64).powi(power as i32));
+        let faces_within = (dimension + 1) as f64 * (subs - sub_faces) / 2.0;
+        [
+            Self::new(dimension, m, p, cells, faces),
+            Self::new(dimension, 1, p, cells * subs, faces * sub_faces + cells * faces_within),
+        ]
+    }
+
+    fn new(dimension: usize, m: usize, p: usize, cells: f64, faces: f64) -> Self {
+        let [cell, face] = [dimension, dimension - 1].map(|d| node_count(d, m * p) as f64);
+        // The paper turns to sparse matrices beyond m = 2, with at most (2p + 1)^d entries in a row.
+        let filled =
+            |d: usize, size: f64| if m > 2 { (((2 * p + 1) as f64).powi(d as i32) / size).min(1.0) } else { 1.0 };
+        let (a, coupling, d) = (cells * cell * cell, cells * (dimension + 1) as f64 * face * cell, faces * face * face);
+        let (in_cell, on_face) = (8.0 * filled(dimension, cell), 8.0 * filled(dimension - 1, face));
+        Self {
+            interior_unknowns: cells * cell,
+            trace_unknowns: faces * face,
+            operations: [a * cell, coupling, a, coupling, d],
+            bytes: [in_cell * a, in_cell * coupling, in_cell * coupling, on_face * d],
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn standard_hdg_has_the_faces_of_the_finer_box() {
+        for dimension in [2, 3] {
+            let cube =
+                |cubes| Mesh::unit_box(&vec![cubes; dimension], &vec![0.0; dimension], &vec![1.0; dimension]).unwrap();
+            let ([_, standard], [fine, _]) = (Estimates::of(&cube(2), 3, 2), Estimates::of(&cube(6), 1, 2));
+            assert_eq!((standard.trace_unknowns, standard.operations), (fine.trace_unknowns, fine.operations));
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The findings of `check` for a terminal.
+
+use super::estimates::Estimates;
+use super::findings::{Findings, Layout, Prediction};
+use crate::case::Case;
+use crate::output::format::{aligned, bytes, count, counted, duration, significant};
+
+pub fn describe(case: &Case, findings: &Findings) -> String {
+    let (m, p, Findings { dimension, solver, .. }) = (case.discretization.m, case.discretization.p, findings);
+    let (cells, elements) = (counted(findings.macro_elements, "macro-element"), counted(findings.elements, "element"));
+    let first = if case.adapt.is_some() { ", before adaptive refinement" } else { "" };
+    let groups = findings.groups.iter().map(|group| {
+        let members = match dimension - group.dimension.min(*dimension) {
+            0 => counted(group.members, "macro-element"),
+            1 => counted(group.members, "boundary face"),
+            _ => "not usable".to_owned(),
+        };
+        vec![group.number.to_string(), group.name.clone().unwrap_or_default(), members]
+    });
+    let boundaries = findings
+        .boundaries
+        .iter()
+        .map(|entry| vec![entry.name.clone(), entry.condition.into(), counted(entry.faces, "face")]);
+    let operators = counted(solver.operators, "local operator");
+    let sections = [
+        (format!("{}: {dimension}D, {cells}, {elements} (m = {m}, p = {p}){first}", case.name), Vec::new()),
+        ("Groups".into(), groups.collect()),
+        ("Boundary entries".into(), boundaries.collect()),
+        (
+            "The paper's estimates, with no operator shared".into(),
+            estimates([&findings.macro_element_hdg, &findings.standard_hdg]),
+        ),
+        (format!("Estimated memory ({}, {}, {operators})", solver.preconditioner, solver.operator), memory(findings)),
+        layout(&findings.layout),
+    ];
+    let sections = sections.into_iter().chain(findings.prediction.as_ref().map(prediction)).enumerate();
+    let indented = |rows: &[Vec<String>]| aligned(rows).lines().map(|line| format!("  {line}\n")).collect::<String>();
+    let shown = sections.filter(|(number, (_, rows))| *number == 0 || !rows.is_empty());
+    shown.map(|(_, (title, rows))| format!("{title}\n{}", indented(&rows))).collect::<Vec<_>>().join("\n")
+}
+
+fn estimates(both: [&Estimates; 2]) -> Vec<Vec<String>> {
+    let row = |name: &str, value: &dyn Fn(&Estimates) -> String| vec![name.to_owned(), value(both[0]), value(both[1])];
+    let mut rows = vec![
+        ["", "macro-element HDG", "standard HDG"].map(String::from).into(),
+        row("interior unknowns", &|of| count(of.interior_unknowns as usize)),
+        row("trace unknowns", &|of| count(of.trace_unknowns as usize)),
+    ];
+    for (k, name) in ["set-up", "step 1", "step 2", "step 3", "step 4"].into_iter().enumerate() {
+        rows.push(row(&format!("operations, {name}"), &|of| format!("{:.2e}", of.operations[k])));
+    }
+    for (k, name) in ["A", "B", "C", "D"].into_iter().enumerate() {
+        rows.push(row(&format!("memory, {name}"), &|of| bytes(of.bytes[k] as u64)));
+    }
+    rows
+}
+
+fn memory(Findings { memory, bytes_per_node, layout, .. }: &Findings) -> Vec<Vec<String>> {
+    let rows = [
+        ("program and mesh", memory.mesh),
+        ("A, B, C and D", memory.operators),
+        ("condensed or assembled matrix", memory.product),
+        ("preconditioner", memory.preconditioner),
+        ("vectors", memory.vectors),
+        ("total", memory.total()),
+        ("on the fullest node", if layout.nodes > 1 { *bytes_per_node } else { 0.0 }),
+    ];
+    rows.into_iter().filter(|&(_, size)| size > 0.0).map(|(name, size)| vec![name.into(), bytes(size as u64)]).collect()
+}
+
+fn layout(layout: &Layout) -> (String, Vec<Vec<String>>) {
+    let rows = [
+        ("imbalance, most over mean", format!("{:.3}", layout.imbalance)),
+        ("neighbours of an actor", format!("{:.1}, at most {}", layout.mean_neighbours, layout.most_neighbours)),
+        ("a product sends by queue", bytes(layout.bytes.queue as u64)),
+        ("by shared memory", bytes(layout.bytes.shared_memory as u64)),
+        ("by MPI", bytes(layout.bytes.mpi as u64)),
+    ];
+    let sizes = [counted(layout.nodes, "node"), counted(layout.ranks, "rank"), counted(layout.actors, "actor")];
+    (format!("Partition for {}", sizes.join(", ")), rows.map(|(name, value)| vec![name.into(), value]).into())
+}
+
+fn prediction(Prediction { network, seconds }: &Prediction) -> (String, Vec<Vec<String>>) {
+    let rows = [
+        ("set-up", seconds.setup),
+        ("one iteration", seconds.iteration),
+        ("of which kernels", seconds.work),
+        ("halo that is not hidden", seconds.halo),
+        ("waiting for the wavefront", seconds.wavefront),
+        ("coarse solve", seconds.coarse),
+        ("reductions", seconds.reductions),
+    ];
+    let (latency, bandwidth) = (significant(network.latency * 1e6, 3), significant(network.bandwidth / 1e9, 3));
+    let title = format!(
+        "Prediction, not a measurement: kernels timed on one core here, and a network of {latency} µs and {bandwidth} GB/s"
+    );
+    (title, rows.map(|(name, seconds)| vec![name.into(), duration(seconds)]).into())
+}

@@ -1,0 +1,87 @@
+//! The layouts that `tune` tries, one kind of setting at a time.
+
+use std::collections::BTreeSet;
+
+use super::super::machine::Node;
+use crate::case::{Case, MeshSource};
+
+/// Beyond this m, macro-elements are too costly to try blindly.
+const LARGEST_M: usize = 8;
+
+/// One way to run a case on this node.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Candidate {
+    pub ranks: usize,
+    pub threads: usize,
+    pub placement: String,
+    pub operator: &'static str,
+    pub m: usize,
+    /// The cubes of a box that keep the number of elements at that m; empty for a mesh file.
+    cubes: Vec<usize>,
+}
+
+/// Gives the candidates that differ from the best so far in one kind of setting.
+pub type Round = fn(&Candidate, &Node) -> Vec<Candidate>;
+
+/// What changes the time most comes first.
+pub const ROUNDS: [Round; 4] = [sizes, operators, layouts, placements];
+
+impl Candidate {
+    /// The case as it stands.
+    pub fn first(case: &Case, node: &Node) -> Self {
+        Self {
+            ranks: 1,
+            threads: node.plan.ranks[0].len(),
+            placement: case.runtime.placement.to_string(),
+            operator: case.solver.operator.name(),
+            m: case.discretization.m,
+            cubes: if let MeshSource::Box { cubes, .. } = &case.mesh.source { cubes.clone() } else { Vec::new() },
+        }
+    }
+
+    /// As `KEY=VALUE`.
+    pub fn settings(&self) -> Vec<String> {
+        let Self { threads, placement, operator, m, cubes, .. } = self;
+        let mut settings = vec![
+            format!("runtime.threads={threads}"),
+            format!("runtime.placement={placement}"),
+            format!("solver.operator={operator}"),
+        ];
+        if !cubes.is_empty() {
+            settings.extend([format!("discretization.m={m}"), format!("mesh.box={cubes:?}").replace(' ', "")]);
+        }
+        settings
+    }
+}
+
+fn sizes(best: &Candidate, _: &Node) -> Vec<Candidate> {
+    let divides =
+        |m: &usize| !best.cubes.is_empty() && best.cubes.iter().all(|cubes| (cubes * best.m).is_multiple_of(*m));
+    let resized =
+        |m| Candidate { m, cubes: best.cubes.iter().map(|cubes| cubes * best.m / m).collect(), ..best.clone() };
+    (1..=LARGEST_M).filter(divides).map(resized).collect()
+}
+
+fn operators(best: &Candidate, _: &Node) -> Vec<Candidate> {
+    ["auto", "factored", "condensed", "assembled"].map(|operator| Candidate { operator, ..best.clone() }).into()
+}
+
+/// A rank for each socket, NUMA node, cache or core; and one rank on half the cores, or on every hardware thread.
+fn layouts(best: &Candidate, Node { machine, mask, plan, .. }: &Node) -> Vec<Candidate> {
+    let usable: Vec<_> = machine.cpus().iter().filter(|cpu| mask.contains(&cpu.index)).collect();
+    let parts: [BTreeSet<_>; 4] =
+        std::array::from_fn(|k| usable.iter().map(|cpu| [cpu.package, cpu.numa, cpu.cache, cpu.core][k]).collect());
+    let actors = plan.ranks[0].len();
+    let with_ranks = parts
+        .iter()
+        .map(|parts| parts.len().clamp(1, actors))
+        .filter(|_| cfg!(feature = "mpi"))
+        .map(|ranks| (ranks, actors / ranks));
+    let all_threads = (actors == parts[3].len()).then_some((1, usable.len()));
+    let layouts = with_ranks.chain([(1, actors.div_ceil(2))]).chain(all_threads);
+    layouts.map(|(ranks, threads)| Candidate { ranks, threads, ..best.clone() }).collect()
+}
+
+fn placements(best: &Candidate, _: &Node) -> Vec<Candidate> {
+    ["compact", "scatter", "none"].map(|placement| Candidate { placement: placement.into(), ..best.clone() }).into()
+}

@@ -1,0 +1,129 @@
+//! A case as a program builds it.
+
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+use macrohdg_runtime::Job;
+
+use super::{Solution, Value};
+use crate::case::{self, Problem};
+use crate::expression::{Closure, Expr, Extents};
+use crate::output::Results;
+use crate::simulation::{self, Observer, RunOptions, Silent};
+use crate::{Error, Result};
+
+/// A problem with its settings, under the same keys as in a case file.
+///
+/// Nothing is read or checked until it is solved.
+///
+/// ```
+/// use macrohdg::{Case, Value};
+///
+/// let solution = Case::new()
+///     .set("mesh.box", [4, 4])
+///     .set("equation.diffusivity", 1)
+///     .set("boundary.0.value", Value::function(|[x, y, _]| x * x - y * y))
+///     .solve()?;
+/// assert!((solution.value([0.3, 0.1, 0.0]).unwrap() - 0.08).abs() < 1e-6);
+/// # Ok::<(), macrohdg::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Case {
+    file: Option<PathBuf>,
+    settings: Vec<(String, Value)>,
+    folder: Option<PathBuf>,
+}
+
+impl Case {
+    /// A case with no keys yet. Its paths are relative to the working directory.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The case in a file. Its paths are relative to that file.
+    pub fn from_file(path: impl Into<PathBuf>) -> Self {
+        Self { file: Some(path.into()), ..Self::default() }
+    }
+
+    /// Sets a dotted key, as `--set` does. An entry of `boundary` or `region` goes by its name or its position, and a
+    /// new one by the group that it is on or by the next position.
+    pub fn set(mut self, key: &str, value: impl Into<Value>) -> Self {
+        self.settings.push((key.to_owned(), value.into()));
+        self
+    }
+
+    /// Also writes the results to a folder, as `macrohdg run` does, but with no checkpoints.
+    pub fn write_to(self, folder: impl Into<PathBuf>) -> Self {
+        Self { folder: Some(folder.into()), ..self }
+    }
+
+    /// Solves on the cores of this process. It never starts MPI.
+    ///
+    /// # Errors
+    ///
+    /// A mistake in the case, a size beyond the memory, or a solve that does not converge.
+    ///
+    /// ```
+    /// let error = macrohdg::Case::new().set("mesh.box", [2, 2]).set("equation.difusivity", 1).solve().unwrap_err();
+    /// assert_eq!(error.kind(), macrohdg::ErrorKind::Input);
+    /// assert!(error.to_string().contains("diffusivity"));
+    /// ```
+    pub fn solve(&self) -> Result<Solution> {
+        self.solve_in(&Job::local())
+    }
+
+    /// Solves on all ranks of a communicator, each of which must make this call with the same case.
+    ///
+    /// MPI must have been started with at least `Threading::Serialized`. The solver's messages never meet the
+    /// application's.
+    ///
+    /// # Errors
+    ///
+    /// As [`solve`](Self::solve). Every rank gets the same error.
+    #[cfg(feature = "mpi")]
+    pub fn solve_on(&self, communicator: &impl crate::mpi::topology::Communicator) -> Result<Solution> {
+        self.solve_in(&Job::from_communicator(communicator)?)
+    }
+
+    fn solve_in(&self, job: &Job) -> Result<Solution> {
+        let started = Instant::now();
+        let mut problem = job.agree(self.problem().map_err(Into::into))?;
+        // A solution is there to be sampled, whatever is written.
+        problem.case.output.fields = true;
+        let results = self.folder.as_ref().map(|folder| Results::open(job, folder, &problem, false)).transpose()?;
+        let observer = results.as_ref().map_or(&Silent as &dyn Observer, |results| results);
+        let options = RunOptions { checkpoint: None, resume: false, started };
+        let outcome = simulation::run(job, &problem, &options, observer).and_then(|mut outcome| {
+            results.iter().try_for_each(|results| results.finish(job, &problem.case, &mut outcome, started))?;
+            Ok(outcome)
+        });
+        let outcome = outcome.inspect_err(|_| drop(results.as_ref().and_then(Results::abandon)))?;
+        let solver = &outcome.report.solver;
+        if !solver.converged {
+            return Err(Error::not_converged(format!(
+                "the solver did not converge: after {} iterations the residual is {:.1e}. Raise solver.max_iterations or \
+                 solver.restart, and check that each inflow has a value",
+                solver.iterations, solver.residual
+            )));
+        }
+        Ok(Solution::new(outcome.report, outcome.fields.expect("the case asks for fields")))
+    }
+
+    fn problem(&self) -> Result<Problem> {
+        let (extents, mut closures) = (Arc::new(OnceLock::new()), Vec::new());
+        let mut name = |function: &_, uses_time| {
+            let name = format!("closure_{}", closures.len());
+            closures
+                .push((name.clone(), Expr::from(Closure::new(Arc::clone(function), uses_time, Arc::clone(&extents)))));
+            name
+        };
+        let overrides: Vec<_> =
+            self.settings.iter().map(|(key, value)| format!("{key}={}", value.to_toml(&mut name))).collect();
+        let problem = Problem::new(case::Case::of_program(self.file.as_deref(), &overrides, &closures)?)?;
+        let duration = problem.case.time.as_ref().map_or(1.0, |time| time.end);
+        extents.get_or_init(|| Extents { length: problem.mesh.length_scale(), duration });
+        Ok(problem)
+    }
+}

@@ -1,0 +1,9 @@
+//! The public face of the crate. It speaks in the keys of the case file, so there is one vocabulary to keep.
+
+mod case;
+mod solution;
+mod value;
+
+pub use case::Case;
+pub use solution::Solution;
+pub use value::Value;
