@@ -11,6 +11,7 @@ mod simd;
 mod sparse;
 mod static_lu;
 mod table;
+mod tiles;
 
 pub use blocks::{BlockRows, BlockStore, Precision};
 pub use csr::Csr;

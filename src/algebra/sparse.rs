@@ -141,29 +141,32 @@ impl<'a> Sparse<'a> {
         }
     }
 
-    /// One row times a panel. Two sets of sums hide the latency of the additions.
+    /// One row times a panel. Where the registers allow it, two sets of sums hide the latency of the additions.
     #[inline(always)]
     pub(super) fn row_product<S: Simd, const W: usize>(self, simd: S, row: usize, panel: &[[Pack; W]]) -> [Pack; W] {
         let span = self.pattern.span(row);
-        let (columns, last_column) = self.pattern.columns[span.clone()].as_chunks::<2>();
-        let (values, last_value) = self.values[span].as_chunks::<2>();
-        let (mut even, mut odd) = ([Pack::ZERO; W], [Pack::ZERO; W]);
-        for (columns, values) in columns.iter().zip(values) {
-            let (first, second) = (&panel[columns[0] as usize], &panel[columns[1] as usize]);
-            for w in 0..W {
-                even[w].add_scaled(simd, values[0], first[w]);
-                odd[w].add_scaled(simd, values[1], second[w]);
+        let (mut columns, mut values) = (&self.pattern.columns[span.clone()], &self.values[span]);
+        let mut sums = [Pack::ZERO; W];
+        if W * LANES <= 4 * S::F64_LANES {
+            let (column_pairs, value_pairs, mut odd);
+            ((column_pairs, columns), (value_pairs, values), odd) =
+                (columns.as_chunks::<2>(), values.as_chunks::<2>(), sums);
+            for (columns, values) in column_pairs.iter().zip(value_pairs) {
+                add_row(simd, &mut sums, values[0], &panel[columns[0] as usize]);
+                add_row(simd, &mut odd, values[1], &panel[columns[1] as usize]);
             }
+            add_row(simd, &mut sums, 1.0, &odd);
         }
-        if let (&[column], &[value]) = (last_column, last_value) {
-            let last = &panel[column as usize];
-            for w in 0..W {
-                even[w].add_scaled(simd, value, last[w]);
-            }
+        for (&column, &value) in columns.iter().zip(values) {
+            add_row(simd, &mut sums, value, &panel[column as usize]);
         }
-        for w in 0..W {
-            even[w].add_scaled(simd, 1.0, odd[w]);
-        }
-        even
+        sums
+    }
+}
+
+#[inline(always)]
+fn add_row<S: Simd, const W: usize>(simd: S, sums: &mut [Pack; W], factor: f64, row: &[Pack; W]) {
+    for w in 0..W {
+        sums[w].add_scaled(simd, factor, row[w]);
     }
 }

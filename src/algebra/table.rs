@@ -6,6 +6,7 @@ use faer::{MatMut, MatRef};
 use pulp::Simd;
 
 use super::simd::{LANES, Pack, dispatch, flat, flat_mut, prefetch};
+use super::tiles::multiply;
 
 /// A row-major matrix. The padding that completes each row is zero.
 #[derive(Clone, Debug, Default)]
@@ -124,14 +125,31 @@ impl Table {
 
     /// `self += factor * left * right`. A narrower `right` leaves the last columns alone.
     pub fn add_product(&mut self, factor: f64, left: &Self, right: &Self) {
-        let left = Strided { values: flat(left.packs()), row: left.width * LANES, step: 1, rows: left.rows };
-        dispatch!(|simd| accumulate(simd, self, factor, left, right));
+        self.add_product_from(factor, left, 0, right);
+    }
+
+    /// The same with the columns of `left` from `first`, as many as `right` has rows.
+    pub fn add_product_from(&mut self, factor: f64, left: &Self, first: usize, right: &Self) {
+        let shape = [left.rows, right.rows, right.columns];
+        multiply::<false>(
+            shape,
+            factor,
+            (&flat(left.packs())[first..], left.width),
+            (right.packs(), right.width),
+            self,
+        );
     }
 
     /// `self += factor * leftᵀ * right`: with points along the rows of both, a quadrature.
     pub fn add_transposed_product(&mut self, factor: f64, left: &Self, right: &Self) {
-        let left = Strided { values: flat(left.packs()), row: 1, step: left.width * LANES, rows: left.columns };
-        dispatch!(|simd| accumulate(simd, self, factor, left, right));
+        self.add_transposed_product_from(factor, left, right, 0);
+    }
+
+    /// The same with the rows of `right` from `first`, as many as `left` has.
+    pub fn add_transposed_product_from(&mut self, factor: f64, left: &Self, right: &Self, first: usize) {
+        let shape = [left.columns, left.rows.min(right.rows - first), right.columns];
+        let right = (&right.packs()[first * right.width..], right.width);
+        multiply::<true>(shape, factor, (flat(left.packs()), left.width), right, self);
     }
 
     /// `self += factor * other`. A narrower or shorter `other` leaves the rest alone.
@@ -205,70 +223,6 @@ impl IndexMut<(usize, usize)> for Table {
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         &mut flat_mut(&mut self.packs)[i * self.width * LANES + j]
     }
-}
-
-/// The left factor of a product: entry (i, k) is `values[i * row + k * step]`.
-#[derive(Clone, Copy)]
-struct Strided<'a> {
-    values: &'a [f64],
-    row: usize,
-    step: usize,
-    rows: usize,
-}
-
-#[inline(always)]
-fn accumulate<S: Simd>(simd: S, out: &mut Table, factor: f64, left: Strided, right: &Table) {
-    let mut pack = 0;
-    while pack + 2 <= right.width {
-        strip::<S, 2>(simd, out, factor, left, right, pack);
-        pack += 2;
-    }
-    if pack < right.width {
-        strip::<S, 1>(simd, out, factor, left, right, pack);
-    }
-}
-
-/// `W` packs of every row, in tiles whose sums stay in registers.
-#[inline(always)]
-fn strip<S: Simd, const W: usize>(simd: S, out: &mut Table, factor: f64, left: Strided, right: &Table, pack: usize) {
-    let mut row = 0;
-    while row < left.rows {
-        row += match left.rows - row {
-            1 => tile::<S, 1, W>(simd, out, factor, left, right, [row, pack]),
-            2 => tile::<S, 2, W>(simd, out, factor, left, right, [row, pack]),
-            3 | 6 => tile::<S, 3, W>(simd, out, factor, left, right, [row, pack]),
-            5 | 10 => tile::<S, 5, W>(simd, out, factor, left, right, [row, pack]),
-            _ => tile::<S, 4, W>(simd, out, factor, left, right, [row, pack]),
-        };
-    }
-}
-
-#[inline(always)]
-fn tile<S: Simd, const R: usize, const W: usize>(
-    simd: S,
-    out: &mut Table,
-    factor: f64,
-    left: Strided,
-    right: &Table,
-    [row, pack]: [usize; 2],
-) -> usize {
-    let mut sums = [[Pack::ZERO; W]; R];
-    for (k, terms) in right.packs().chunks_exact(right.width).enumerate() {
-        let terms = &terms[pack..pack + W];
-        for (i, sums) in sums.iter_mut().enumerate() {
-            let coefficient = left.values[(row + i) * left.row + k * left.step];
-            for w in 0..W {
-                sums[w].add_scaled(simd, coefficient, terms[w]);
-            }
-        }
-    }
-    for (i, sums) in sums.iter().enumerate() {
-        let target = &mut out.row_mut(row + i)[pack..pack + W];
-        for w in 0..W {
-            target[w].add_scaled(simd, factor, sums[w]);
-        }
-    }
-    R
 }
 
 #[cfg(test)]

@@ -6,6 +6,7 @@ use super::continuous::ContinuousFlux;
 use super::diffusion::{Diffusion, tabulate_jump};
 use super::medium::{Cell, Medium};
 use super::operator::{Interior, LocalOperator, Matrix};
+use super::stiffness::Stiffness;
 use super::transport::Transport;
 use crate::algebra::{Factors, LANES, Singular, Table, dispatch};
 use crate::case::{Flux, Problem};
@@ -40,7 +41,9 @@ pub struct Assembler<'a> {
     medium: Medium<'a>,
     transport: Transport,
     diffusion: Diffusion,
-    values: Vec<f64>,
+    stiffness: Stiffness,
+    /// One row with the values of the layout.
+    values: Table,
     matrix: Table,
     scratch: Table,
     moments: [Table; 3],
@@ -48,8 +51,17 @@ pub struct Assembler<'a> {
 
 impl<'a> Assembler<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
-        let (transport, diffusion, values, matrix, scratch, moments) = Default::default();
-        Self { medium: Medium::new(problem, element), transport, diffusion, values, matrix, scratch, moments }
+        let (transport, diffusion, stiffness, values, matrix, scratch, moments) = Default::default();
+        Self {
+            medium: Medium::new(problem, element),
+            transport,
+            diffusion,
+            stiffness,
+            values,
+            matrix,
+            scratch,
+            moments,
+        }
     }
 
     pub fn operator(&mut self, cell: Cell, stage: Stage, lu: LocalLu) -> Result<LocalOperator> {
@@ -142,12 +154,17 @@ impl<'a> Assembler<'a> {
 
     /// Fills `values` with all terms that are local to a sub-element, and gives the mass matrix of a transient problem.
     fn assemble(&mut self, layout: &Layout, shift: f64) -> Option<Matrix> {
-        let Self { medium, transport, diffusion, values, matrix, scratch, .. } = self;
+        let Self { medium, transport, diffusion, stiffness, values, matrix, scratch, .. } = self;
         let element = medium.element;
         let eliminates = medium.traits.diffuses && medium.problem.case.discretization.flux == Flux::Broken;
         let mut mass = (shift > 0.0).then(|| vec![0.0; element.couplings.entries()]);
-        values.clear();
-        values.resize(layout.entries(), 0.0);
+        let has_reference = eliminates && Stiffness::applies(medium);
+        if has_reference {
+            stiffness.set(medium, layout, values)
+        } else {
+            values.reset(1, layout.entries())
+        }
+        let values = values.values_mut(0);
         for sub in 0..element.cell.subs.len() {
             dispatch!(|_simd| matrix.reset(layout.unknowns(sub).len(), layout.unknowns(sub).len()));
             transport.add_volume(medium, sub, matrix);
@@ -160,7 +177,7 @@ impl<'a> Assembler<'a> {
                 tabulate_jump(element, layout, piece, scratch);
                 transport.add_face(medium, layout, piece, scratch, matrix);
             }
-            if eliminates {
+            if eliminates && !has_reference {
                 diffusion.enter(medium, layout, sub);
                 diffusion.add_eliminated(medium, sub, matrix);
             }
@@ -173,9 +190,13 @@ impl<'a> Assembler<'a> {
         let element = self.medium.element;
         if self.medium.problem.case.discretization.flux == Flux::Continuous {
             let flux = ContinuousFlux::new(&self.medium, layout, &mut self.diffusion);
-            return if lu == LocalLu::Dense { flux.eliminate(&self.values) } else { flux.keep(&self.values) };
+            return if lu == LocalLu::Dense {
+                flux.eliminate(self.values.values(0))
+            } else {
+                flux.keep(self.values.values(0))
+            };
         }
-        let blocks = layout.blocks(&self.values);
+        let blocks = layout.blocks(self.values.values(0));
         let factors = match lu {
             LocalLu::Dense => Factors::dense(blocks[0].to_dense(element.cell.size()).view())?,
             LocalLu::Sparse => Factors::sparse(element.elimination(), blocks[0], &mut self.scratch)?,

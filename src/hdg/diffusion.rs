@@ -3,10 +3,10 @@
 //! G U holds the moments −(∇u, ψ) + ⟨u − û, ψ n⟩. Then q = M⁻¹ G U, σ is the projection of κq, and the diffusive part
 //! of the sub-element's matrix is Gᵀ σ.
 
-use super::geometry::apply;
+use super::geometry::{Mapping, apply};
 use super::medium::Medium;
 use super::transport::combine;
-use crate::algebra::{LANES, Pack, Table, dispatch, flat, invert};
+use crate::algebra::{LANES, Pack, Table, dispatch, flat, invert_in_place};
 use crate::element::{Layout, MacroElement};
 
 /// Workspace for the diffusive terms. Each array has a table for each direction of space.
@@ -48,17 +48,14 @@ fn first_trace_column(element: &MacroElement, layout: &Layout, piece: usize) -> 
 impl Diffusion {
     /// Computes G and M of a sub-element.
     pub fn enter(&mut self, medium: &Medium, layout: &Layout, sub: usize) {
-        let MacroElement { cell, volume, .. } = medium.element;
+        let volume = &medium.element.volume;
         let packs = volume.weights.len();
         self.weights.clear();
         dispatch!(|_simd| for (k, &weight) in volume.weights.iter().enumerate() {
             self.weights.push(weight * medium.mapping.metric(volume, sub * packs + k).volume);
         });
-        for gradient in &mut self.gradient[..cell.dimension()] {
-            gradient.reset(cell.basis.size(), layout.unknowns(sub).len());
-        }
         if medium.mapping.is_straight() {
-            self.combine_reference_matrices(medium, layout, sub);
+            self.combine_reference_matrices(medium.element, &medium.mapping, layout, sub);
         } else {
             self.integrate(medium, layout, sub);
         }
@@ -69,16 +66,23 @@ impl Diffusion {
         flat(&self.weights)[point]
     }
 
-    fn combine_reference_matrices(&mut self, medium: &Medium, layout: &Layout, sub: usize) {
-        let (element, metric) = (medium.element, &medium.mapping.straight);
-        let axes = element.cell.subs[sub].axes;
+    /// G alone, on a straight cell.
+    pub fn combine_reference_matrices(
+        &mut self,
+        element: &MacroElement,
+        mapping: &Mapping,
+        layout: &Layout,
+        sub: usize,
+    ) {
+        let (axes, metric) = (element.cell.subs[sub].axes, &mapping.straight);
         dispatch!(|simd| for (c, gradient) in self.gradient[..element.dimension()].iter_mut().enumerate() {
+            gradient.reset(element.cell.basis.size(), layout.unknowns(sub).len());
             for (reference, axis) in element.gradients.iter().zip(axes) {
                 gradient.add_scaled(simd, -metric.volume.0[0] * metric.gradients[axis][c].0[0], reference);
             }
             for number in layout.pieces_of(sub) {
                 let piece = &layout.pieces[number];
-                let normal = piece.share * medium.mapping.area_normal(metric, piece.facet)[c].0[0];
+                let normal = piece.share * mapping.area_normal(metric, piece.facet)[c].0[0];
                 let ([of_u, of_trace], first) = (&piece.tables.lifts, first_trace_column(element, layout, number));
                 gradient.add_scaled(simd, normal, of_u);
                 for i in 0..of_trace.rows() {
@@ -101,6 +105,7 @@ impl Diffusion {
                 (0..3).for_each(|i| factors[i] = weight * metric[i][c]);
             }
             dispatch!(|simd| combine::<_, 3>(simd, &element.derivatives[1..], &factors, &mut self.scratch));
+            gradient.reset(element.cell.basis.size(), layout.unknowns(sub).len());
             gradient.add_transposed_product(-1.0, &element.orthonormal, &self.scratch);
         }
         for number in layout.pieces_of(sub) {
@@ -115,8 +120,9 @@ impl Diffusion {
             }
         }
         self.scratch.scale_rows(&element.orthonormal, |point| flat(&self.weights)[point]);
-        let mass = self.scratch.view().transpose() * element.orthonormal.view();
-        self.inverse_mass = Table::from_matrix(invert(mass.as_ref()).expect("cells are not flat").as_ref());
+        self.inverse_mass.reset(element.cell.basis.size(), element.cell.basis.size());
+        self.inverse_mass.add_transposed_product(1.0, &self.scratch, &element.orthonormal);
+        invert_in_place(&mut self.inverse_mass).expect("cells are not flat");
     }
 
     /// Computes q and σ from moments such as G U; from G itself if none are given.

@@ -87,6 +87,12 @@ impl Mapping {
         Self { origin: map.corners[0], tangents, curvature, dimension, straight }
     }
 
+    /// x = ξ.
+    pub fn identity(dimension: usize) -> Self {
+        let tangents = from_fn(|k| from_fn(|c| f64::from(k == c)));
+        Self { tangents, dimension, straight: Metric::new(&tangents.map(splat), dimension), ..Self::default() }
+    }
+
     #[inline(always)]
     pub fn is_straight(&self) -> bool {
         self.curvature.is_none()

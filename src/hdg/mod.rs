@@ -22,6 +22,7 @@ mod norms;
 mod operator;
 mod postprocess;
 mod sampler;
+mod stiffness;
 mod transport;
 
 pub use assembler::{Assembler, LocalLu, Quantity, Stage};

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::cut::{Cut, Unknowns};
+use super::cut::Cut;
 use super::domain::Domain;
 use super::system::{Group, System};
 use crate::algebra::{BlockRows, BlockStore, Precision, Table};
@@ -37,7 +37,7 @@ impl Assembled {
             for ((row, i), (column, j)) in free().flat_map(|row| free().map(move |column| (row, column))) {
                 let pairs = self.rows.get(row.face as usize);
                 let [_, block] = pairs[pairs.partition_point(|&[stored, _]| stored < column.face)];
-                Cut::new(ports, [i, j]).add(domain.element, matrix, [Unknowns::Nodes; 2], self.blocks.block_mut(block));
+                Cut::new(ports, [i, j]).add(domain.element, matrix, self.blocks.block_mut(block));
             }
         }
     }

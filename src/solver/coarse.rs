@@ -19,11 +19,12 @@ pub struct CoarseSums {
     unknowns: Vec<u32>,
     size: usize,
     entries: FxHashMap<[u32; 2], f64>,
-    /// P on all sides of a member.
+    /// P on one face.
     prolongation: Table,
-    /// Pᵀ S and S P of the last matrix S.
-    thin: [Table; 2],
-    galerkin: Table,
+    /// Pᵀ S and S P of the last matrix S, with a table for each side that P acts on.
+    thin: [Vec<Table>; 2],
+    /// Pᵀ S P, with a table for each pair of sides.
+    galerkin: Vec<Table>,
 }
 
 pub struct Coarse {
@@ -44,27 +45,30 @@ impl CoarseSums {
         let vertices =
             domain.faces[..domain.free].iter().flat_map(|&face| &mesh.face(face).vertices[..mesh.dimension()]);
         let unknowns = vertices.map(|&vertex| numbers[vertex as usize]).collect();
-        let (entries, prolongation, thin, galerkin) = Default::default();
+        let face = &domain.element.face;
+        let prolongation = Table::from_fn(face.size(), mesh.dimension(), |node, vertex| face.nodes[node][vertex]);
+        let (entries, thin, galerkin) = Default::default();
         Ok(Self { unknowns, size: *size, entries, prolongation, thin, galerkin })
     }
 
     /// Adds the members of a group, and gives Pᵀ S and S P.
-    pub fn add(&mut self, domain: &Domain, system: &System, group: usize, matrix: &Table) -> &[Table; 2] {
+    pub fn add(&mut self, domain: &Domain, system: &System, group: usize, matrix: &Table) -> &[Vec<Table>; 2] {
         let Self { prolongation, thin: [restricted, prolonged], galerkin, .. } = self;
-        let (face, dimension) = (&domain.element.face, domain.element.dimension());
-        let vertices = matrix.rows() / face.size() * dimension;
-        if prolongation.rows() != matrix.rows() {
-            let weight = |i: usize, j: usize| face.nodes[i % face.size()][j % dimension];
-            let same_side = |i: usize, j: usize| i / face.size() == j / dimension;
-            *prolongation =
-                Table::from_fn(matrix.rows(), vertices, |i, j| if same_side(i, j) { weight(i, j) } else { 0.0 });
+        let (size, dimension, sides) =
+            (domain.face_size(), domain.element.dimension(), matrix.rows() / domain.face_size());
+        for (tables, count) in [(&mut *restricted, sides), (prolonged, sides), (galerkin, sides * sides)] {
+            tables.resize_with(count.max(tables.len()), Table::default);
         }
-        restricted.reset(vertices, matrix.columns());
-        restricted.add_transposed_product(1.0, prolongation, matrix);
-        prolonged.reset(matrix.rows(), vertices);
-        prolonged.add_product(1.0, matrix, prolongation);
-        galerkin.reset(vertices, vertices);
-        galerkin.add_product(1.0, restricted, prolongation);
+        for side in 0..sides {
+            restricted[side].reset(dimension, matrix.columns());
+            restricted[side].add_transposed_product_from(1.0, prolongation, matrix, side * size);
+            prolonged[side].reset(matrix.rows(), dimension);
+            prolonged[side].add_product_from(1.0, matrix, side * size, prolongation);
+            for (other, block) in galerkin[side * sides..][..sides].iter_mut().enumerate() {
+                block.reset(dimension, dimension);
+                block.add_product_from(1.0, &restricted[side], other * size, prolongation);
+            }
+        }
 
         // Sides meet at vertices, so a member's entries are merged before they are looked up.
         let (mut distinct, mut slots, mut merged) = (Vec::new(), Vec::new(), Vec::new());
@@ -78,13 +82,15 @@ impl CoarseSums {
                     let unknown = self.unknowns[port.face as usize * dimension + vertex as usize];
                     let slot = distinct.iter().position(|&known| known == unknown).unwrap_or(distinct.len());
                     distinct.resize(distinct.len().max(slot + 1), unknown);
-                    slots.push((side * dimension + k, slot));
+                    slots.push((side, k, slot));
                 }
             }
             merged.clear();
             merged.resize(distinct.len().pow(2), 0.0);
-            for &(i, row) in &slots {
-                slots.iter().for_each(|&(j, column)| merged[row * distinct.len() + column] += galerkin[(i, j)]);
+            for &(side, i, row) in &slots {
+                for &(other, j, column) in &slots {
+                    merged[row * distinct.len() + column] += galerkin[side * sides + other][(i, j)];
+                }
             }
             let places = distinct.iter().flat_map(|&row| distinct.iter().map(move |&column| [row, column]));
             places.zip(&merged).for_each(|(place, value)| *self.entries.entry(place).or_default() += value);

@@ -11,31 +11,47 @@ pub struct Cut {
     turns: [Turn; 2],
 }
 
-/// What a matrix has rows or columns for on each side.
-#[derive(Clone, Copy)]
-pub enum Unknowns {
-    Nodes,
-    Vertices,
-}
-
 impl Cut {
     pub fn new(ports: &[Port], sides: [u8; 2]) -> Self {
         Self { sides, turns: sides.map(|side| ports[usize::from(side)].turn) }
     }
 
-    /// Adds the block to `block`, which goes by columns.
-    pub fn add(self, element: &MacroElement, matrix: &Table, unknowns: [Unknowns; 2], block: &mut [f64]) {
-        let vertices = self.turns.map(Turn::vertices);
-        let [rows, columns] = [0, 1].map(|k| match unknowns[k] {
-            Unknowns::Nodes => element.turn(self.turns[k]),
-            Unknowns::Vertices => &vertices[k][..element.dimension()],
-        });
-        let (first_row, first_column) =
-            (usize::from(self.sides[0]) * rows.len(), usize::from(self.sides[1]) * columns.len());
-        for (i, &row) in rows.iter().enumerate() {
-            for (&column, value) in columns.iter().zip(&matrix.values(first_row + i)[first_column..]) {
-                block[column as usize * rows.len() + row as usize] += value;
-            }
+    /// Adds the block of S to `block`, which goes by columns.
+    pub fn add(self, element: &MacroElement, matrix: &Table, block: &mut [f64]) {
+        let (first, orders) = self.nodes(element);
+        place(matrix, first, orders, block, |entry, value| *entry += value);
+    }
+
+    /// Overwrites `block` with the block of S.
+    pub fn copy(self, element: &MacroElement, matrix: &Table, block: &mut [f64]) {
+        let (first, orders) = self.nodes(element);
+        place(matrix, first, orders, block, |entry, value| *entry = value);
+    }
+
+    /// The same for Pᵀ S if `axis` is 0, and for S P if it is 1. They have a table for each side along that axis.
+    pub fn copy_thin(self, element: &MacroElement, axis: usize, tables: &[Table], block: &mut [f64]) {
+        let ((mut first, mut orders), vertices) = (self.nodes(element), self.turns[axis].vertices());
+        (first[axis], orders[axis]) = (0, &vertices[..element.dimension()]);
+        place(&tables[usize::from(self.sides[axis])], first, orders, block, |entry, value| *entry = value);
+    }
+
+    /// The block's first row and column, and the numbers that the faces have for its rows and columns.
+    fn nodes(self, element: &MacroElement) -> ([usize; 2], [&[u32]; 2]) {
+        (self.sides.map(|side| usize::from(side) * element.face.size()), self.turns.map(|turn| element.turn(turn)))
+    }
+}
+
+fn place(
+    matrix: &Table,
+    first: [usize; 2],
+    [rows, columns]: [&[u32]; 2],
+    block: &mut [f64],
+    put: impl Fn(&mut f64, f64),
+) {
+    for (i, &row) in rows.iter().enumerate() {
+        let block = &mut block[row as usize..];
+        for (&column, &value) in columns.iter().zip(&matrix.values(first[0] + i)[first[1]..]) {
+            put(&mut block[column as usize * rows.len()], value);
         }
     }
 }

@@ -3,7 +3,7 @@
 use macrohdg_runtime::Actor;
 use rustc_hash::FxHashMap;
 
-use super::cut::{Cut, Unknowns};
+use super::cut::Cut;
 use super::domain::Domain;
 use super::system::{Contact, System};
 use crate::algebra::{BlockStore, Lists, Precision, Singular, Table, invert_in_place};
@@ -55,7 +55,7 @@ impl DiagonalSums {
     pub fn add(&mut self, domain: &Domain, group: usize, matrix: &Table) {
         let size = domain.face_size().pow(2);
         for &(cut, sum) in self.terms.get(group) {
-            cut.add(domain.element, matrix, [Unknowns::Nodes; 2], &mut self.sums[sum as usize * size..][..size]);
+            cut.add(domain.element, matrix, &mut self.sums[sum as usize * size..][..size]);
         }
     }
 

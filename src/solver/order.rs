@@ -15,6 +15,8 @@ const OPEN: u32 = u32::MAX - 1;
 
 /// Below this share of the speed, the flow across a face is round-off.
 const LEAST_CROSSING: f64 = 1e-9;
+/// Above this Péclet number, a face along the flow feels the outflow of its cells, but they hardly feel it.
+const PASSIVE_PECLET: f64 = 1e3;
 
 /// What the coefficients at the faces' centres say about the trace system.
 #[derive(Clone, Debug)]
@@ -32,7 +34,7 @@ impl Order {
     pub fn new(mesh: &Mesh, flows: &[Flow], is_given: impl Fn(FaceId) -> bool) -> Self {
         let sizes: Vec<_> = mesh.cells().map(|cell| mesh.map(cell).size()).collect();
         let (mut least_peclet, mut least_transport, mut most_diffusion) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
-        let (mut crossings, mut cut_prices) = (Vec::new(), Vec::new());
+        let (mut crossings, mut cut_prices, mut passive) = (Vec::new(), Vec::new(), Vec::new());
         for (face, flow) in mesh.faces().zip(flows) {
             let advection = flow.speed * sizes[mesh.face(face).inner.index()];
             least_peclet = least_peclet.min(advection / flow.diffusivity);
@@ -40,12 +42,13 @@ impl Order {
             most_diffusion = most_diffusion.max(flow.diffusivity);
             let directed = advection > flow.diffusivity && flow.across.abs() > LEAST_CROSSING * flow.speed;
             crossings.push(if directed && !is_given(face) { flow.across } else { 0.0 });
+            passive.push(advection > PASSIVE_PECLET * flow.diffusivity);
             cut_prices.push(1 + if directed { (16.0 * (flow.across / flow.speed).powi(2)) as u32 } else { 0 });
         }
         let levels = mesh.faces().map(|face| if is_given(face) { GIVEN } else { OPEN }).collect();
         let mut walk = Walk { mesh, crossings, levels };
         walk.follow_flow();
-        mesh.faces().for_each(|face| walk.place_after_inflow(face));
+        mesh.faces().zip(passive).for_each(|(face, is_passive)| walk.place_undirected(face, is_passive));
         Self { levels: walk.levels, cut_prices, least_peclet, contrast: most_diffusion / least_transport }
     }
 }
@@ -95,7 +98,7 @@ impl Walk<'_> {
             if std::mem::replace(&mut visited[cell.index()], true) {
                 continue;
             }
-            let first = self.after_inflow(cell);
+            let first = self.after(cell, |inflow| inflow > 0.0);
             for side in mesh.sides(cell) {
                 if self.inflow(cell, side.face) < 0.0 {
                     self.place(side.face, first);
@@ -109,16 +112,17 @@ impl Walk<'_> {
         }
     }
 
-    /// The first level after the known inflow of a cell.
-    fn after_inflow(&self, cell: CellId) -> u32 {
-        let inflow = self.mesh.sides(cell).iter().filter(|side| self.inflow(cell, side.face) > 0.0);
-        let known = inflow.map(|side| self.levels[side.face.index()]).filter(|&level| level < OPEN);
+    /// The first level after those known faces of a cell whose inflow `counts`.
+    fn after(&self, cell: CellId, counts: impl Fn(f64) -> bool) -> u32 {
+        let sides = self.mesh.sides(cell).iter().filter(|side| counts(self.inflow(cell, side.face)));
+        let known = sides.map(|side| self.levels[side.face.index()]).filter(|&level| level < OPEN);
         known.max().map_or(0, |level| level + 1)
     }
 
-    fn place_after_inflow(&mut self, face: FaceId) {
+    fn place_undirected(&mut self, face: FaceId, is_passive: bool) {
         if self.levels[face.index()] == OPEN {
-            self.place(face, self.cells_of(face).map(|cell| self.after_inflow(cell)).fold(0, u32::max));
+            let after = |cell| self.after(cell, |inflow| inflow > 0.0 || (is_passive && inflow < 0.0));
+            self.place(face, self.cells_of(face).map(after).fold(0, u32::max));
         }
     }
 

@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 use tracing::trace_span;
 
 use super::coarse::{Coarse, CoarseSums};
-use super::cut::{Cut, Unknowns};
+use super::cut::Cut;
 use super::diagonal::{DiagonalSums, InverseDiagonal};
 use super::domain::Domain;
 use super::halo::runs;
@@ -187,27 +187,20 @@ impl SweepSums {
             triangles: [Direction::Forward, Direction::Backward].map(triangle),
             diagonal: DiagonalSums::new(domain, system, &contacts),
             precision,
-            block: Vec::new(),
+            block: vec![0.0; domain.face_size().pow(2)],
         })
     }
 
     pub fn add(&mut self, domain: &Domain, system: &System, group: usize, matrix: &Table) {
-        use Unknowns::{Nodes, Vertices};
         self.diagonal.add(domain, group, matrix);
         let thin = self.coarse.as_mut().map(|coarse| coarse.add(domain, system, group, matrix));
-        let (size, block) = (domain.face_size(), &mut self.block);
-        for (k, triangle) in self.triangles.iter_mut().enumerate() {
+        for (axis, triangle) in self.triangles.iter_mut().enumerate() {
             for &(cut, number) in triangle.cuts.get(group) {
-                let mut store = |store: &mut BlockStore, matrix, unknowns, entries| {
-                    block.clear();
-                    block.resize(entries, 0.0);
-                    cut.add(domain.element, matrix, unknowns, block);
-                    store.set(number, block);
-                };
-                store(&mut triangle.blocks, matrix, [Nodes; 2], size * size);
+                cut.copy(domain.element, matrix, &mut self.block);
+                triangle.blocks.set(number, &self.block);
                 if let Some(thin) = thin {
-                    let unknowns = [[Vertices, Nodes], [Nodes, Vertices]][k];
-                    store(&mut triangle.thin, &thin[k], unknowns, size * domain.element.dimension());
+                    cut.copy_thin(domain.element, axis, &thin[axis], &mut self.block);
+                    triangle.thin.set(number, &self.block[..domain.face_size() * domain.element.dimension()]);
                 }
             }
         }
