@@ -6,11 +6,15 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::lists::Lists;
 use super::simd::{LANES, Pack, dispatch, prefetch};
 
-/// For each block row, its (block column, block) pairs.
-pub type BlockRows = Lists<[u32; 2]>;
+/// One block at its place in a matrix. Rows and columns count blocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Term {
+    pub row: u32,
+    pub column: u32,
+    pub block: u32,
+}
 
 /// How entries are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,14 +86,13 @@ impl BlockStore {
         block as usize * size..(block as usize + 1) * size
     }
 
-    /// `out += factor * Σ block * x[column]` over the (column, block) pairs; `x` is in pieces of a block's width.
-    pub fn add_products(&self, factor: f64, pairs: &[[u32; 2]], x: &[f64], out: &mut [f64]) {
+    /// `out[row] += factor * block * x[column]` for each term. Terms in a row that have one block load it once.
+    pub fn add_products(&self, factor: f64, terms: &[Term], x: &[f64], out: &mut [f64]) {
+        let shape = self.shape;
         match &self.entries {
-            Entries::Double(entries) => {
-                dispatch!(|simd| self.shape.add_products(simd, (entries, |_| factor), pairs, x, out));
-            }
+            Entries::Double(entries) => dispatch!(|simd| shape.add_products(simd, entries, |_| factor, terms, x, out)),
             Entries::Single { entries, scales } => {
-                dispatch!(|simd| self.shape.add_products(simd, (entries, |k| factor * scales[k]), pairs, x, out));
+                dispatch!(|simd| shape.add_products(simd, entries, |block| factor * scales[block], terms, x, out));
             }
         }
     }
@@ -100,79 +103,108 @@ impl Shape {
     fn add_products<S: Simd, T: Copy + Into<f64>>(
         self,
         simd: S,
-        blocks: (&[T], impl Fn(usize) -> f64 + Copy),
-        pairs: &[[u32; 2]],
+        entries: &[T],
+        factor: impl Fn(usize) -> f64,
+        mut terms: &[Term],
         x: &[f64],
         out: &mut [f64],
     ) {
-        let mut row = 0;
-        while row < self.rows {
-            let out = &mut out[row..self.rows];
-            row += match out.len().div_ceil(LANES) {
-                1 => self.strip::<S, T, 1, 4>(simd, blocks, pairs, x, row, out),
-                2 => self.strip::<S, T, 2, 3>(simd, blocks, pairs, x, row, out),
-                3 => self.strip::<S, T, 3, 2>(simd, blocks, pairs, x, row, out),
-                4 | 7 | 8 => self.strip::<S, T, 4, 1>(simd, blocks, pairs, x, row, out),
-                5 | 9 | 10 | 15 | 20 => self.strip::<S, T, 5, 1>(simd, blocks, pairs, x, row, out),
-                _ => self.strip::<S, T, 6, 1>(simd, blocks, pairs, x, row, out),
-            };
-        }
-    }
-
-    /// `W` packs of rows, `U` columns at a time to hide the latency of the additions.
-    #[inline(always)]
-    fn strip<S: Simd, T: Copy + Into<f64>, const W: usize, const U: usize>(
-        self,
-        simd: S,
-        (entries, factor): (&[T], impl Fn(usize) -> f64),
-        pairs: &[[u32; 2]],
-        x: &[f64],
-        row: usize,
-        out: &mut [f64],
-    ) -> usize {
-        let mut total = [Pack::ZERO; W];
-        for &[column, block] in pairs {
-            let mut entries = &entries[block as usize * self.rows * self.columns + row..];
-            let (groups, rest) = x[column as usize * self.columns..][..self.columns].as_chunks::<U>();
-            let mut sums = [[Pack::ZERO; W]; U];
-            for group in groups {
-                for u in 0..U {
-                    add_column(simd, &mut sums[u], group[u], entries);
-                    entries = &entries[self.rows.min(entries.len())..];
-                }
+        while let Some(&Term { block, .. }) = terms.first() {
+            let alike = terms.iter().take(6).take_while(|term| term.block == block).count();
+            let entries = &entries[block as usize * self.rows * self.columns..];
+            let tile = Tile { simd, shape: self, entries, factor: factor(block as usize), terms, x };
+            // No tile has more sums than twelve of the narrowest registers hold, or as many of the widest.
+            let (mut row, is_wide) = (0, S::F64_LANES == LANES);
+            while row < self.rows {
+                row += match (alike, (self.rows - row).div_ceil(LANES)) {
+                    (6, 2..) if is_wide => tile.add::<6, 2, 1>(row, out),
+                    (6, _) => tile.add::<6, 1, 1>(row, out),
+                    (3.., 2..) => tile.add::<3, 2, 1>(row, out),
+                    (3.., _) => tile.add::<3, 1, 2>(row, out),
+                    (_, 1) => tile.add::<1, 1, 4>(row, out),
+                    (_, 2) => tile.add::<1, 2, 3>(row, out),
+                    (_, 3) => tile.add::<1, 3, 2>(row, out),
+                    (_, 4 | 5 | 7 | 8) => tile.add::<1, 4, 1>(row, out),
+                    _ => tile.add::<1, 6, 1>(row, out),
+                };
             }
-            for &value in rest {
-                add_column(simd, &mut sums[0], value, entries);
-                entries = &entries[self.rows.min(entries.len())..];
-            }
-            let scale = factor(block as usize);
-            for sums in sums {
-                for w in 0..W {
-                    total[w].add_scaled(simd, scale, sums[w]);
-                }
-            }
+            terms = &terms[(alike - alike % 3).max(1)..];
         }
-        for (out, sum) in out.iter_mut().zip(super::simd::flat(&total)) {
-            *out += sum;
-        }
-        W * LANES
     }
 }
 
-#[inline(always)]
-fn add_column<S: Simd, T: Copy + Into<f64>, const W: usize>(simd: S, sums: &mut [Pack; W], factor: f64, entries: &[T]) {
-    let packs = entries[..W * LANES].as_chunks::<LANES>().0;
-    for w in 0..W {
-        if w * size_of::<[T; LANES]>() % size_of::<Pack>() == 0 {
-            prefetch(&packs[w]);
+/// One block and the first few of `terms`, which have it.
+struct Tile<'a, S, T> {
+    simd: S,
+    shape: Shape,
+    entries: &'a [T],
+    factor: f64,
+    terms: &'a [Term],
+    x: &'a [f64],
+}
+
+impl<S: Simd, T: Copy + Into<f64>> Tile<'_, S, T> {
+    /// `W` packs of rows of `N` terms, `U` columns at a time to hide the latency of the additions. Gives the rows done.
+    #[inline(always)]
+    fn add<const N: usize, const W: usize, const U: usize>(&self, row: usize, out: &mut [f64]) -> usize {
+        let Self { simd, shape: Shape { rows, columns }, factor, terms, x, .. } = *self;
+        let mut vectors = [x; N];
+        for n in 0..N {
+            vectors[n] = &x[terms[n].column as usize * columns..][..columns];
         }
-        sums[w].add_scaled(simd, factor, Pack::widen(&packs[w]));
+        let (mut sums, whole) = ([[[Pack::ZERO; W]; N]; U], columns - columns % U);
+        for first in (0..columns / U).map(|group| group * U) {
+            for (u, sums) in sums.iter_mut().enumerate() {
+                self.add_column(sums, &vectors, row, first + u);
+            }
+        }
+        for column in whole..columns {
+            self.add_column(&mut sums[0], &vectors, row, column);
+        }
+        for n in 0..N {
+            let (packs, rest) = out[terms[n].row as usize * rows..][row..rows].as_chunks_mut::<LANES>();
+            for w in 0..W {
+                let mut sum = sums[0][n][w];
+                sums[1..].iter().for_each(|other| sum.add_scaled(simd, 1.0, other[n][w]));
+                if let Some(values) = packs.get_mut(w) {
+                    let mut total = Pack(*values);
+                    total.add_scaled(simd, factor, sum);
+                    *values = total.0;
+                } else {
+                    rest.iter_mut().zip(sum.0).for_each(|(value, sum)| *value += factor * sum);
+                }
+            }
+        }
+        W * LANES
+    }
+
+    #[inline(always)]
+    fn add_column<const N: usize, const W: usize>(
+        &self,
+        sums: &mut [[Pack; W]; N],
+        x: &[&[f64]; N],
+        row: usize,
+        column: usize,
+    ) {
+        let packs = self.entries[column * self.shape.rows + row..][..W * LANES].as_chunks::<LANES>().0;
+        for w in 0..W {
+            // A block that stands alone most likely comes from memory.
+            if N == 1 && (w * size_of::<[T; LANES]>()).is_multiple_of(size_of::<Pack>()) {
+                prefetch(&packs[w]);
+            }
+            let entries = Pack::widen(&packs[w]);
+            for n in 0..N {
+                sums[n][w].add_scaled(self.simd, x[n][column], entries);
+            }
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    const TERMS: u32 = 11;
 
     fn largest_error(precision: Precision, rows: usize, columns: usize, unit: f64) -> f64 {
         let entry = |block: usize, i: usize, j: usize| unit * ((block + 3 * i + 7 * j * j) as f64).sin();
@@ -182,10 +214,16 @@ mod tests {
             store.set(block as u32, &values);
         }
         let x: Vec<_> = (0..3 * columns).map(|j| (j as f64).cos()).collect();
-        let mut out = vec![unit; rows];
-        store.add_products(-1.0, &[[2, 0], [0, 1]], &x, &mut out);
-        let exact = |i| (0..columns).map(|j| entry(0, i, j) * x[2 * columns + j] + entry(1, i, j) * x[j]).sum::<f64>();
-        (0..rows).map(|i| (out[i] - unit + exact(i)).abs() / unit).fold(0.0, f64::max)
+        // One block on each row, which takes every size of tile, then the other on the first row.
+        let terms = (0..TERMS).map(|row| Term { row, column: row % 3, block: 0 });
+        let terms: Vec<_> = terms.chain([Term { row: 0, column: 2, block: 1 }]).collect();
+        let mut out = vec![unit; TERMS as usize * rows];
+        store.add_products(-1.0, &terms, &x, &mut out);
+        for (Term { row, column, block }, i) in terms.into_iter().flat_map(|term| (0..rows).map(move |i| (term, i))) {
+            let products = (0..columns).map(|j| entry(block as usize, i, j) * x[column as usize * columns + j]);
+            out[row as usize * rows + i] += products.sum::<f64>();
+        }
+        out.iter().map(|value| (value / unit - 1.0).abs()).fold(0.0, f64::max)
     }
 
     #[test]

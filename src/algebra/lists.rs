@@ -45,7 +45,13 @@ impl<T: Copy> Lists<T> {
 
     #[inline(always)]
     pub fn get(&self, list: usize) -> &[T] {
-        &self.items[self.start(list)..self.start(list + 1)]
+        self.joined(list..list + 1)
+    }
+
+    /// The items of several lists.
+    #[inline(always)]
+    pub fn joined(&self, lists: std::ops::Range<usize>) -> &[T] {
+        &self.items[self.start(lists.start)..self.start(lists.end)]
     }
 
     /// The items of all lists.

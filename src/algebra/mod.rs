@@ -13,7 +13,7 @@ mod static_lu;
 mod table;
 mod tiles;
 
-pub use blocks::{BlockRows, BlockStore, Precision};
+pub use blocks::{BlockStore, Precision, Term};
 pub use csr::Csr;
 pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_place};
 pub use lists::Lists;

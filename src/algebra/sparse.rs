@@ -129,14 +129,10 @@ impl<'a> Sparse<'a> {
     pub fn add_columns(self, factor: f64, columns: Range<usize>, out: &mut Table) {
         for i in 0..self.pattern.rows() {
             let (stored, values) = (self.pattern.row(i), &self.values[self.pattern.span(i)]);
-            if stored.last().is_none_or(|&last| (last as usize) < columns.start) {
-                continue;
-            }
-            let target = out.values_mut(i);
-            for (&j, value) in stored.iter().zip(values).take_while(|&(&j, _)| (j as usize) < columns.end) {
-                if let Some(entry) = target.get_mut((j as usize).wrapping_sub(columns.start)) {
-                    *entry += factor * value;
-                }
+            let (first, target) = (stored.partition_point(|&j| (j as usize) < columns.start), out.values_mut(i));
+            for (&j, value) in stored[first..].iter().zip(&values[first..]) {
+                let Some(entry) = target.get_mut(j as usize - columns.start) else { break };
+                *entry += factor * value;
             }
         }
     }

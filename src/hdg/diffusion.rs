@@ -97,8 +97,10 @@ impl Diffusion {
     fn integrate(&mut self, medium: &Medium, layout: &Layout, sub: usize) {
         let (element, mapping, surface) = (medium.element, &medium.mapping, &layout.surface);
         let (axes, packs) = (element.cell.subs[sub].axes, self.weights.len());
-        let metrics: Vec<_> =
-            (0..packs).map(|k| mapping.metric(&element.volume, sub * packs + k).along(axes)).collect();
+        let mut metrics = Vec::with_capacity(packs);
+        dispatch!(|_simd| for k in 0..packs {
+            metrics.push(mapping.metric(&element.volume, sub * packs + k).along(axes));
+        });
         let mut factors = vec![[Pack::ZERO; 10]; packs];
         for (c, gradient) in self.gradient[..element.dimension()].iter_mut().enumerate() {
             for ((factors, metric), &weight) in factors.iter_mut().zip(&metrics).zip(&self.weights) {

@@ -15,8 +15,6 @@ pub struct Loads<'a> {
     sources: Vec<Option<Sampler>>,
     /// φ and its first derivatives at the padded points, one below the other; and φ alone.
     stacked: [Table; 2],
-    /// A row for each sub-element, with a weight for each row of `stacked`.
-    weights: Table,
     sites: Sites,
     samples: Table,
     weighted: Table,
@@ -33,34 +31,31 @@ impl<'a> Loads<'a> {
         let stacked =
             [1 + element.dimension(), 1].map(|parts| Table::from_fn(parts * padded, values[0].columns(), entry));
         let sources = problem.materials.iter().map(|material| sampler(&material.source)).collect();
-        let (weights, sites, samples, weighted, moments) = Default::default();
-        Self { medium: Medium::new(problem, element), sources, stacked, weights, sites, samples, weighted, moments }
+        let (sites, samples, weighted, moments) = Default::default();
+        Self { medium: Medium::new(problem, element), sources, stacked, sites, samples, weighted, moments }
     }
 
-    /// Prepares for the cells that are congruent to this one, and tells whether they have a source.
-    pub fn prepare(&mut self, cell: Cell, time: f64) -> Result<bool> {
-        let has_source = self.sources[cell.material()].is_some();
-        if has_source {
-            self.weigh(cell, time)?;
-        }
-        Ok(has_source)
+    /// Whether a cell's material has a source.
+    pub fn has_source(&self, cell: Cell) -> bool {
+        self.sources[cell.material()].is_some()
     }
 
-    /// Adds (f, w + τₛ a·∇w) on a cell that is congruent to the prepared one.
-    pub fn add_source(&mut self, cell: Cell, time: f64, load: &mut [f64]) -> Result<()> {
+    /// Adds (f, w + τₛ a·∇w) on a cell, with the weights of one that is congruent to it.
+    pub fn add_source(&mut self, cell: Cell, weights: &Table, time: f64, load: &mut [f64]) -> Result<()> {
         let element = self.medium.element;
         if let Some(source) = &mut self.sources[cell.material()] {
             source.sample(self.sites.place(&cell.mapping(element), &element.volume), time, &mut self.samples)?;
-            self.add_moments(load);
+            self.add_moments(weights, load);
         }
         Ok(())
     }
 
     /// Adds the load of the source f = 1.
     pub fn add_unit_source(&mut self, cell: Cell, load: &mut [f64]) -> Result<()> {
-        self.weigh(cell, 0.0)?;
+        let mut weights = Table::default();
+        self.weigh(cell, 0.0, &mut weights)?;
         self.samples = Table::from_fn(1, self.medium.element.volume.packs() * LANES, |_, _| 1.0);
-        self.add_moments(load);
+        self.add_moments(&weights, load);
         Ok(())
     }
 
@@ -68,29 +63,30 @@ impl<'a> Loads<'a> {
     pub fn project<'c>(&mut self, function: &Coefficient, cells: impl Iterator<Item = Cell<'c>>) -> Result<Vec<f64>> {
         let (element, space) = (self.medium.element, &self.medium.element.cell);
         let weights = crate::algebra::flat(&element.volume.weights);
-        self.weights = Table::from_fn(space.subs.len(), weights.len(), |_, point| weights[point]);
+        let plain = Table::from_fn(space.subs.len(), weights.len(), |_, point| weights[point]);
         let projector = Projector::new(space, &element.derivatives[0], weights);
         let (mut sampler, mut projections) = (Sampler::new(element.dimension(), &[function], &[]), Vec::new());
         for cell in cells {
             sampler.sample(self.sites.place(&cell.mapping(element), &element.volume), 0.0, &mut self.samples)?;
             let mut moments = vec![0.0; space.size()];
-            self.add_moments(&mut moments);
+            self.add_moments(&plain, &mut moments);
             projector.solve(&mut moments, &mut self.weighted);
             projections.extend(moments);
         }
         Ok(projections)
     }
 
-    fn weigh(&mut self, cell: Cell, time: f64) -> Result<()> {
+    /// The test functions of a cell: a row for each sub-element, with weights for φ and its derivatives at each point.
+    pub fn weigh(&mut self, cell: Cell, time: f64, weights: &mut Table) -> Result<()> {
         self.medium.enter(cell, time)?;
         let (medium, element) = (&self.medium, self.medium.element);
         let stabilised = medium.traits.advects && medium.problem.case.discretization.supg;
         let packs = element.volume.weights.len();
-        self.weights.reshape(element.cell.subs.len(), self.stacked[usize::from(!stabilised)].rows());
-        dispatch!(|_simd| for sub in 0..self.weights.rows() {
+        weights.reshape(element.cell.subs.len(), self.stacked[usize::from(!stabilised)].rows());
+        dispatch!(|_simd| for sub in 0..weights.rows() {
             for k in 0..packs {
                 let Terms { weight, supg, velocity: [a, b, c], .. } = Terms::at(medium, sub, k);
-                let parts = self.weights.row_mut(sub).chunks_exact_mut(packs);
+                let parts = weights.row_mut(sub).chunks_exact_mut(packs);
                 for (part, factor) in parts.zip([Pack::splat(1.0), supg * a, supg * b, supg * c]) {
                     part[k] = weight * factor;
                 }
@@ -99,8 +95,8 @@ impl<'a> Loads<'a> {
         Ok(())
     }
 
-    fn add_moments(&mut self, load: &mut [f64]) {
-        let Self { weights, samples, weighted, moments, stacked, medium, .. } = self;
+    fn add_moments(&mut self, weights: &Table, load: &mut [f64]) {
+        let Self { samples, weighted, moments, stacked, medium, .. } = self;
         let (space, packs) = (&medium.element.cell, medium.element.volume.weights.len());
         weighted.reshape(weights.rows(), weights.columns());
         dispatch!(|_simd| for (sub, samples) in samples.packs().chunks_exact(packs).enumerate() {

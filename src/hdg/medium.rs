@@ -262,7 +262,8 @@ impl<'a> Medium<'a> {
 /// Why a tensor cannot be a diffusivity: all its principal minors must be at least zero, to round-off.
 fn tensor_fault(tensor: [[f64; 3]; 3]) -> Option<&'static str> {
     let size = tensor.as_flattened().iter().fold(f64::MIN_POSITIVE, |size, entry| size.max(entry.abs()));
-    let k = tensor.map(|row| row.map(|entry| entry / size));
+    let mut k = tensor;
+    k.as_flattened_mut().iter_mut().for_each(|entry| *entry *= size.recip());
     if (0..3).any(|i| (0..i).any(|j| (k[i][j] - k[j][i]).abs() > 1e-6)) {
         return Some("not symmetric. Give the same entry on both sides of the diagonal");
     }

@@ -20,7 +20,6 @@ use crate::{Error, Result, files};
 
 const MAGIC: &[u8; 20] = b"macrohdg checkpoint\n";
 const FORMAT: u32 = 1;
-const FILE_NAME: &str = "checkpoint.bin";
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 struct Header {
@@ -39,7 +38,7 @@ pub struct Checkpoint {
 
 impl Checkpoint {
     /// Collective. `history` ends with the step that was taken from `u`.
-    pub fn write(actor: &mut Actor, folder: &Path, domain: &Domain, history: &[Step], u: &[f64]) -> Result<()> {
+    pub fn write(actor: &mut Actor, path: &Path, domain: &Domain, history: &[Step], u: &[f64]) -> Result<()> {
         let order = lattice_order(domain);
         let records = domain.cells.iter().zip(u.chunks(order.len()));
         let message =
@@ -57,20 +56,18 @@ impl Checkpoint {
         let case = domain.problem.case.identity().into_iter().collect();
         let checkpoint =
             Self { header: Header { case, mesh: domain.mesh().fingerprint(), history: history.to_vec() }, u };
-        files::create_folder(folder)?;
-        files::write_durably(&folder.join(FILE_NAME), |file| file.write_all(&checkpoint.encode()))
+        files::write_durably(path, |file| file.write_all(&checkpoint.encode()))
     }
 
-    /// The folder's checkpoint, if it has one. That of another case is an error.
-    pub fn read(folder: &Path, domain: &Domain, schedule: Schedule) -> Result<Option<Self>> {
-        let path = folder.join(FILE_NAME);
+    /// The checkpoint at `path`, if there is one. That of another case is an error.
+    pub fn read(path: &Path, domain: &Domain, schedule: Schedule) -> Result<Option<Self>> {
         let refuse = |why: String| {
             Error::input(format!(
                 "cannot resume from the checkpoint {}: {why}. To start again, leave out --resume",
                 path.display()
             ))
         };
-        let checkpoint = match std::fs::read(&path) {
+        let checkpoint = match std::fs::read(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             bytes => Self::decode(&bytes.map_err(|error| refuse(error.to_string()))?).map_err(refuse)?,
         };

@@ -17,7 +17,7 @@ use crate::solver::{Census, Convergence, Distribution, Domain, OperatorCache, St
 
 pub struct Discrete<'a> {
     pub domain: Domain<'a>,
-    pub forcing: Forcing,
+    pub forcing: Forcing<'a>,
     /// On the cells.
     pub u: Vec<f64>,
     /// On all faces. Its free part is where the next solve starts.

@@ -3,12 +3,13 @@
 use macrohdg_runtime::Actor;
 
 use crate::Result;
+use crate::algebra::Table;
 use crate::case::Coefficient;
 use crate::expression::Variable;
 use crate::hdg::{BoundaryData, Congruence, Loads, Walls};
 use crate::solver::Domain;
 
-pub struct Forcing {
+pub struct Forcing<'a> {
     /// The load of each cell; empty if no cell has a source.
     pub sources: Vec<f64>,
     /// For each of the domain's walls.
@@ -17,10 +18,14 @@ pub struct Forcing {
     sources_change: bool,
     boundary_changes: bool,
     time: Option<f64>,
+    loads: Loads<'a>,
+    walls: Walls<'a>,
+    /// The test functions of each class, if they will be needed again; otherwise room for one.
+    weights: Vec<Table>,
 }
 
-impl Forcing {
-    pub fn new(domain: &Domain) -> Self {
+impl<'a> Forcing<'a> {
+    pub fn new(domain: &Domain<'a>) -> Self {
         let (problem, changes) = (domain.problem, |coefficient: &Coefficient| coefficient.expr.uses(Variable::T));
         let operator_changes = Congruence::new(problem).depends_on_time;
         let mut data = problem.boundaries.iter().flat_map(|boundary| boundary.condition.data());
@@ -31,33 +36,43 @@ impl Forcing {
             sources: Vec::new(),
             boundary: Vec::new(),
             time: None,
+            loads: Loads::new(problem, domain.element),
+            walls: Walls::new(problem, domain.element),
+            weights: Vec::new(),
         }
     }
 
     pub fn advance(&mut self, actor: &mut Actor, domain: &Domain, time: f64) -> Result<()> {
         let is_first = self.time.replace(time).is_none();
         if is_first || self.boundary_changes {
-            let mut walls = Walls::new(domain.problem, domain.element);
             self.boundary.clear();
             for wall in &domain.walls {
-                self.boundary.push(walls.evaluate(
-                    domain.cell(&domain.classes[wall.class], wall.cell),
-                    wall.side,
-                    wall.entry,
-                    time,
-                )?);
+                let cell = domain.cell(&domain.classes[wall.class], wall.cell);
+                self.boundary.push(self.walls.evaluate(cell, wall.side, wall.entry, time)?);
             }
         }
         if is_first || self.sources_change {
-            let (mut loads, size) = (Loads::new(domain.problem, domain.element), domain.element.cell.size());
+            let (size, keeps) = (domain.element.cell.size(), self.sources_change && !self.operator_changes);
+            self.weights.resize_with(if keeps { domain.classes.len() } else { 1 }, Table::default);
             self.sources.fill(0.0);
-            for class in &domain.classes {
-                if loads.prepare(domain.cell(class, class.cells.start), time)? {
-                    self.sources.resize(domain.cells.len() * size, 0.0);
-                    for cell in class.cells.clone() {
-                        actor.progress()?;
-                        loads.add_source(domain.cell(class, cell), time, &mut self.sources[cell * size..][..size])?;
-                    }
+            for (number, class) in domain.classes.iter().enumerate() {
+                let (first, weights) =
+                    (domain.cell(class, class.cells.start), &mut self.weights[if keeps { number } else { 0 }]);
+                if !self.loads.has_source(first) {
+                    continue;
+                }
+                if is_first || !keeps {
+                    self.loads.weigh(first, time, weights)?;
+                }
+                self.sources.resize(domain.cells.len() * size, 0.0);
+                for cell in class.cells.clone() {
+                    actor.progress()?;
+                    self.loads.add_source(
+                        domain.cell(class, cell),
+                        weights,
+                        time,
+                        &mut self.sources[cell * size..][..size],
+                    )?;
                 }
             }
         }

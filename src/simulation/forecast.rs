@@ -3,6 +3,7 @@
 //! The work is measured: the busiest actor's share runs here, alone, through the solver's own kernels. Messages are
 //! modelled by a latency and a bandwidth, and the sweeps' wavefront is followed level by level.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -10,10 +11,11 @@ use macrohdg_runtime::{Job, Options};
 use serde::Serialize;
 
 use super::forcing::Forcing;
+use super::size;
 use super::survey::{Share, Survey};
 use crate::case::{Preconditioner, Problem};
 use crate::hdg::Stage;
-use crate::solver::{Domain, IterationTimes, OperatorCache, System, rehearse, rehearse_coarse};
+use crate::solver::{Census, Domain, IterationTimes, OperatorCache, System, rehearse, rehearse_coarse};
 use crate::{Error, Result};
 
 /// A link between actors.
@@ -114,11 +116,12 @@ impl Forecast {
 /// The set-up and the iteration of one actor's share, cut off from the others.
 fn measure(problem: &Problem, survey: &Survey, share: usize) -> Result<(f64, IterationTimes)> {
     let (whole, time) = (Arc::new(survey.whole.isolate(share)), Survey::first_time(problem));
+    let Survey { element, lu, strategy, .. } = survey;
     let stage = Stage { time, shift: if time > 0.0 { time.recip() } else { 0.0 } };
     let times = Job::local().run(&Options { threads: Some(1), ..Options::default() }, |actor| {
-        let domain = Domain::new(problem, &survey.element, Arc::clone(&whole), 0);
-        let census = crate::solver::Census::of(&domain, survey.lu, super::size::budget());
-        if !census.fits(&survey.strategy) {
+        let domain = Domain::new(problem, element, Arc::clone(&whole), 0);
+        let census = Census::of(&domain, *lu, size::budget());
+        if !census.fits(strategy) {
             return Err(Error::input(
                 "one actor's share does not fit on this machine, so it cannot be timed. Ask for more --nodes",
             )
@@ -126,9 +129,9 @@ fn measure(problem: &Problem, survey: &Survey, share: usize) -> Result<(f64, Ite
         }
         let (started, mut forcing) = (Instant::now(), Forcing::new(&domain));
         forcing.advance(actor, &domain, time)?;
-        let system = System::new(actor, &domain, stage, survey.lu, &forcing.boundary, OperatorCache::default())?;
+        let system = System::new(actor, &domain, stage, *lu, &forcing.boundary, OperatorCache::default())?;
         let operators = started.elapsed().as_secs_f64();
-        let (preconditioner, times) = rehearse(actor, &domain, &system, &survey.strategy)?;
+        let (preconditioner, times) = rehearse(actor, &domain, &system, strategy)?;
         Ok((operators + preconditioner, times))
     })?;
     Ok(times[0])
@@ -139,15 +142,18 @@ fn wavefront(shares: &[Share], per_face: f64, travel: impl Fn(usize, usize, usiz
     let mut waves: Vec<_> = shares
         .iter()
         .enumerate()
-        .flat_map(|(actor, share)| share.waves.iter().map(move |wave| (actor, wave)))
+        .flat_map(|(actor, share)| share.halo.waves.iter().map(move |wave| (actor, wave)))
         .collect();
     waves.sort_by_key(|(_, wave)| wave.level);
+    let work = |actor: usize, runs: &Range<usize>| {
+        per_face * shares[actor].halo.runs[runs.clone()].iter().map(Range::len).sum::<usize>() as f64
+    };
     let (mut clocks, mut sent) = (vec![0.0; shares.len()], vec![0.0; shares.len()]);
     for level in waves.chunk_by(|a, b| a.1.level == b.1.level) {
-        level.iter().for_each(|&(actor, wave)| sent[actor] = clocks[actor] + per_face * wave.border.len() as f64);
+        level.iter().for_each(|&(actor, wave)| sent[actor] = clocks[actor] + work(actor, &wave.border));
         for &(actor, wave) in level {
             let arrivals = wave.links.iter().map(|(peer, faces)| sent[*peer] + travel(*peer, actor, faces.len()));
-            clocks[actor] = arrivals.fold(sent[actor] + per_face * wave.interior.len() as f64, f64::max);
+            clocks[actor] = arrivals.fold(sent[actor] + work(actor, &wave.interior), f64::max);
         }
     }
     clocks.into_iter().fold(0.0, f64::max)

@@ -38,9 +38,9 @@ pub use survey::{Share, Survey};
 
 /// What a run needs beyond its problem.
 pub struct RunOptions {
-    /// The folder for checkpoints; `None` writes none.
+    /// The file for checkpoints; `None` writes none.
     pub checkpoint: Option<PathBuf>,
-    /// Whether to go on from the checkpoint in that folder.
+    /// Whether to go on from that file.
     pub resume: bool,
     /// When reading the input began.
     pub started: Instant,

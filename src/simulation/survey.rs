@@ -10,7 +10,7 @@ use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
 use crate::hdg::{LocalLu, Medium};
-use crate::solver::{Census, Distribution, Domain, Strategy, Wave};
+use crate::solver::{Census, Distribution, Domain, Halo, Strategy};
 
 /// One actor's part of the mesh.
 pub struct Share {
@@ -22,7 +22,7 @@ pub struct Share {
     pub free_faces: usize,
     /// Each neighbour, with the number of faces between the two.
     pub neighbours: Vec<(usize, usize)>,
-    pub(super) waves: Vec<Wave>,
+    pub(super) halo: Halo,
 }
 
 /// A problem, divided among the actors of a layout that need not exist.
@@ -63,7 +63,7 @@ impl Survey {
                 border_cells: (0..domain.cells.len()).filter(is_border).count(),
                 free_faces: domain.free,
                 neighbours: domain.halo.neighbours.iter().map(|(peer, faces)| (*peer, faces.len())).collect(),
-                waves: domain.halo.waves,
+                halo: domain.halo,
                 node,
                 rank,
             });
@@ -79,11 +79,11 @@ impl Survey {
 
     /// Evaluates all coefficients and data wherever a run first would, for the mistakes that only values show.
     pub fn check_values(&self, problem: &Problem) -> Result<()> {
-        let time = Self::first_time(problem);
+        let (time, shares, Self { element, whole, .. }) = (Self::first_time(problem), self.shares.len(), self);
         Job::local().run(&Options::default(), |actor| {
-            for share in (actor.id()..self.shares.len()).step_by(actor.count()) {
-                let domain = Domain::new(problem, &self.element, Arc::clone(&self.whole), share);
-                let mut medium = Medium::new(problem, &self.element);
+            for share in (actor.id()..shares).step_by(actor.count()) {
+                let domain = Domain::new(problem, element, Arc::clone(whole), share);
+                let mut medium = Medium::new(problem, element);
                 domain
                     .classes
                     .iter()

@@ -44,8 +44,8 @@ pub fn run(
     context.clock.switch(actor, Activity::Setup);
     let mut discrete = Discrete::new(actor, &context, whole)?;
     let probes = Probes::locate(actor, &discrete.domain)?;
-    let folder = options.checkpoint.as_deref();
-    let (mut history, repeated) = begin(actor, &mut discrete, time, schedule, folder.filter(|_| options.resume))?;
+    let file = options.checkpoint.as_deref();
+    let (mut history, repeated) = begin(actor, &mut discrete, time, schedule, file.filter(|_| options.resume))?;
     let mut stepper = Stepper::new(time.order, &discrete);
 
     let mut number = history.len();
@@ -74,8 +74,8 @@ pub fn run(
         let mut stops = [f64::from(actor.termination_requested())];
         actor.max(&mut stops)?;
         let stops = stops[0] > 0.0 && !is_last;
-        if let Some(folder) = folder.filter(|_| number > 0 && (snapshot || stops)) {
-            Checkpoint::write(actor, folder, &discrete.domain, &history, &stepper.start)?;
+        if let Some(file) = file.filter(|_| number > 0 && (snapshot || stops)) {
+            Checkpoint::write(actor, file, &discrete.domain, &history, &stepper.start)?;
         }
         if stops {
             return Err(Error::other(format!(
@@ -104,7 +104,7 @@ fn begin(
 ) -> Result<(Vec<Step>, Option<Step>)> {
     let domain = &discrete.domain;
     let checkpoint =
-        actor.share(|| Ok(resume.map(|folder| Checkpoint::read(folder, domain, schedule)).transpose()?.flatten()))?;
+        actor.share(|| Ok(resume.map(|file| Checkpoint::read(file, domain, schedule)).transpose()?.flatten()))?;
     let mut history = Vec::new();
     if let Some(checkpoint) = &*checkpoint {
         checkpoint.restore(domain, &mut discrete.u);
@@ -116,8 +116,8 @@ fn begin(
         (Some(_), Some(step)) => {
             tracing::info!("resuming from the checkpoint of step {}, t = {}", step.number, step.time)
         }
-        (Some(folder), None) => {
-            tracing::warn!("there is no checkpoint in {}, so the run starts at t = 0", folder.display())
+        (Some(file), None) => {
+            tracing::warn!("there is no checkpoint {}, so the run starts at t = 0", file.display())
         }
         (None, _) => {}
     }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::cut::Cut;
 use super::domain::Domain;
 use super::system::{Contact, System};
-use crate::algebra::{BlockStore, Lists, Precision, Singular, Table, invert_in_place};
+use crate::algebra::{BlockStore, Lists, Precision, Singular, Table, Term, invert_in_place};
 use crate::{Error, Result};
 
 /// The diagonal blocks while the groups' matrices are added.
@@ -19,7 +19,8 @@ pub struct DiagonalSums {
 }
 
 pub struct InverseDiagonal {
-    numbers: Vec<u32>,
+    /// For each run of the halo.
+    terms: Lists<Term>,
     blocks: BlockStore,
 }
 
@@ -79,7 +80,10 @@ impl DiagonalSums {
                 distinct.len() as u32 - 1
             })
         });
-        let numbers = numbers.collect();
+        let numbers: Vec<_> = numbers.collect();
+        let terms = domain
+            .halo
+            .terms(|face, terms| terms.push(Term { row: face as u32, column: face as u32, block: numbers[face] }));
 
         // Blocks go by columns and tables by rows; the inverse of the transpose is the transposed inverse.
         let mut blocks = BlockStore::new(size, size, distinct.len(), precision);
@@ -95,7 +99,7 @@ impl DiagonalSums {
             block.chunks_mut(size).enumerate().for_each(|(i, values)| values.copy_from_slice(table.values(i)));
             blocks.set(number, &block);
         }
-        Ok(InverseDiagonal { numbers, blocks })
+        Ok(InverseDiagonal { terms, blocks })
     }
 
     /// Where in the message each face's sum starts, then the sums that differ.
@@ -112,11 +116,10 @@ impl DiagonalSums {
 }
 
 impl InverseDiagonal {
-    /// x = D⁻¹ r on one face.
-    #[inline(always)]
-    pub fn solve(&self, face: usize, r: &[f64], x: &mut [f64]) {
-        x.fill(0.0);
-        self.blocks.add_products(1.0, &[[0, self.numbers[face]]], r, x);
+    /// x = D⁻¹ r on one run of the halo.
+    pub fn solve(&self, domain: &Domain, run: usize, r: &[f64], x: &mut [f64]) {
+        x[domain.span(&domain.halo.runs[run])].fill(0.0);
+        self.blocks.add_products(1.0, self.terms.get(run), r, x);
     }
 }
 

@@ -144,7 +144,7 @@ impl<'a> Domain<'a> {
         let free = keys.partition_point(|&(level, ..)| level != GIVEN);
         let places =
             keys[..free].iter().map(|&(level, (peer, ..), ..)| (level, (peer != u32::MAX).then_some(peer as usize)));
-        let halo = Halo::new(places, problem.case.runtime.overlap);
+        let halo = Halo::new(places, element.face.size(), problem.case.runtime.overlap);
         let faces = keys.iter().map(|&(_, _, face, _)| face).collect();
         Self { problem, element, whole, cells, classes, ports, faces, free, walls, halo }
     }
@@ -162,6 +162,11 @@ impl<'a> Domain<'a> {
     /// The length of a vector on the free faces.
     pub fn unknowns(&self) -> usize {
         self.free * self.face_size()
+    }
+
+    /// Where some faces lie in a vector.
+    pub fn span(&self, faces: &Range<usize>) -> Range<usize> {
+        faces.start * self.face_size()..faces.end * self.face_size()
     }
 
     /// One of the cells of a class, as the kernels take it.

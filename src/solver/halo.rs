@@ -8,6 +8,11 @@ use macrohdg_runtime::Actor;
 use tracing::trace_span;
 
 use crate::Result;
+use crate::algebra::{Lists, Term};
+
+/// A run's vectors fit the second cache, and it has enough faces for shared blocks to repeat.
+const RUN_UNKNOWNS: usize = 8192;
+const LEAST_RUN: usize = 96;
 
 /// The work that neighbours wait for, or the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,15 +24,18 @@ pub enum Part {
 /// An actor's faces on one level of the sweep.
 pub struct Wave {
     pub level: u32,
-    pub border: Range<usize>,
-    /// The border by neighbour.
+    /// The faces that it shares, by neighbour.
     pub links: Vec<(usize, Range<usize>)>,
+    /// The halo's run of those faces, if there are any, and its runs of the others.
+    pub border: Range<usize>,
     pub interior: Range<usize>,
 }
 
 /// Which of an actor's free faces it shares, and with whom.
 pub struct Halo {
     pub waves: Vec<Wave>,
+    /// The free faces in pieces of one level, which are all shared or all not. Messages move on between two pieces.
+    pub runs: Vec<Range<usize>>,
     /// Each neighbour, with the faces in the order that it has them in too.
     pub neighbours: Vec<(usize, Vec<usize>)>,
     shared: Vec<bool>,
@@ -37,18 +45,24 @@ pub struct Halo {
 
 impl Halo {
     /// From the level and the neighbour of each face, sorted by both with the faces that have none last.
-    pub fn new(places: impl Iterator<Item = (u32, Option<usize>)>, overlap: bool) -> Self {
+    pub fn new(places: impl Iterator<Item = (u32, Option<usize>)>, face_size: usize, overlap: bool) -> Self {
         let (mut waves, mut neighbours) = (Vec::<Wave>::new(), BTreeMap::<_, Vec<_>>::new());
-        let mut shared = Vec::new();
+        let (mut runs, mut shared) = (Vec::<Range<usize>>::new(), Vec::new());
         for (face, (level, peer)) in places.enumerate() {
             if waves.last().is_none_or(|wave| wave.level != level) {
-                waves.push(Wave { level, border: face..face, links: Vec::new(), interior: face..face });
+                let none = runs.len()..runs.len();
+                waves.push(Wave { level, links: Vec::new(), border: none.clone(), interior: none });
             }
             let wave = waves.last_mut().expect("the first face starts a wave");
-            wave.interior.end += 1;
+            let own_runs = if peer.is_some() { &wave.border } else { &wave.interior };
+            match runs.last_mut().filter(|_| !own_runs.is_empty()) {
+                Some(run) if peer.is_some() || run.len() < (RUN_UNKNOWNS / face_size).max(LEAST_RUN) => run.end += 1,
+                _ => runs.push(face..face + 1),
+            }
+            wave.interior.end = runs.len();
             shared.push(peer.is_some());
             if let Some(peer) = peer {
-                (wave.border.end, wave.interior.start) = (face + 1, face + 1);
+                (wave.border.end, wave.interior.start) = (runs.len(), runs.len());
                 neighbours.entry(peer).or_default().push(face);
                 match wave.links.last_mut() {
                     Some((last, faces)) if *last == peer => faces.end += 1,
@@ -56,16 +70,27 @@ impl Halo {
                 }
             }
         }
-        Self { waves, neighbours: neighbours.into_iter().collect(), shared, overlap, packed: RefCell::default() }
+        Self { waves, runs, neighbours: neighbours.into_iter().collect(), shared, overlap, packed: RefCell::default() }
     }
 
     pub fn is_shared(&self, face: usize) -> bool {
         self.shared.get(face) == Some(&true)
     }
 
-    /// The faces of one part, in runs that are short enough to keep the messages moving between them.
-    pub fn runs(&self, part: Part) -> impl DoubleEndedIterator<Item = Range<usize>> {
-        self.waves.iter().flat_map(move |wave| runs(if part == Part::Border { &wave.border } else { &wave.interior }))
+    /// The numbers of one part's runs.
+    pub fn runs_of(&self, part: Part) -> impl Iterator<Item = usize> {
+        self.waves.iter().flat_map(move |wave| if part == Part::Border { &wave.border } else { &wave.interior }.clone())
+    }
+
+    /// The terms that `row` appends for each face, by run. Within a run they go by block, so that each is loaded once.
+    pub fn terms(&self, mut row: impl FnMut(usize, &mut Vec<Term>)) -> Lists<Term> {
+        let (mut lists, mut terms) = (Lists::default(), Vec::new());
+        for run in &self.runs {
+            run.clone().for_each(|face| row(face, &mut terms));
+            terms.sort_unstable_by_key(|term| u64::from(term.block) << 32 | u64::from(term.row));
+            lists.push(terms.drain(..));
+        }
+        lists
     }
 
     /// Adds the neighbours' values to ours, in a vector with `size` numbers for each face.
@@ -114,11 +139,4 @@ impl Halo {
         }
         Ok(())
     }
-}
-
-/// Cuts a range into pieces of a few microseconds' work or more.
-pub fn runs(faces: &Range<usize>) -> impl DoubleEndedIterator<Item = Range<usize>> + use<> {
-    const LENGTH: usize = 128;
-    let end = faces.end;
-    faces.clone().step_by(LENGTH).map(move |first| first..end.min(first + LENGTH))
 }

@@ -5,16 +5,17 @@ use std::collections::BTreeMap;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
-use crate::algebra::{BlockRows, BlockStore, Precision, invert};
+use crate::algebra::{BlockStore, Lists, Precision, Term, invert};
 
 /// For each block row, its blocks by column.
 pub type BlockMatrix = Vec<BTreeMap<u32, Mat<f64>>>;
 
 pub struct Ilu {
-    lower: BlockRows,
+    /// Each row on its own, as row 0.
+    lower: Lists<Term>,
     /// The inverse of each pivot, as a row of one block.
-    pivots: BlockRows,
-    upper: BlockRows,
+    pivots: Lists<Term>,
+    upper: Lists<Term>,
     blocks: BlockStore,
     sums: Vec<f64>,
 }
@@ -37,18 +38,18 @@ impl Ilu {
         }
 
         let mut blocks = BlockStore::new(size, size, matrix.iter().map(BTreeMap::len).sum(), Precision::Double);
-        let ([mut lower, mut pivots, mut upper], mut numbers) = (<[BlockRows; 3]>::default(), 0..);
+        let ([mut lower, mut pivots, mut upper], mut numbers) = (<[Lists<Term>; 3]>::default(), 0..);
         for (i, row) in (0..).zip(matrix) {
-            let mut pairs = Vec::new();
+            let mut terms = Vec::new();
             for ((column, block), number) in row.into_iter().zip(&mut numbers) {
                 let columns = blocks.block_mut(number).chunks_mut(size).enumerate();
                 columns.for_each(|(j, values)| values.copy_from_slice(block.col_as_slice(j)));
-                pairs.push([column, number]);
+                terms.push(Term { row: 0, column, block: number });
             }
-            let pivot = pairs.partition_point(|&[column, _]| column < i);
-            lower.push(pairs[..pivot].iter().copied());
-            pivots.push([[0, pairs[pivot][1]]]);
-            upper.push(pairs[pivot + 1..].iter().copied());
+            let pivot = terms.partition_point(|term| term.column < i);
+            lower.push(terms[..pivot].iter().copied());
+            pivots.push([Term { column: 0, ..terms[pivot] }]);
+            upper.push(terms[pivot + 1..].iter().copied());
         }
         Ok(Self { lower, pivots, upper, blocks, sums: vec![0.0; size] })
     }

@@ -107,7 +107,7 @@ impl TraceSolver {
         };
         let settings = &domain.problem.case.solver;
         gmres.residual().copy_from_slice(b);
-        operator.weigh(domain.face_size(), gmres.residual());
+        operator.weigh(domain, gmres.residual());
         let Some((unit, mut starts_from_zero)) = normalise(actor, gmres.residual(), x)? else {
             x.fill(0.0);
             *outcome = Convergence { converged: true, history: vec![0.0], ..Convergence::default() };

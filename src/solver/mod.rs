@@ -26,7 +26,7 @@ mod system;
 
 pub use domain::{Distribution, Domain};
 pub use footprint::{Census, Footprint};
-pub use halo::Wave;
+pub use halo::Halo;
 pub use iteration::{Convergence, TraceSolver};
 pub use pool::pooled;
 pub use product::ProductTally;

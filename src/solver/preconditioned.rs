@@ -88,14 +88,14 @@ impl Preconditioned {
     }
 
     /// Applies W.
-    pub fn weigh(&mut self, size: usize, vector: &mut [f64]) {
-        for (face, (values, scale)) in vector.chunks_exact_mut(size).zip(&self.scales).enumerate() {
-            if let Inverse::Face(diagonal) = &self.inverse {
-                self.unscaled[..size].copy_from_slice(values);
-                diagonal.solve(face, &self.unscaled, values);
-            }
-            values.iter_mut().for_each(|value| *value *= scale);
+    pub fn weigh(&mut self, domain: &Domain, vector: &mut [f64]) {
+        if let Inverse::Face(diagonal) = &self.inverse {
+            self.unscaled.copy_from_slice(vector);
+            (0..domain.halo.runs.len()).for_each(|run| diagonal.solve(domain, run, &self.unscaled, vector));
         }
+        dispatch!(|_simd| for (values, scale) in vector.chunks_exact_mut(domain.face_size()).zip(&self.scales) {
+            values.iter_mut().for_each(|value| *value *= scale);
+        });
     }
 
     /// Collective. Sets `direction` from a vector.
@@ -128,7 +128,7 @@ impl Preconditioned {
             Inverse::Sweeps(sweeps) if self.fused => sweeps.product(actor, domain, &self.unscaled, &self.direction, w),
             _ => self.product.apply(actor, terms, &self.direction, w, local_seconds),
         })?;
-        self.weigh(domain.face_size(), w);
+        self.weigh(domain, w);
         Ok(())
     }
 
@@ -143,7 +143,7 @@ impl Preconditioned {
     ) -> Result<()> {
         timed(tally, |local_seconds| self.product.apply(actor, terms, x, r, local_seconds))?;
         r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
-        self.weigh(terms.0.face_size(), r);
+        self.weigh(terms.0, r);
         Ok(())
     }
 }
@@ -157,12 +157,18 @@ fn timed(tally: &mut ProductTally, product: impl FnOnce(&mut f64) -> Result<()>)
 }
 
 /// Adds the mean size of a group's diagonal entries on each side to the faces there.
+///
+/// A side that carries far less than another, as one along a fast flow does, matters that much less to u. It is given
+/// some of that relief, and no more, so that the diffusive flux stays accurate too.
 fn add_diagonals(domain: &Domain, system: &System, group: usize, matrix: &Table, sums: &mut [f64]) {
-    let size = domain.face_size();
-    for side in 0..matrix.rows() / size {
-        let mean = (side * size..(side + 1) * size).map(|i| matrix[(i, i)].abs()).sum::<f64>() / size as f64;
+    const MOST_RELIEF: f64 = 100.0;
+    let (size, sides) = (domain.face_size(), 0..matrix.rows() / domain.face_size());
+    let mean = |side: usize| (side * size..(side + 1) * size).map(|i| matrix[(i, i)].abs()).sum::<f64>() / size as f64;
+    let largest = sides.clone().map(mean).fold(0.0, f64::max);
+    for side in sides {
+        let diagonal = largest.min(MOST_RELIEF * mean(side));
         let faces = system.groups[group].members.clone().map(|member| system.ports(member)[side].face as usize);
-        faces.filter(|&face| face < domain.free).for_each(|face| sums[face] += mean);
+        faces.filter(|&face| face < domain.free).for_each(|face| sums[face] += diagonal);
     }
 }
 

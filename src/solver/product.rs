@@ -70,9 +70,9 @@ impl Product {
                     *local_seconds += started.elapsed().as_secs_f64();
                 }
                 Self::Assembled(matrix) => {
-                    for faces in domain.halo.runs(part) {
+                    for run in domain.halo.runs_of(part) {
                         actor.progress()?;
-                        matrix.add_product(faces, x, w);
+                        matrix.add_product(domain.halo.runs[run].clone(), x, w);
                     }
                 }
             }

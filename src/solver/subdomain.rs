@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use super::assembled::Assembled;
 use super::domain::Domain;
 use super::ilu::{BlockMatrix, Ilu};
-use crate::algebra::{PivotedLu, SolveScratch};
+use crate::algebra::{PivotedLu, SolveScratch, Term};
 use crate::mesh::FaceId;
 use crate::{Error, Result};
 
@@ -107,7 +107,7 @@ fn places(faces: &[FaceId]) -> FxHashMap<FaceId, usize> {
 fn pack_rows(domain: &Domain, assembled: &mut Assembled, rows: &[usize]) -> Vec<f64> {
     let mut packed = Vec::new();
     for &row in rows {
-        for &[column, block] in assembled.rows.get(row) {
+        for &Term { column, block, .. } in assembled.rows.get(row) {
             packed.extend([row, column as usize].map(|face| f64::from(domain.faces[face].0)));
             packed.extend_from_slice(assembled.blocks.block_mut(block));
         }

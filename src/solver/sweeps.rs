@@ -18,10 +18,9 @@ use super::coarse::{Coarse, CoarseSums};
 use super::cut::Cut;
 use super::diagonal::{DiagonalSums, InverseDiagonal};
 use super::domain::Domain;
-use super::halo::runs;
 use super::system::{Contact, System};
 use crate::Result;
-use crate::algebra::{BlockRows, BlockStore, Lists, Precision, Table};
+use crate::algebra::{BlockStore, Lists, Precision, Table, Term, dispatch};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Direction {
@@ -32,7 +31,8 @@ enum Direction {
 /// L or U.
 struct Triangle {
     direction: Direction,
-    rows: BlockRows,
+    /// For each run of the halo.
+    terms: Lists<Term>,
     blocks: BlockStore,
     /// Pᵀ L or U P, with the same numbers as `blocks`.
     thin: BlockStore,
@@ -67,43 +67,30 @@ impl Triangle {
         precision: Precision,
         multilevel: bool,
     ) -> Self {
-        let (mut rows, mut row) = (BlockRows::default(), Vec::new());
         let (mut known, mut cuts) = (FxHashMap::default(), Vec::new());
-        for face in 0..domain.free {
+        let terms = domain.halo.terms(|face, terms| {
             let columns = if direction == Direction::Forward { 0..face } else { face + 1..domain.free };
             for &Contact { group, member, side } in contacts.get(face) {
-                let ports = system.ports(member as usize);
+                let (ports, may_repeat) =
+                    (system.ports(member as usize), system.groups[group as usize].members.len() > 1);
                 for (port, other) in ports.iter().zip(0..).filter(|(port, _)| columns.contains(&(port.face as usize))) {
                     let (cut, next) = (Cut::new(ports, [side, other]), cuts.len() as u32);
-                    let may_repeat = system.groups[group as usize].members.len() > 1;
                     let block = if may_repeat { *known.entry((group, cut)).or_insert(next) } else { next };
                     if block == next {
                         cuts.push((group, (cut, block)));
                     }
-                    row.push([port.face, block]);
+                    terms.push(Term { row: face as u32, column: port.face, block });
                 }
             }
-            if direction == Direction::Backward {
-                row.reverse();
-            }
-            rows.push(row.drain(..));
-        }
+        });
         let (count, size, vertices) = (cuts.len(), domain.face_size(), domain.element.dimension());
-        let mut thin = [vertices, size];
-        if direction == Direction::Backward {
-            // Blocks lie in the order of their use, so that memory streams.
-            let blocks = rows.items_mut().iter_mut().map(|[_, block]| block);
-            blocks
-                .chain(cuts.iter_mut().map(|(_, (_, block))| block))
-                .for_each(|block| *block = count as u32 - 1 - *block);
-            thin.reverse();
-        }
+        let [rows, columns] = if direction == Direction::Forward { [vertices, size] } else { [size, vertices] };
         Self {
-            direction,
-            rows,
             blocks: BlockStore::new(size, size, count, precision),
-            thin: BlockStore::new(thin[0], thin[1], if multilevel { count } else { 0 }, precision),
+            thin: BlockStore::new(rows, columns, if multilevel { count } else { 0 }, precision),
             cuts: Lists::grouped(system.groups.len(), &cuts),
+            direction,
+            terms,
         }
     }
 
@@ -117,57 +104,36 @@ impl Triangle {
         [rest, x]: [&mut [f64]; 2],
     ) -> Result<()> {
         let _span = trace_span!("sweep").entered();
-        let (size, waves) = (domain.face_size(), &domain.halo.waves);
-        let span = |faces: &std::ops::Range<usize>| faces.start * size..faces.end * size;
-        if partial.is_empty() {
-            rest.fill(0.0)
-        } else {
-            rest.copy_from_slice(partial)
-        }
-        for wave in self.in_order(0..waves.len()).map(|wave| &waves[wave]) {
-            if !wave.links.is_empty() {
-                self.add_product(-1.0, wave.border.clone(), size, x, rest);
-                wave.links.iter().for_each(|(peer, faces)| actor.send(*peer, &rest[span(faces)]));
+        let (waves, span) = (&domain.halo.waves, |run: usize| domain.span(&domain.halo.runs[run]));
+        let begin = |run: usize, x: &[f64], rest: &mut [f64]| {
+            match partial.get(span(run)) {
+                Some(partial) => rest[span(run)].copy_from_slice(partial),
+                None => rest[span(run)].fill(0.0),
+            }
+            self.blocks.add_products(-1.0, self.terms.get(run), x, rest);
+        };
+        let end = |run: usize, x: &mut [f64], rest: &mut [f64]| {
+            add(&rhs[span(run)], &mut rest[span(run)]);
+            diagonal.solve(domain, run, rest, x);
+        };
+        for step in 0..waves.len() {
+            let wave = &waves[if self.direction == Direction::Forward { step } else { waves.len() - 1 - step }];
+            for run in wave.border.clone() {
+                begin(run, x, rest);
+                wave.links.iter().for_each(|(peer, faces)| actor.send(*peer, &rest[domain.span(faces)]));
                 actor.flush();
             }
-            let mut runs = runs(&wave.interior);
-            while let Some(faces) = if self.direction == Direction::Forward { runs.next() } else { runs.next_back() } {
+            for run in wave.interior.clone() {
                 actor.progress()?;
-                for face in self.in_order(faces) {
-                    let rest = &mut rest[face * size..][..size];
-                    add(&rhs[face * size..], rest);
-                    self.blocks.add_products(-1.0, self.rows.get(face), x, rest);
-                    diagonal.solve(face, rest, &mut x[face * size..][..size]);
-                }
+                begin(run, x, rest);
+                end(run, x, rest);
             }
             for (peer, faces) in &wave.links {
-                actor.receive(*peer, |theirs| add(theirs, &mut rest[span(faces)]))?;
-                add(&rhs[span(faces)], &mut rest[span(faces)]);
-                for face in faces.clone() {
-                    diagonal.solve(face, &rest[face * size..], &mut x[face * size..][..size]);
-                }
+                actor.receive(*peer, |theirs| add(theirs, &mut rest[domain.span(faces)]))?;
             }
+            wave.border.clone().for_each(|run| end(run, x, rest));
         }
         Ok(())
-    }
-
-    fn add_product(&self, factor: f64, faces: std::ops::Range<usize>, size: usize, x: &[f64], w: &mut [f64]) {
-        for face in self.in_order(faces) {
-            self.blocks.add_products(factor, self.rows.get(face), x, &mut w[face * size..]);
-        }
-    }
-
-    /// `w −= thin * x`, where `w` has `size` numbers for each face.
-    fn subtract_thin(&self, size: usize, x: &[f64], w: &mut [f64]) {
-        for face in self.in_order(0..self.rows.count()) {
-            self.thin.add_products(-1.0, self.rows.get(face), x, &mut w[face * size..]);
-        }
-    }
-
-    #[inline(always)]
-    fn in_order(&self, range: std::ops::Range<usize>) -> impl Iterator<Item = usize> + use<> {
-        let (forward, mirror) = (self.direction == Direction::Forward, range.start + range.end);
-        range.map(move |k| if forward { k } else { mirror - 1 - k })
     }
 }
 
@@ -225,9 +191,9 @@ impl Sweeps {
         {
             let _span = trace_span!("coarse").entered();
             let correction =
-                coarse.correct(actor, |moments| lower.subtract_thin(domain.element.dimension(), z, moments))?;
+                coarse.correct(actor, |moments| lower.thin.add_products(-1.0, lower.terms.items(), z, moments))?;
             lifted.fill(0.0);
-            upper.subtract_thin(domain.face_size(), correction, lifted);
+            upper.thin.add_products(-1.0, upper.terms.items(), correction, lifted);
         }
         lower.sweep(actor, domain, diagonal, [smoothed, lifted], [rest, z])
     }
@@ -241,9 +207,9 @@ impl Sweeps {
             w.fill(0.0)
         }
         domain.halo.overlapped(actor, size, w, |actor, part, w| {
-            for faces in domain.halo.runs(part).rev() {
+            for run in domain.halo.runs_of(part) {
                 actor.progress()?;
-                upper.add_product(1.0, faces, size, z, w);
+                upper.blocks.add_products(1.0, upper.terms.get(run), z, w);
             }
             Ok(())
         })?;
@@ -252,7 +218,6 @@ impl Sweeps {
     }
 }
 
-#[inline(always)]
 fn add(terms: &[f64], sums: &mut [f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+    dispatch!(|_simd| sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term));
 }

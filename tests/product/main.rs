@@ -1,13 +1,21 @@
 //! Tests that use the built command as a user would. They are one target, so that it is linked once.
 
+mod accuracy;
+mod adapt;
+mod cases;
 mod command_line;
 mod examples;
 mod faults;
 mod grids;
 mod input;
+mod library;
 mod manual;
+mod physics;
+mod planning;
 mod profiling;
 mod results;
+mod solvers;
 mod study;
 mod support;
 mod topology;
+mod transient;

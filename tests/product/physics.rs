@@ -1,0 +1,106 @@
+//! Periodic and insulated problems, mistakes in the physics, and published benchmarks.
+
+use std::path::Path;
+
+use crate::cases::{assert_near, manufactured};
+use crate::support::{Finished, Folder, REPOSITORY};
+
+const INSULATED: &str = r#"
+    mesh.box = [4, 4]
+    discretization = { m = 3, p = 4 }
+    equation = { diffusivity = 2, source = "manufactured", exact = "cos(pi*x) * cos(2*pi*y)" }
+    boundary = [{ diffusive_flux = 0 }]
+    solver.tolerance = 1e-11
+    output.fields = false
+"#;
+
+#[test]
+fn a_periodic_box_has_a_wave_of_mean_zero() {
+    let folder = Folder::with_case(
+        r#"
+        mesh = { box = [4, 3], periodic = [["xmin", "xmax"], ["ymin", "ymax"]], refine = 1, refine_where = "x < 0.3" }
+        discretization = { m = 3, p = 4 }
+        equation = { diffusivity = 0.1, velocity = [1, 0.3], source = "manufactured", exact = "sin(2*pi*(x + y) + 1)" }
+        output.fields = false
+        "#,
+    );
+    for (ranks, setting) in [(1, "equation.reaction=1"), (1, "runtime.threads=1"), (3, "runtime.threads=2")] {
+        assert!(folder.solve_on_with(ranks, &[setting]).succeeds().number("error.l2") < 1e-4);
+    }
+}
+
+#[test]
+fn an_insulated_problem_gets_the_mean_zero_or_an_error() {
+    let folder = Folder::with_case(INSULATED);
+    for preconditioner in ["auto", "schwarz", "direct"] {
+        let run = folder.solve_with(&["runtime.threads=3", &format!("solver.preconditioner={preconditioner}")]);
+        assert!(run.number("error.l2") < 1e-5 && run.number("solution.integral").abs() < 1e-12, "{}", run.stdout);
+    }
+    folder.solve_on_with(2, &["equation.source=x"]).fails(2, &["no steady state", "equation.source"]);
+    let through = folder.solve_with(&["equation.source=0", "equation.exact=0.5 - x", "boundary.0.diffusive_flux=2*nx"]);
+    through.is_exact();
+}
+
+#[test]
+fn a_flow_that_thins_u_out_ties_its_level() {
+    let settings = ["equation.velocity=['x', 0]", "equation.exact=3 + x^2 * (3 - 2*x)"];
+    Folder::with_case(INSULATED).solve_with(&settings).is_exact();
+}
+
+#[test]
+fn likely_mistakes_get_a_warning() {
+    let folder = manufactured(2, "x");
+    assert!(!folder.solve_with(&[]).stderr.contains("warning"));
+    assert!(folder.solve_with(&["equation.velocity=['x', 'y']"]).stderr.contains("form = \"advective\""));
+    let closed = folder.solve_with(&["boundary=[{ on = 'xmax', total_flux = 0 }, { value = 1 }]"]);
+    assert!(closed.stderr.contains("diffusive_flux = 0"));
+}
+
+#[test]
+fn impossible_coefficients_are_named_with_their_place() {
+    for (setting, words) in [
+        ("equation.diffusivity=0.5 - x", ["equation.diffusivity", "negative", "element"]),
+        ("equation.diffusivity=[[1, 'x + 0.5'], ['x + 0.5', 1]]", ["equation.diffusivity", "indefinite", "element"]),
+        ("equation.source=sqrt(0.5 - x)", ["equation.source", "NaN", " at ("]),
+        ("equation={ diffusivity = 0 }", ["does not determine u", "element", "diffusivity"]),
+    ] {
+        manufactured(2, "x").solve_on_with(2, &[setting]).fails(2, &words);
+    }
+}
+
+fn benchmark(name: &str, settings: &[&str]) -> Finished {
+    let case = Path::new(REPOSITORY).join("configs/verification").join(name);
+    let arguments = ["run", case.to_str().unwrap(), "--out", "case.out", "--set", "output.fields=false"];
+    Folder::empty().run(&[&arguments, settings].concat()).succeeds()
+}
+
+#[test]
+fn nafems_t3_and_t4_meet_their_targets() {
+    assert!((benchmark("nafems-t3.toml", &[]).number("probes.0.value") - 36.60).abs() < 0.01);
+    assert!((benchmark("nafems-t4.toml", &[]).number("probes.0.value") - 18.25).abs() < 0.01);
+}
+
+#[test]
+fn smith_hutton_has_the_published_outlet_profiles() {
+    for (ratio, profile) in
+        [(100, [1.627, 1.288, 0.869, 0.480, 0.209]), (1_000_000, [1.999, 1.964, 1.000, 0.036, 0.001])]
+    {
+        let run = benchmark("smith-hutton.toml", &["--set", &format!("define.ratio={ratio}")]);
+        for (probe, published) in profile.into_iter().enumerate() {
+            assert!((run.number(&format!("probes.{probe}.value")) - published).abs() < 0.003, "{}", run.stdout);
+        }
+    }
+}
+
+#[test]
+fn hemker_has_the_published_layer_width() {
+    let run = benchmark("hemker.toml", &[]);
+    let probes = run.report["probes"].as_array().unwrap();
+    let profile: Vec<_> =
+        probes.iter().map(|probe| [&probe["at"][1], &probe["value"]].map(|x| x.as_f64().unwrap())).collect();
+    let height = |level: f64| {
+        let [[y0, u0], [y1, u1]] = *profile.windows(2).find(|pair| pair[1][1] < level).unwrap() else { unreachable!() };
+        y0 + (y1 - y0) * (level - u0) / (u1 - u0)
+    };
+    assert_near(height(0.1) - height(0.9), 0.0723, 0.02);
+}

@@ -1,0 +1,78 @@
+//! `check` and `tune`.
+
+use serde_json::Value;
+
+use crate::cases::{SMOOTH, assert_near, manufactured};
+use crate::support::Folder;
+
+fn check(folder: &Folder, arguments: &[&str]) -> Value {
+    serde_json::from_str(&folder.run(&[&["check", "case.toml", "--json"], arguments].concat()).succeeds().stdout)
+        .unwrap()
+}
+
+#[test]
+fn check_counts_the_papers_unknowns_and_solves_nothing() {
+    let folder = manufactured(3, SMOOTH);
+    let published =
+        [(16, [97_920, 38_880, 18_360]), (32, [760_320, 293_760, 132_192]), (64, [5_990_400, 2_280_960, 998_784])];
+    for (edge, counts) in published {
+        for (m, count) in [2, 4, 8].into_iter().zip(counts) {
+            let (cubes, m) = (format!("mesh.box={:?}", [edge / m; 3]), format!("discretization.m={m}"));
+            let found = check(&folder, &["--set", &cubes, "--set", &m, "--set", "equation.source=0", "--memory", "64"]);
+            assert_eq!(found["macro_element_hdg"]["trace_unknowns"], f64::from(count));
+        }
+    }
+    let text = folder.run(&["check", "case.toml"]).succeeds().stdout;
+    assert!(["xmin", "standard HDG", "step 4", "total"].iter().all(|word| text.contains(word)), "{text}");
+    assert!(!folder.path("case.out").exists());
+    folder.run(&["check", "case.toml", "--set", "equation.diffusivity=x - 1"]).fails(2, &["negative"]);
+    folder.run(&["check", "case.toml", "--memory", "0.001"]).fails(2, &["What would make it fit"]);
+}
+
+#[test]
+fn check_knows_the_memory_of_a_run() {
+    let folder = manufactured(3, SMOOTH);
+    let size = [
+        "--set",
+        "mesh.box=[6, 6, 6]",
+        "--set",
+        "discretization.m=4",
+        "--set",
+        "solver.share=false",
+        "--set",
+        "solver.tolerance=1e-6",
+    ];
+    let estimate = check(&folder, &size)["bytes_per_node"].as_f64().unwrap();
+    assert_near(estimate, folder.solve(&size).succeeds().number("memory.peak_bytes"), 0.25);
+}
+
+#[test]
+fn check_partitions_for_a_cluster_and_labels_its_prediction() {
+    let folder = manufactured(3, SMOOTH);
+    let cluster =
+        ["--set", "mesh.box=[6, 6, 6]", "--threads", "3", "--nodes", "4", "--synthetic", "package:2 core:4 pu:2"];
+    let found = check(&folder, &cluster);
+    assert_eq!([&found["layout"]["ranks"], &found["layout"]["actors"]], [8, 24]);
+    assert!(found["layout"]["imbalance"].as_f64().unwrap() < 1.05);
+    assert!(["queue", "shared_memory", "mpi"].iter().all(|link| found["layout"]["bytes"][link].as_u64() > Some(0)));
+    let slow = check(&folder, &[&cluster[..], &["--latency", "10"]].concat());
+    assert!(slow["prediction"]["seconds"]["reductions"].as_f64() > Some(60.0));
+    assert!(folder.run(&[&["check", "case.toml"], &cluster[..]].concat()).succeeds().stdout.contains("Prediction"));
+    folder.run(&["check", "case.toml", "--synthetic", "lots of cores"]).fails(2, &["lots of cores"]);
+}
+
+#[test]
+fn tune_ranks_its_candidates_and_its_advice_runs() {
+    let folder = manufactured(2, SMOOTH);
+    let launcher = format!("{} -n {{ranks}}", crate::support::launcher().join(" "));
+    let text = folder
+        .run(&["tune", "case.toml", "--threads", "2", "--repeat", "1", "--launcher", &launcher])
+        .succeeds()
+        .stdout;
+    assert!(["condensed", "assembled", "scatter", "1 × 1"].iter().all(|word| text.contains(word)), "{text}");
+    assert!(!text.contains("failed"), "{text}");
+    let advice = text.lines().last().unwrap().split_once("macrohdg run").unwrap().1.replace('\'', "");
+    let tuned = folder.run(&[&["run"], &advice.split_whitespace().collect::<Vec<_>>()[..]].concat()).succeeds();
+    assert_eq!(tuned.number("mesh.elements"), 48.0);
+    folder.run(&["tune", "case.toml", "--set", "equation.diffusivity=x - 1"]).fails(2, &["negative"]);
+}

@@ -1,0 +1,204 @@
+"""The benchmarks of tools/bench. Each prints a table, and times are compared only within one run."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from product import ROOT, Run, Settings, check, machine, run, table
+
+LAYER = "bench/layer.toml"
+ADVECTIVE: Settings = {"define.kappa": 1e-8, "define.width": 0.1, "define.swirl": 0, "runtime.threads": 2}
+DIFFUSIVE: Settings = {**ADVECTIVE, "define.kappa": 0.4, "define.width": 0.4}
+GENERAL: Settings = {**ADVECTIVE, "define.kappa": 1e-3, "define.swirl": 0.5}
+LARGEST: Settings = {**ADVECTIVE, "discretization.m": 8}
+EXACT: Settings = {"equation.exact": "layer"}
+REPEATS = 5
+
+missed: list[str] = []
+
+
+def verdict(name: str, value: float, least: float = 0, most: float = float("inf")) -> str:
+    """The bound on a figure, marked if the figure misses it."""
+    bound = f"≥ {least:g}" if least else f"≤ {most:g}"
+    if least <= value <= most:
+        return bound
+    missed.append(name)
+    return f"{bound} MISSED"
+
+
+def quickest(*runs: Callable[[], Run], key: Callable[[Run], float] = lambda run: run.wall) -> list[Run]:
+    """The best of each, taken in turns so that a slow spell of the machine meets them all."""
+    rounds = [[each() for each in runs] for _ in range(REPEATS)]
+    return [min(repeats, key=key) for repeats in zip(*rounds, strict=True)]
+
+
+def layer(settings: Settings, ranks: int = 1, extra: Sequence[str] = ()) -> Callable[[], Run]:
+    return lambda: run(LAYER, settings, ranks, extra)
+
+
+def peer(scratch: Path, only: str) -> str:
+    mesh = scratch / "cube.msh"
+    subprocess.run(["gmsh", "-3", "-v", "1", ROOT / "configs/bench/cube.geo", "-o", mesh], check=True)
+    unstructured = {**GENERAL, "discretization.m": 2, "mesh": {"file": str(mesh)}}
+    contests: list[tuple[str, Settings, str, Settings, float]] = [
+        ("advective", ADVECTIVE, "hdg", ADVECTIVE, 60),
+        ("diffusive", DIFFUSIVE, "hdg", DIFFUSIVE, 100),
+        ("diffusive", DIFFUSIVE, "h1", DIFFUSIVE, 3),
+        ("general", GENERAL, "hdg", GENERAL, 15),
+        ("unstructured", unstructured, "hdg", unstructured, 15),
+        ("largest", LARGEST, "hdg", {**ADVECTIVE, "discretization.m": 2}, 1),
+    ]
+    rows = []
+    for name, ours, method, theirs, least in (contest for contest in contests if only in ("", contest[0])):
+        grid = run(LAYER, {**theirs, "discretization.p": 1, "output.fields": True}, out=scratch)
+        numbers = [str(theirs[f"define.{key}"]) for key in ("kappa", "width", "swirl")]
+        command = [sys.executable, str(Path(__file__).with_name("peer.py")), str(scratch / "solution.vtu"), method]
+        other = json.loads(subprocess.check_output([*command, *numbers], cwd=scratch).splitlines()[-1])
+        [own], error = quickest(layer(ours)), run(LAYER, {**ours, **EXACT})["error.l2"]
+        ratio, estimate = other["seconds"] / own.wall, check(LAYER, ours)["bytes_per_node"] / 2**30
+        rows.append(
+            [name, own["mesh.elements"], own.wall, own.gibibytes, estimate, error]
+            + [f"{method.upper()} on {grid['mesh.elements']:,}", other["seconds"], other["gibibytes"], other["error"]]
+            + [ratio, verdict(f"{name} against {method}", ratio, least)]
+        )
+    ours_header = ["case", "tetrahedra", "seconds", "GiB", "`check`'s GiB", "L2 error"]
+    return table([*ours_header, "NGSolve", "seconds", "GiB", "L2 error", "ratio", "bound"], rows)
+
+
+def roofs() -> list[float]:
+    """The two cores' matrix-multiply rate and bandwidth together, by OpenBLAS."""
+    script, environment = str(Path(__file__).with_name("roofs.py")), {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    cores = [
+        subprocess.Popen([sys.executable, script, str(cpu)], stdin=-1, stdout=-1, bufsize=0, env=environment)
+        for cpu in sorted(os.sched_getaffinity(0))[:2]
+    ]
+    pipes = [(core.stdout, core.stdin) for core in cores if core.stdout and core.stdin]
+    for _ in range(2):
+        for ready, _start in pipes:
+            ready.readline()
+        for _ready, start in pipes:
+            start.write(b"\n")
+    return [sum(rates) for rates in zip(*(json.loads(core.communicate()[0]) for core in cores), strict=True)]
+
+
+def limits(_scratch: Path, _only: str) -> str:
+    product = {"solver.operator": "condensed", "solver.preconditioner": "face", "solver.max_iterations": 40}
+    runs = quickest(layer({**DIFFUSIVE, **product}), layer({**GENERAL, **product}), key=lambda run: run["seconds.products"])
+    entries = (4 * 45) ** 2
+    rows = []
+    kinds = [("shared, GFLOP/s", 2, 0.6), ("unshared, GB/s", 8, 0.7)]
+    for (name, per_entry, least), each, roof in zip(kinds, runs, roofs(), strict=True):
+        rate = per_entry * entries * each["mesh.macro_elements"] * each["solver.products"] / each["seconds.products"] / 1e9
+        rows.append([name, rate, roof, rate / roof, verdict(name, rate / roof, least)])
+    return table(["condensed product", "macrohdg", "machine", "share", "bound"], rows)
+
+
+def growth(_scratch: Path, _only: str) -> str:
+    rows = []
+    for name, settings, cubes in [
+        ("advective", ADVECTIVE, 8),
+        ("diffusive", DIFFUSIVE, 8),
+        ("diffusive, m = 2", {**DIFFUSIVE, "discretization.m": 2}, 16),
+        ("advective, m = 8", LARGEST, 8),
+    ]:
+        small, large = quickest(*(layer({**settings, "mesh.box": [size] * 3}) for size in (cubes, 2 * cubes)))
+        time, memory = large.wall / small.wall, large.gibibytes / small.gibibytes
+        iterations = f"{small['solver.iterations']} → {large['solver.iterations']}"
+        rows.append(
+            [name, large["mesh.elements"], large.wall, large.gibibytes, iterations]
+            + [time, verdict(f"{name} time", time, most=10), memory, verdict(f"{name} memory", memory, most=9)]
+        )
+    return table(["case", "tetrahedra", "seconds", "GiB", "iterations", "time ×", "bound", "memory ×", "bound"], rows)
+
+
+def runtime(scratch: Path, _only: str) -> str:
+    single = {**GENERAL, "runtime.threads": 1}
+    traced = layer(GENERAL, extra=["--trace", str(scratch / "trace.json")])
+    one, two, ranks, trace = quickest(layer(single), layer(GENERAL), layer(single, 2), traced, key=lambda run: run["seconds.total"])
+
+    # The delay also meets the reductions, which nothing can hide; so the products are timed alone.
+    nodes = {**single, "runtime.ranks_per_node": 1, "solver.operator": "condensed", "solver.preconditioner": "face"}
+    nodes["solver.max_iterations"] = 40
+
+    def product(run: Run) -> float:
+        return float(run["seconds.products"] / run["solver.products"])
+
+    delay = 0.6 * product(layer(nodes, 2)())
+    delayed = {**nodes, "runtime.link_delay": delay}
+    plain, hidden, exposed = quickest(*(layer(each, 2) for each in (nodes, delayed, {**delayed, "runtime.overlap": False})), key=product)
+    inf = float("inf")
+    figures = [
+        ("two actors against one, speed", one["seconds.total"] / two["seconds.total"], 1.7, inf),
+        ("two ranks against two actors, time", ranks["seconds.total"] / two["seconds.total"], 0, 1.1),
+        ("load-balance factor, local", two["runtime.load_balance.local"], 0.95, inf),
+        ("load-balance factor, global", two["runtime.load_balance.global"], 0.95, inf),
+        (f"share hidden of a {1e3 * delay:.1f} ms halo delay", 1 - (product(hidden) - product(plain)) / delay, 0.8, inf),
+        ("the same without overlap", 1 - (product(exposed) - product(plain)) / delay, -inf, 0.2),
+        ("traced against untraced, time", trace["seconds.total"] / two["seconds.total"], 0, 1.03),
+    ]
+    rows = [[name, value, verdict(name, value, least, most).replace("≥ -inf", f"≤ {most}")] for name, value, least, most in figures]
+    return table(["on the general case", "ratio", "bound"], rows)
+
+
+def adapt(_scratch: Path, _only: str) -> str:
+    [best] = quickest(lambda: run("paper/adaptive-3d.toml", {"runtime.threads": 2, "output.fields": False}))
+    share = best["seconds.adapt"] / best["seconds.total"]
+    rows = [
+        ["elements on the last level", best["mesh.elements"], ""],
+        ["seconds for all levels, with their error norms", best.wall, ""],
+        ["share of marking, refining and repartitioning", share, verdict("adapt share", share, most=0.25)],
+    ]
+    for kind, factor in best["runtime.load_balance"].items():
+        rows.append([f"last load-balance factor, {kind}", factor, verdict(f"adaptive {kind} balance", factor, 0.9)])
+    return table(["the paper's adaptive 3D run", "", "bound"], rows)
+
+
+def steps(_scratch: Path, _only: str) -> str:
+    rows = []
+    for count in (1, 10):
+        each = run(LAYER, {**GENERAL, "time": {"step": 0.01, "end": 0.01 * count}})
+        setup = each["seconds.setup"] - each["seconds.load"]
+        rows.append([count, each["solver.setups"], verdict("set-ups", each["solver.setups"], most=1), setup, each.wall])
+    return table(["time steps", "set-ups", "bound", "seconds in them", "seconds in all"], rows)
+
+
+def crossovers(_scratch: Path, _only: str) -> str:
+    """What "auto" rests on. Nothing is shared, so that each macro-element's own cost shows."""
+    rows = []
+    for m, cubes in [(1, 10), (2, 6), (4, 3), (6, 2), (8, 1)]:
+        base = {**GENERAL, "discretization.m": m, "mesh.box": [cubes] * 3, "solver.preconditioner": "face"}
+        base |= {"solver.max_iterations": 20, "solver.operator": "factored"}
+        row: list[object] = [m]
+        for flux in ("broken", "continuous"):
+            dense, sparse = (run(LAYER, {**base, "discretization.flux": flux, "solver.local": lu}) for lu in ("dense", "sparse"))
+            row.append(dense["seconds.local"] / sparse["seconds.local"])
+        for shared in (GENERAL, DIFFUSIVE):
+            forms = [run(LAYER, {**base, **shared, "solver.operator": form}) for form in ("condensed", "factored")]
+            row.append(forms[0]["seconds.products"] / forms[1]["seconds.products"])
+        rows.append(row)
+    header = ["m", "dense / sparse LU", "with the continuous flux", "condensed / factored product", "when shared"]
+    return table(header, rows)
+
+
+PARTS = {part.__name__: part for part in (peer, limits, growth, runtime, adapt, steps, crossovers)}
+
+
+def main() -> None:
+    wanted = [argument.partition(":")[::2] for argument in sys.argv[1:] or PARTS]
+    if any(name not in PARTS for name, _ in wanted):
+        raise SystemExit(f"usage: tools/bench [{' | '.join(PARTS)}]...")
+    print(machine())
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    for name, only in wanted:
+        with tempfile.TemporaryDirectory() as scratch:
+            print(f"\n{name}\n\n{PARTS[name](Path(scratch), only)}", end="", flush=True)
+    if missed:
+        raise SystemExit(f"\nMissed: {'; '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()

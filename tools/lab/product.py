@@ -1,0 +1,81 @@
+"""Runs macrohdg for the benchmarks and the paper's studies, and prints their tables."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+BINARY = os.environ.get("macrohdg", str(ROOT / "target/release/macrohdg"))  # noqa: SIM112
+NOT_CONVERGED = 3
+
+Settings = Mapping[str, object]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The report of a run, and the wall time of its whole process."""
+
+    report: Any
+    wall: float
+
+    def __getitem__(self, key: str) -> Any:  # noqa: ANN401
+        value = self.report
+        for part in key.split("."):
+            value = value[int(part) if part.lstrip("-").isdigit() else part]
+        return value
+
+    @property
+    def gibibytes(self) -> float:
+        return float(self["memory.peak_bytes"]) / 2**30
+
+
+def flags(settings: Settings) -> list[str]:
+    return [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
+
+
+def launcher(ranks: int) -> list[str]:
+    as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    return [] if ranks == 1 else ["mpirun", *as_root, "--oversubscribe", "--bind-to", "none", "-n", str(ranks)]
+
+
+def run(case: str, settings: Settings, ranks: int = 1, extra: Sequence[str] = (), out: Path | None = None) -> Run:
+    """Solves a case of configs/. A solve that does not converge still has a report."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = out or Path(scratch)
+        command = [*launcher(ranks), BINARY, "run", str(ROOT / "configs" / case), "--quiet", "--out", str(folder)]
+        started = time.perf_counter()
+        ended = subprocess.run([*command, *flags(settings), *extra], capture_output=True, text=True)
+        wall = time.perf_counter() - started
+        if ended.returncode not in (0, NOT_CONVERGED):
+            raise SystemExit(f"{case} failed with {dict(settings)}:\n{ended.stderr}")
+        return Run(json.loads((folder / "report.json").read_text()), wall)
+
+
+def check(case: str, settings: Settings, extra: Sequence[str] = ()) -> Run:
+    command = [BINARY, "check", str(ROOT / "configs" / case), "--json", *flags(settings), *extra]
+    return Run(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout), 0.0)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Markdown. Counts get separators, and other numbers three digits."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+        return f"{value:,}" if isinstance(value, int) else str(value)
+
+    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    name = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), "unknown CPU")
+    vectors = next((flag for flag in ("avx512f", "avx2") if any(flag in line for line in lines)), "no AVX")
+    return f"{name} ({vectors}), {len(os.sched_getaffinity(0))} CPUs"
