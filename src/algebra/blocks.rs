@@ -110,25 +110,26 @@ impl Shape {
         out: &mut [f64],
     ) {
         while let Some(&Term { block, .. }) = terms.first() {
-            let alike = terms.iter().take(6).take_while(|term| term.block == block).count();
+            let alike = terms.iter().take(4).take_while(|term| term.block == block).count();
             let entries = &entries[block as usize * self.rows * self.columns..];
             let tile = Tile { simd, shape: self, entries, factor: factor(block as usize), terms, x };
-            // No tile has more sums than twelve of the narrowest registers hold, or as many of the widest.
+            // The sums, a column's entries and the factors must fit in sixteen registers of half a pack.
             let (mut row, is_wide) = (0, S::F64_LANES == LANES);
             while row < self.rows {
                 row += match (alike, (self.rows - row).div_ceil(LANES)) {
-                    (6, 2..) if is_wide => tile.add::<6, 2, 1>(row, out),
-                    (6, _) => tile.add::<6, 1, 1>(row, out),
-                    (3.., 2..) => tile.add::<3, 2, 1>(row, out),
-                    (3.., _) => tile.add::<3, 1, 2>(row, out),
-                    (_, 1) => tile.add::<1, 1, 4>(row, out),
-                    (_, 2) => tile.add::<1, 2, 3>(row, out),
-                    (_, 3) => tile.add::<1, 3, 2>(row, out),
-                    (_, 4 | 5 | 7 | 8) => tile.add::<1, 4, 1>(row, out),
+                    (4, 3 | 5..) if is_wide => tile.add::<4, 3, 1>(row, out),
+                    (4, 2..) if is_wide => tile.add::<4, 2, 1>(row, out),
+                    (4, _) => tile.add::<4, 1, 1>(row, out),
+                    (2.., 2..) => tile.add::<2, 2, 1>(row, out),
+                    (2.., _) => tile.add::<2, 1, 2>(row, out),
+                    (_, 1) => tile.add::<1, 1, 3>(row, out),
+                    (_, 2) => tile.add::<1, 2, 2>(row, out),
+                    (_, 3 | 5) => tile.add::<1, 3, 1>(row, out),
+                    (_, 4 | 7 | 8) => tile.add::<1, 4, 1>(row, out),
                     _ => tile.add::<1, 6, 1>(row, out),
                 };
             }
-            terms = &terms[(alike - alike % 3).max(1)..];
+            terms = &terms[1 << alike.ilog2()..];
         }
     }
 }
