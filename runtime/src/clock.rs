@@ -19,27 +19,28 @@ pub(crate) fn now() -> u64 {
 
 /// Collective. Sets the clock of each machine by that of rank 0, to within the time that a collective takes.
 pub(crate) fn align(world: &dyn World) {
-    const ROUNDS: usize = 8;
-    let machines = world.machines();
-    if machines.iter().all(|&machine| machine == 0) {
-        return;
+    if world.machines().iter().any(|&machine| machine != 0) {
+        OFFSET.fetch_add(lag(world, || now() as i64), Relaxed);
     }
+}
+
+/// Collective. What to add to this machine's `clock` to get that of rank 0.
+fn lag(world: &dyn World, clock: impl Fn() -> i64) -> i64 {
+    const ROUNDS: usize = 8;
     let (mut least, mut most) = (i64::MIN, i64::MAX);
     for _ in 0..ROUNDS {
         // Rank 0 reads its clock between two meetings, and so between any other rank's two readings.
-        let before = now() as i64;
+        let before = clock();
         world.exchange(&());
-        let reference = world.exchange(&now())[0] as i64;
-        (least, most) = (least.max(reference - now() as i64), most.min(reference - before));
+        let reference = world.exchange(&clock())[0];
+        (least, most) = (least.max(reference - clock()), most.min(reference - before));
     }
     // The ranks of a machine have one clock, which stays as it is unless it is shown to be wrong.
-    let bounds = world.exchange(&(least, most));
+    let (bounds, machines) = (world.exchange(&(least, most)), world.machines());
     for (&(low, high), _) in bounds.iter().zip(machines).filter(|&(_, &machine)| machine == machines[world.rank()]) {
         (least, most) = (least.max(low), most.min(high));
     }
-    if !(least..=most).contains(&0) {
-        OFFSET.fetch_add(least.midpoint(most), Relaxed);
-    }
+    if (least..=most).contains(&0) { 0 } else { least.midpoint(most) }
 }
 
 /// Ties the monotonic clock to the wall clock, on which the processes of a machine agree. Of a few tries, the
@@ -52,4 +53,65 @@ fn anchor() -> (Instant, u64) {
     };
     let (_, instant, wall) = read().min(read()).min(read());
     (instant, wall)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Barrier;
+    use std::thread;
+
+    use parking_lot::Mutex;
+
+    use super::*;
+    use crate::world::{Post, Window};
+
+    /// Four threads as the ranks of three machines. The true time is the number of meetings so far.
+    struct Rank<'a>(usize, &'a Barrier, &'a Mutex<[Vec<u8>; 4]>, &'a AtomicI64);
+
+    impl World for Rank<'_> {
+        fn rank(&self) -> usize {
+            self.0
+        }
+
+        fn machines(&self) -> &[usize] {
+            &[0, 1, 1, 3]
+        }
+
+        fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
+            let Self(rank, barrier, table, time) = self;
+            table.lock()[*rank] = bytes.to_vec();
+            time.fetch_add(barrier.wait().is_leader().into(), Relaxed);
+            let all = table.lock().to_vec();
+            barrier.wait();
+            all
+        }
+
+        fn gather(&self, _: &[u8]) -> Option<Vec<Vec<u8>>> {
+            None
+        }
+
+        fn share_memory(&self, _: usize) -> Option<Box<dyn Window>> {
+            None
+        }
+
+        fn open_post(&self) -> Option<Box<dyn Post>> {
+            None
+        }
+
+        fn abort(&self, _: u8) -> ! {
+            panic!("aborted")
+        }
+    }
+
+    #[test]
+    fn clocks_that_are_ahead_or_behind_are_found_out() {
+        let (barrier, table, time) = (&Barrier::new(4), &Mutex::default(), &AtomicI64::new(0));
+        let lags = thread::scope(|scope| {
+            let start = |(rank, error): (usize, i64)| {
+                scope.spawn(move || lag(&Rank(rank, barrier, table, time), || time.load(Relaxed) + error))
+            };
+            [(0, 7), (1, 507), (2, 507), (3, -993)].map(start).map(|rank| rank.join().unwrap())
+        });
+        assert_eq!(lags, [0, -500, -500, 1000]);
+    }
 }

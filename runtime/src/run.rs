@@ -15,9 +15,8 @@ use crate::layout::Layout;
 use crate::links::{Endpoint, Network, PORT_WORDS, PrivateBells, Switchboard, nap};
 use crate::seating::Seating;
 use crate::signals::Signals;
-use crate::trace::{self, Seat};
 use crate::world::World;
-use crate::{Actor, Failure, Options, job};
+use crate::{Actor, Failure, Options, job, trace};
 
 /// That of a main thread, where a spawned thread would get a quarter.
 const STACK_BYTES: usize = 8 << 20;
@@ -115,8 +114,8 @@ impl Run<'_> {
         let common = &self.common;
         let endpoint = Endpoint::new(id, common.layout, self.board, self.network, common.alarm, self.crowded);
         let mut actor = Actor::new(id, common, endpoint);
-        let seat = Seat { id, actors: actor.count(), cpu, crowded: self.crowded };
-        let outcome = trace::on_track(seat, || panic::catch_unwind(AssertUnwindSafe(|| body(&mut actor))));
+        let outcome =
+            trace::on_track(id, actor.count(), cpu, || panic::catch_unwind(AssertUnwindSafe(|| body(&mut actor))));
         let outcome = outcome.unwrap_or_else(|payload| Err(panicked(id, &*payload)));
         actor.flush();
         self.finish(id, outcome.as_ref().err());

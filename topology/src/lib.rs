@@ -32,7 +32,7 @@ mod sysfs;
 pub use affinity::{allowed_cpus, pin};
 pub use cpu_list::format_cpus;
 pub use error::Error;
-pub use limits::{available_memory, cpu_quota, peak_memory};
+pub use limits::{available_memory, cpu_quota, peak_memory, preempted_seconds};
 pub use machine::{Cpu, Machine};
 pub use placement::Placement;
 pub use plan::{Plan, Request};

@@ -19,6 +19,13 @@ pub fn cpu_quota() -> Option<f64> {
     own_groups("cpu").iter().filter_map(|group| quota(group)).min_by(f64::total_cmp)
 }
 
+/// The seconds for which the calling thread has been ready to run while others had its CPU, or 0 where the system does
+/// not tell.
+pub fn preempted_seconds() -> f64 {
+    let statistics = fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
+    statistics.split(' ').nth(1).and_then(|nanoseconds| nanoseconds.parse().ok()).unwrap_or(0.0) / 1e9
+}
+
 fn memory_left(group: &Path) -> Option<u64> {
     let left = |limit, used, reclaimable: [&str; 2]| {
         let (limit, used) = (number(&group.join(limit))?, number(&group.join(used))?);

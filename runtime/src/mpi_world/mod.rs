@@ -117,6 +117,7 @@ impl World for MpiWorld {
     }
 
     fn abort(&self, status: u8) -> ! {
-        self.all.abort(status.into())
+        // On any other communicator, MPICH ends the caller alone.
+        SimpleCommunicator::world().abort(status.into())
     }
 }

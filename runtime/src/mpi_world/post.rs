@@ -127,7 +127,7 @@ impl Drop for MpiPost {
     /// Takes in all that is still on the way, so that nothing of this run reaches the next.
     fn drop(&mut self) {
         if thread::panicking() {
-            self.all.abort(1);
+            SimpleCommunicator::world().abort(1);
         }
         let mut expected = 0u64;
         self.all.reduce_scatter_block_into(&self.sent[..], &mut expected, SystemOperation::sum());

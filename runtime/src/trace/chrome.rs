@@ -14,6 +14,8 @@ use crate::Failure;
 const FORMAT: u64 = 1;
 /// Thirty years. Beyond it a time is damage, and below it no sum overflows.
 const MAX_SECONDS: f64 = 1e9;
+/// A longer name is damage too, and no table could hold it.
+const MAX_NAME_BYTES: usize = 1000;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -97,7 +99,7 @@ impl Trace {
                 }
                 _ => Some(()),
             };
-            added.ok_or_else(|| Failure::refused(format!("event {number} has a bad track, time or partner")))?;
+            added.ok_or_else(|| Failure::refused(format!("event {number} has a bad name, track, time or partner")))?;
         }
         trace.sort_spans();
         Ok(trace)
@@ -105,7 +107,8 @@ impl Trace {
 
     /// `starts` holds the track and the time of each message that has yet to finish.
     fn add(&mut self, track: usize, event: Event, starts: &mut HashMap<usize, (usize, f64)>) -> Option<()> {
-        let (name, time) = (event.name.into_owned(), from_microseconds(event.ts)?);
+        let name = Some(event.name.into_owned()).filter(|name| name.len() <= MAX_NAME_BYTES)?;
+        let time = from_microseconds(event.ts)?;
         match &*event.ph {
             "X" => {
                 let end = from_microseconds(event.ts + event.dur?).filter(|&end| end >= time)?;
@@ -177,8 +180,9 @@ fn thread_of(track: &Track) -> (usize, usize) {
 }
 
 fn is_sound(track: &Track) -> bool {
-    let times = track.totals.iter().map(|total| total.seconds).chain(track.spans_until).chain(track.messages_until);
-    times.into_iter().all(|time| (0.0..MAX_SECONDS).contains(&time))
+    let others = [Some(track.preempted), track.spans_until, track.messages_until].into_iter().flatten();
+    track.totals.iter().map(|total| total.seconds).chain(others).all(|time| (0.0..MAX_SECONDS).contains(&time))
+        && track.totals.iter().flat_map(|total| &total.path).all(|name| name.len() <= MAX_NAME_BYTES)
 }
 
 /// To whole nanoseconds, which keeps the numbers short.
@@ -213,6 +217,8 @@ mod tests {
     fn damage_is_named() {
         for (from, to, reason) in [
             (r#""format":1"#, r#""format":2"#, "format is 2"),
+            (r#"["product"#, &format!(r#"["{}"#, "x".repeat(70_000)), "actor 0"),
+            (r#":"product"#, &format!(r#":"{}"#, "x".repeat(70_000)), "name"),
             ("otherData", "metadata", "otherData"),
             (r#""dur":"#, r#""dur":-"#, "event 4"),
             (r#""ph":"s""#, r#""ph":"i""#, "partner"),

@@ -58,7 +58,7 @@ impl Room {
 pub(super) struct Diary {
     pub actor: Option<usize>,
     pub cpu: Option<usize>,
-    pub crowded: bool,
+    pub preempted: f64,
     pub born: u64,
     pub places: Vec<Place>,
     /// Place, start and end.

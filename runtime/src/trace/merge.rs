@@ -35,7 +35,7 @@ fn merge(diaries: &[(usize, Diary)]) -> Trace {
             rank: *rank,
             actor: diary.actor,
             cpu: diary.cpu,
-            crowded: diary.crowded,
+            preempted: diary.preempted,
             spans_until: diary.span_room.full_since.map(time),
             messages_until: diary.message_room.full_since.map(time),
             totals,

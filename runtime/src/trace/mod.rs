@@ -28,7 +28,7 @@ use serde::{Deserialize, Serialize};
 
 pub use analysis::{Efficiency, Overlap};
 pub use recorder::Recorder;
-pub(crate) use recorder::{Seat, begin_run, is_recording, on_track, received, sent};
+pub(crate) use recorder::{begin_run, is_recording, on_track, received, sent};
 
 /// The name of the span in which an actor waits for others.
 pub const WAIT: &str = "wait";
@@ -57,8 +57,8 @@ pub struct Track {
     pub actor: Option<usize>,
     /// The CPU that it was pinned to.
     pub cpu: Option<usize>,
-    /// Whether it took turns on a CPU with other actors, so that its spans include their work.
-    pub crowded: bool,
+    /// The seconds for which an actor was ready to run while other threads had its CPU. Its spans include them.
+    pub preempted: f64,
     /// When the room for spans ran out. Only long ones are listed after that.
     pub spans_until: Option<f64>,
     /// When the room for messages and waits ran out.

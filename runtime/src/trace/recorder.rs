@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::{mem, ptr};
 
+use macrohdg_topology::preempted_seconds;
 use parking_lot::Mutex;
 use tracing::level_filters::LevelFilter;
 use tracing::span::{Attributes, Id, Record};
@@ -113,25 +114,19 @@ pub(crate) fn begin_run() {
     RUN.fetch_add(1, Relaxed);
 }
 
-/// An actor, and where it runs.
-pub(crate) struct Seat {
-    pub id: usize,
-    pub actors: usize,
-    pub cpu: Option<usize>,
-    pub crowded: bool,
-}
-
-/// Records `work` as the doing of an actor. An actor's runs follow each other on one track.
-pub(crate) fn on_track<T>(Seat { id, actors, cpu, crowded }: Seat, work: impl FnOnce() -> T) -> T {
+/// Records `work` as the doing of one of the job's `actors`. An actor's runs follow each other on one track.
+pub(crate) fn on_track<T>(id: usize, actors: usize, cpu: Option<usize>, work: impl FnOnce() -> T) -> T {
     if !is_recording() {
         return work();
     }
     let mut diary = SHELF.lock().remove(&id).unwrap_or_else(|| Diary::new(Some(id), clock::now()));
-    (diary.cpu, diary.crowded) = (cpu, crowded);
+    let preempted_before = preempted_seconds();
+    diary.cpu = cpu;
     diary.open(RUN.load(Relaxed), ACTORS_ENTRIES / actors, clock::now());
     DIARY.set(Some(diary));
     let result = work();
-    if let Some(diary) = close() {
+    if let Some(mut diary) = close() {
+        diary.preempted += (preempted_seconds() - preempted_before).max(0.0);
         SHELF.lock().insert(id, diary);
     }
     result

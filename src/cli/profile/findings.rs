@@ -26,7 +26,6 @@ pub struct Findings {
     pub messages: Vec<Messages>,
     /// When the trace ran out of room for messages, if it did.
     pub messages_until: Option<f64>,
-    pub crowded: bool,
     pub limit: Limit,
 }
 
@@ -35,6 +34,8 @@ pub struct Seconds {
     pub total: f64,
     /// While the actors ran.
     pub actors: f64,
+    /// The most for which any actor was kept from its CPU.
+    pub preempted: f64,
     /// The rest of the first rank's time, by its outermost spans.
     pub outside: Vec<(String, f64)>,
 }
@@ -92,7 +93,6 @@ impl Findings {
     pub fn of(trace: &Trace) -> Self {
         let run = trace.efficiency(|_| true);
         let (seconds, phases) = (Seconds::of(trace, run.elapsed), phases(trace));
-        let crowded = trace.actors().any(|track| track.crowded);
         let is_local = |total: &Total| LOCAL.iter().any(|name| total.is_within(name));
         let messages = trace.overlap().into_iter().map(|overlap| Messages {
             count: overlap.messages,
@@ -115,10 +115,9 @@ impl Findings {
             },
             messages: messages.collect(),
             messages_until: trace.actors().filter_map(|track| track.messages_until).min_by(f64::total_cmp),
-            limit: limit(&seconds, &phases, run, crowded),
+            limit: limit(&seconds, &phases, run),
             seconds,
             phases,
-            crowded,
         }
     }
 }
@@ -133,7 +132,8 @@ impl Seconds {
                 (name, _) => outside.extend(name.map(|name| (name.clone(), total.seconds))),
             }
         }
-        Self { total: main.map_or(0.0, |track| track.seconds(|_| true)).max(actors), actors, outside }
+        let preempted = trace.actors().fold(0.0, |most, track| track.preempted.max(most)).min(actors);
+        Self { preempted, total: main.map_or(0.0, |track| track.seconds(|_| true)).max(actors), actors, outside }
     }
 }
 

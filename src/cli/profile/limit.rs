@@ -24,7 +24,7 @@ pub struct Limit {
     pub explanation: String,
 }
 
-pub fn limit(seconds: &Seconds, phases: &[Phase], run: Efficiency, crowded: bool) -> Limit {
+pub fn limit(seconds: &Seconds, phases: &[Phase], run: Efficiency) -> Limit {
     let losses = [
         (Cause::OutsideActors, seconds.total - run.elapsed),
         (Cause::Imbalance, run.most_useful - run.mean_useful),
@@ -32,12 +32,16 @@ pub fn limit(seconds: &Seconds, phases: &[Phase], run: Efficiency, crowded: bool
     ];
     let worst =
         losses.into_iter().filter(|(_, lost)| *lost > SERIOUS * seconds.total).max_by(|a, b| a.1.total_cmp(&b.1));
-    let (cause, lost) = if crowded { (Cause::Crowding, 0.0) } else { worst.unwrap_or((Cause::Computation, 0.0)) };
+    // It comes first, because it passes for every other cause.
+    let crowding = (seconds.preempted > SERIOUS * seconds.total).then_some((Cause::Crowding, seconds.preempted));
+    let (cause, lost) = crowding.or(worst).unwrap_or((Cause::Computation, 0.0));
     let share = |part: f64| format!("{:.0}% of the run", 100.0 * part / seconds.total);
     let explanation = match cause {
-        Cause::Crowding => "Actors take turns on a CPU, so each one's times include the work of others.\n\
-                            Run one actor per core: `macrohdg topology` prints the line."
-            .into(),
+        Cause::Crowding => format!(
+            "Other actors or programs kept an actor from its CPU for {}, and every time above includes that.\n\
+             Run one actor per core on an idle machine: `macrohdg topology` prints the line.",
+            share(lost)
+        ),
         Cause::OutsideActors => format!(
             "Reading the case, meshing and writing results take {}, and more actors do little for them.\n\
              A larger m needs fewer macro-elements, and output.fields = false writes less.",
@@ -105,7 +109,7 @@ fn against_work(phase: &str) -> &'static str {
 mod tests {
     use super::*;
 
-    fn judge(total: f64, [elapsed, most_useful, mean_useful]: [f64; 3]) -> Limit {
+    fn judge(total: f64, preempted: f64, [elapsed, most_useful, mean_useful]: [f64; 3]) -> Limit {
         let phase = |path: &str, seconds, wait_seconds, load_balance| Phase {
             path: path.split('/').map(String::from).collect(),
             calls: 1.0,
@@ -121,16 +125,17 @@ mod tests {
         ];
         let mut run = Efficiency::default();
         (run.elapsed, run.most_useful, run.mean_useful) = (elapsed, most_useful, mean_useful);
-        limit(&Seconds { total, actors: elapsed, outside: Vec::new() }, &phases, run, false)
+        limit(&Seconds { total, actors: elapsed, preempted, outside: Vec::new() }, &phases, run)
     }
 
     #[test]
     fn the_greatest_loss_is_named_with_its_place() {
         for (limit, cause, words) in [
-            (judge(10.0, [10.0, 9.5, 9.0]), Cause::Computation, "39% of the run in product"),
-            (judge(10.0, [10.0, 9.5, 6.0]), Cause::Imbalance, "35% of the run, most of all in setup"),
-            (judge(10.0, [10.0, 7.0, 6.5]), Cause::Communication, "30% of the run, most of all in sweep"),
-            (judge(20.0, [10.0, 5.0, 5.0]), Cause::OutsideActors, "50% of the run"),
+            (judge(10.0, 1.0, [10.0, 9.5, 9.0]), Cause::Computation, "39% of the run in product"),
+            (judge(10.0, 1.0, [10.0, 9.5, 6.0]), Cause::Imbalance, "35% of the run, most of all in setup"),
+            (judge(10.0, 1.0, [10.0, 7.0, 6.5]), Cause::Communication, "30% of the run, most of all in sweep"),
+            (judge(10.0, 4.0, [10.0, 5.0, 5.0]), Cause::Crowding, "40% of the run"),
+            (judge(20.0, 1.0, [10.0, 5.0, 5.0]), Cause::OutsideActors, "50% of the run"),
         ] {
             assert_eq!(limit.cause, cause);
             assert!(limit.explanation.contains(words), "{}", limit.explanation);

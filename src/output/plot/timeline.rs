@@ -182,7 +182,7 @@ mod tests {
             format!(r#"{{"ph":"X","name":"{name}","pid":1,"tid":1,"ts":{start}e6,"dur":{length}e6}}"#)
         };
         let events = [("solve", 0, 8), ("border", 1, 4), ("step2", 1, 1), ("wait", 3, 2), ("border", 9, 1)].map(event);
-        let tracks = r#"[{"rank":0,"crowded":false,"totals":[]}]"#;
+        let tracks = r#"[{"rank":0,"preempted":0,"totals":[]}]"#;
         let text = format!(r#"{{"traceEvents":[{}],"otherData":{{"format":1,"tracks":{tracks}}}}}"#, events.join(","));
         let trace = Trace::read(&text).unwrap();
         let timeline = Timeline { trace: &trace, legend: &[("a", &["solve"]), ("b", &["border"])], step: "border" };
