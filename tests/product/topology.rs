@@ -1,6 +1,5 @@
 //! `macrohdg topology`, for this machine and for described ones.
 
-use std::collections::BTreeSet;
 use std::process::Command;
 
 use serde_json::Value;
@@ -19,7 +18,7 @@ fn json(finished: Finished) -> Value {
 #[test]
 fn two_sockets_get_a_rank_each_and_an_actor_on_every_core() {
     let survey = json(topology(&["--synthetic", "package:2 core:48 pu:2", "--json"]));
-    let (cpus, mut cores) = (survey["machine"]["cpus"].as_array().unwrap(), BTreeSet::new());
+    let (cpus, mut cores) = (survey["machine"]["cpus"].as_array().unwrap(), std::collections::BTreeSet::new());
     for actor in survey["actors"].as_array().unwrap() {
         let cpu = cpus.iter().find(|cpu| cpu["index"] == actor["cpu"]).unwrap();
         assert_eq!(cpu["package"], actor["rank"]);
