@@ -83,7 +83,7 @@ impl Folder {
 
     /// Removes the temporary files of a run that was killed.
     pub fn remove_temporaries(&self) -> Result<()> {
-        [".", PIECES, STEPS, CHECKPOINT].into_iter().try_for_each(|folder| self.prune(folder, files::is_temporary))
+        [".", PIECES, STEPS].into_iter().try_for_each(|folder| self.prune(folder, files::is_temporary))
     }
 
     /// Removes the files in a subfolder whose names pass `is_stale`.
@@ -96,7 +96,7 @@ impl Folder {
     pub fn clear(&self, keep: &[&str]) -> Result<()> {
         RESULTS.iter().filter(|name| !keep.contains(name)).try_for_each(|name| {
             let path = self.join(name);
-            match [PIECES, STEPS, CHECKPOINT].contains(name) && path.is_dir() {
+            match [PIECES, STEPS].contains(name) && path.is_dir() {
                 true => fs::remove_dir_all(&path).map_err(|cause| files::cannot("remove", &path, &cause)),
                 false => files::remove(&path),
             }

@@ -15,6 +15,8 @@ use crate::solver::ProductTally;
 pub enum Activity {
     Partition,
     Setup,
+    /// The part of the set-up that builds the operator's form and the preconditioner.
+    Precondition,
     Load,
     Solve,
     Recover,
@@ -69,7 +71,7 @@ impl Clock {
         let busy = (wall - (now.waited - self.since.waited)).max(0.0);
         self.wall[self.activity as usize] += wall;
         match self.activity {
-            Activity::Setup | Activity::Load | Activity::Recover => self.busy[0] += busy,
+            Activity::Setup | Activity::Precondition | Activity::Load | Activity::Recover => self.busy[0] += busy,
             Activity::Solve => {
                 self.busy[1] += busy;
                 (0..3).for_each(|k| self.bytes[k] += now.bytes[k] - self.since.bytes[k]);
@@ -79,7 +81,7 @@ impl Clock {
         (self.activity, self.since, self.span) = (activity, now, None);
         let span = match activity {
             Activity::Partition => trace_span!("partition"),
-            Activity::Setup => trace_span!("setup"),
+            Activity::Setup | Activity::Precondition => trace_span!("setup"),
             Activity::Load => trace_span!("load"),
             Activity::Solve => trace_span!("solve"),
             Activity::Recover => trace_span!("recover"),
@@ -127,13 +129,15 @@ impl Clock {
         for values in [&mut bytes[..], &mut products, &mut self.wall] {
             actor.sum(values)?;
         }
-        let [mesh, setup, load, solve, recover, measure, estimate, adapt, output] =
+        let [mesh, operators, preconditioner, load, solve, recover, measure, estimate, adapt, output] =
             self.wall.map(|sum| sum / all.len() as f64);
         let [products, step_2] = products.map(|sum| sum / all.len() as f64);
+        let setup = operators + preconditioner + load;
         let seconds = Seconds {
             total: 0.0,
-            setup: setup + load,
-            local: setup + load + step_2 + recover,
+            setup,
+            preconditioner,
+            local: setup + step_2 + recover,
             global: solve - step_2,
             mesh,
             load,

@@ -130,6 +130,7 @@ impl<'a> Discrete<'a> {
             warnings::about_the_flow(actor, domain, &system, boundary)?;
         }
         context.setups += 1;
+        context.clock.switch(actor, Activity::Precondition);
         self.solver.prepare(actor, domain, self.system.insert(system))?;
         Ok(floating)
     }

@@ -153,7 +153,9 @@ parts! {
         pub mesh: f64,
         /// Operators, preconditioner and loads.
         pub setup: f64,
-        /// The loads alone: sources, boundary data and right-hand sides.
+        /// The part of `setup` that condenses, assembles and builds the preconditioner.
+        pub preconditioner: f64,
+        /// The part of `setup` for the loads: sources, boundary data and right-hand sides.
         pub load: f64,
         /// The trace system.
         pub solve: f64,

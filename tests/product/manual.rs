@@ -85,6 +85,11 @@ fn the_page_on_meshes_runs() {
 }
 
 #[test]
+fn the_page_on_tuning_runs() {
+    assert!(follow(&page("tuning.md")).path("duct.out/report.json").exists());
+}
+
+#[test]
 fn the_study_finds_the_errors_that_its_page_shows() {
     let page = page("studies.md");
     let folder = follow(&page);

@@ -150,7 +150,7 @@ fn a_run_replaces_all_earlier_results_and_nothing_else() {
     folder.solve(&[&TRANSIENT[..], &["--set", "output.every=1"]].concat()).succeeds();
     folder.solve(&TRANSIENT).succeeds();
     let mut found = names(&folder);
-    found.retain(|name| !name.starts_with("solution.checkpoint/"));
+    found.retain(|name| name != "solution.checkpoint");
     let steps = [0, 2, 4].map(|step| format!("solution.steps/step-00000{step}.vtu"));
     assert_eq!(found[..5], ["history.csv", "notes.txt", "report.html", "report.json", "solution.pvd"]);
     assert_eq!(found[5..], steps);

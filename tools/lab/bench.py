@@ -4,11 +4,10 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from product import ROOT, Run, Settings, check, machine, run, table
+from product import ROOT, Run, Settings, check, run, run_parts, table
 
 LAYER = "bench/layer.toml"
 ADVECTIVE: Settings = {"define.kappa": 1e-8, "define.width": 0.1, "define.swirl": 0, "runtime.threads": 2}
@@ -87,12 +86,16 @@ def roofs() -> list[float]:
 
 def limits(_scratch: Path, _only: str) -> str:
     product = {"solver.operator": "condensed", "solver.preconditioner": "face", "solver.max_iterations": 40}
-    runs = quickest(layer({**DIFFUSIVE, **product}), layer({**GENERAL, **product}), key=lambda run: run["seconds.products"])
+    runs = quickest(
+        layer({**DIFFUSIVE, **product}), layer({**GENERAL, **product}), key=lambda run: run["seconds.products"]
+    )
     entries = (4 * 45) ** 2
     rows = []
     kinds = [("shared, GFLOP/s", 2, 0.6), ("unshared, GB/s", 8, 0.7)]
     for (name, per_entry, least), each, roof in zip(kinds, runs, roofs(), strict=True):
-        rate = per_entry * entries * each["mesh.macro_elements"] * each["solver.products"] / each["seconds.products"] / 1e9
+        rate = (
+            per_entry * entries * each["mesh.macro_elements"] * each["solver.products"] / each["seconds.products"] / 1e9
+        )
         rows.append([name, rate, roof, rate / roof, verdict(name, rate / roof, least)])
     return table(["condensed product", "macrohdg", "machine", "share", "bound"], rows)
 
@@ -118,7 +121,9 @@ def growth(_scratch: Path, _only: str) -> str:
 def runtime(scratch: Path, _only: str) -> str:
     single = {**GENERAL, "runtime.threads": 1}
     traced = layer(GENERAL, extra=["--trace", str(scratch / "trace.json")])
-    one, two, ranks, trace = quickest(layer(single), layer(GENERAL), layer(single, 2), traced, key=lambda run: run["seconds.total"])
+    one, two, ranks, trace = quickest(
+        layer(single), layer(GENERAL), layer(single, 2), traced, key=lambda run: run["seconds.total"]
+    )
 
     # The delay also meets the reductions, which nothing can hide; so the products are timed alone.
     nodes = {**single, "runtime.ranks_per_node": 1, "solver.operator": "condensed", "solver.preconditioner": "face"}
@@ -129,18 +134,28 @@ def runtime(scratch: Path, _only: str) -> str:
 
     delay = 0.6 * product(layer(nodes, 2)())
     delayed = {**nodes, "runtime.link_delay": delay}
-    plain, hidden, exposed = quickest(*(layer(each, 2) for each in (nodes, delayed, {**delayed, "runtime.overlap": False})), key=product)
+    plain, hidden, exposed = quickest(
+        *(layer(each, 2) for each in (nodes, delayed, {**delayed, "runtime.overlap": False})), key=product
+    )
     inf = float("inf")
     figures = [
         ("two actors against one, speed", one["seconds.total"] / two["seconds.total"], 1.7, inf),
         ("two ranks against two actors, time", ranks["seconds.total"] / two["seconds.total"], 0, 1.1),
         ("load-balance factor, local", two["runtime.load_balance.local"], 0.95, inf),
         ("load-balance factor, global", two["runtime.load_balance.global"], 0.95, inf),
-        (f"share hidden of a {1e3 * delay:.1f} ms halo delay", 1 - (product(hidden) - product(plain)) / delay, 0.8, inf),
+        (
+            f"share hidden of a {1e3 * delay:.1f} ms halo delay",
+            1 - (product(hidden) - product(plain)) / delay,
+            0.8,
+            inf,
+        ),
         ("the same without overlap", 1 - (product(exposed) - product(plain)) / delay, -inf, 0.2),
         ("traced against untraced, time", trace["seconds.total"] / two["seconds.total"], 0, 1.03),
     ]
-    rows = [[name, value, verdict(name, value, least, most).replace("≥ -inf", f"≤ {most}")] for name, value, least, most in figures]
+    rows = [
+        [name, value, verdict(name, value, least, most).replace("≥ -inf", f"≤ {most}")]
+        for name, value, least, most in figures
+    ]
     return table(["on the general case", "ratio", "bound"], rows)
 
 
@@ -174,7 +189,9 @@ def crossovers(_scratch: Path, _only: str) -> str:
         base |= {"solver.max_iterations": 20, "solver.operator": "factored"}
         row: list[object] = [m]
         for flux in ("broken", "continuous"):
-            dense, sparse = (run(LAYER, {**base, "discretization.flux": flux, "solver.local": lu}) for lu in ("dense", "sparse"))
+            dense, sparse = (
+                run(LAYER, {**base, "discretization.flux": flux, "solver.local": lu}) for lu in ("dense", "sparse")
+            )
             row.append(dense["seconds.local"] / sparse["seconds.local"])
         for shared in (GENERAL, DIFFUSIVE):
             forms = [run(LAYER, {**base, **shared, "solver.operator": form}) for form in ("condensed", "factored")]
@@ -184,21 +201,8 @@ def crossovers(_scratch: Path, _only: str) -> str:
     return table(header, rows)
 
 
-PARTS = {part.__name__: part for part in (peer, limits, growth, runtime, adapt, steps, crossovers)}
-
-
-def main() -> None:
-    wanted = [argument.partition(":")[::2] for argument in sys.argv[1:] or PARTS]
-    if any(name not in PARTS for name, _ in wanted):
-        raise SystemExit(f"usage: tools/bench [{' | '.join(PARTS)}]...")
-    print(machine())
+if __name__ == "__main__":
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    for name, only in wanted:
-        with tempfile.TemporaryDirectory() as scratch:
-            print(f"\n{name}\n\n{PARTS[name](Path(scratch), only)}", end="", flush=True)
+    run_parts([peer, limits, growth, runtime, adapt, steps, crossovers], "performance.md")
     if missed:
         raise SystemExit(f"\nMissed: {'; '.join(missed)}")
-
-
-if __name__ == "__main__":
-    main()

@@ -41,7 +41,9 @@ def read_mesh(path: str) -> Expression:
     mesh = netgen.meshing.Mesh(dim=3)
     mesh.AddPoints(points)
     mesh.AddElements(dim=3, index=mesh.AddRegion("cube", dim=3), data=cells[:, [0, 1, 3, 2]].astype(np.int32), base=0)
-    mesh.AddElements(dim=2, index=mesh.AddRegion("wall", dim=2), data=faces[first[counts == 1]].astype(np.int32), base=0)
+    mesh.AddElements(
+        dim=2, index=mesh.AddRegion("wall", dim=2), data=faces[first[counts == 1]].astype(np.int32), base=0
+    )
     return ng.Mesh(mesh)
 
 

@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,7 +38,12 @@ class Run:
 
 
 def flags(settings: Settings) -> list[str]:
-    return [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
+    def toml(value: object) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
+        return json.dumps(value)
+
+    return [f"--set={key}={toml(value)}" for key, value in settings.items()]
 
 
 def launcher(ranks: int) -> list[str]:
@@ -79,3 +86,31 @@ def machine() -> str:
     name = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), "unknown CPU")
     vectors = next((flag for flag in ("avx512f", "avx2") if any(flag in line for line in lines)), "no AVX")
     return f"{name} ({vectors}), {len(os.sched_getaffinity(0))} CPUs"
+
+
+def run_parts(parts: Sequence[Callable[[Path, str], str]], page: str, folder: Path | None = None) -> bool:
+    """Runs the parts that the command line names, or all. Each takes a scratch folder and what follows a colon in its
+    name, and gives a table. With --record, that replaces the one under `<!-- name -->` in a page of docs/.
+    """
+    known, records = {part.__name__: part for part in parts}, "--record" in sys.argv
+    wanted = [word.partition(":")[::2] for word in [word for word in sys.argv[1:] if word != "--record"] or known]
+    if any(name not in known or (records and only) for name, only in wanted):
+        raise SystemExit(f"give any of {', '.join(known)}; and --record to put whole parts in docs/{page}")
+    print(machine())
+    for name, only in wanted:
+        with tempfile.TemporaryDirectory() as scratch:
+            started = time.perf_counter()
+            text = known[name](Path(scratch), only)
+        print(f"\n{name} ({time.perf_counter() - started:.0f} s)\n\n{text}", end="", flush=True)
+        if folder:
+            replace(folder / f"{name}.md", text)
+        if records:
+            before, mark, after = (ROOT / "docs" / page).read_text().partition(f"<!-- {name} -->\n")
+            replace(ROOT / "docs" / page, before + mark + text + re.sub(r"\A(\|.*\n)*", "", after))
+    return records
+
+
+def replace(path: Path, text: str) -> None:
+    temporary = path.with_suffix(".tmp")
+    temporary.write_text(text)
+    temporary.replace(path)
