@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 
-use super::{Case, Coefficient, Components, Equation, MeshSource, Selection, SourceTerm};
+use super::{Case, Choice, Coefficient, Components, Equation, MeshSource, Selection, SourceTerm};
 use crate::expression;
 
 impl Case {

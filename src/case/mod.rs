@@ -26,7 +26,7 @@ pub use material::{Diffusivity, Material};
 pub use origin::Origin;
 pub use problem::Problem;
 pub use settings::{
-    Adapt, Discretization, Flux, Form, Indicator, LocalSolver, OperatorForm, OutputSettings, Preconditioner,
+    Adapt, Choice, Discretization, Flux, Form, Indicator, LocalSolver, OperatorForm, OutputSettings, Preconditioner,
     RuntimeSettings, SolverSettings, Time,
 };
 pub use spec::{

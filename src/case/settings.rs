@@ -5,8 +5,13 @@ use macrohdg_topology::Placement;
 use super::Coefficient;
 
 /// A setting that is one of a few words.
-pub trait Choice: Copy + 'static {
+pub trait Choice: Copy + PartialEq + 'static {
     const ALL: &[(&str, Self)];
+
+    /// The word for it in a case file and in the report.
+    fn name(self) -> &'static str {
+        Self::ALL.iter().find(|(_, value)| *value == self).map_or("", |(word, _)| word)
+    }
 }
 
 /// Declares such a setting. The first word is the default.
@@ -17,13 +22,6 @@ macro_rules! choice {
         #[non_exhaustive]
         pub enum $name {
             $($(#[$variant_doc])* $variant,)*
-        }
-
-        impl $name {
-            /// The word for it in a case file and in the report.
-            pub fn name(self) -> &'static str {
-                Self::ALL[self as usize].0
-            }
         }
 
         impl Default for $name {

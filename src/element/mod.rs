@@ -10,7 +10,7 @@ mod quadrature;
 mod reference;
 mod space;
 
-pub use layout::{Layout, Turn, canonical};
+pub use layout::{Layout, Piece, Turn, canonical};
 pub use quadrature::Rule;
 pub use reference::{MacroElement, SECOND_DERIVATIVES, Sampling};
 pub use space::Space;

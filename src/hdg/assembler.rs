@@ -7,9 +7,9 @@ use super::diffusion::{Diffusion, tabulate_jump};
 use super::medium::{Cell, Medium};
 use super::operator::{Interior, LocalOperator, Matrix};
 use super::stiffness::Stiffness;
-use super::transport::Transport;
+use super::transport::{Totals, Transport};
 use crate::algebra::{Factors, LANES, Singular, Table, dispatch};
-use crate::case::{Flux, Problem};
+use crate::case::{Flux, Form, Problem};
 use crate::element::{Layout, MacroElement};
 use crate::{Error, Result};
 
@@ -74,19 +74,21 @@ impl<'a> Assembler<'a> {
                 cell.mesh.describe_cell(cell.id)
             ))
         })?;
-        let totals = &self.transport.totals;
-        let (reaction, reacts, outflow, speed) = (totals.reaction.clone(), totals.reacts, totals.outflow, totals.speed);
-        Ok(LocalOperator { interior: Some(interior), d, mass, reaction, reacts, outflow, speed })
+        let Totals { reaction, reacts, carried, speed, .. } = std::mem::take(&mut self.transport.totals);
+        Ok(LocalOperator { interior: Some(interior), d, mass, reaction, reacts, carried, speed })
     }
 
     /// The cell's share of the paper's D, ⟨(τ − a·n) û, μ⟩, in which its sides are not coupled.
     pub fn face_blocks(&mut self, cell: Cell, stage: Stage, blocks: &mut Table) -> Result<()> {
         self.enter(cell, stage)?;
         let MacroElement { face, face_values, .. } = self.medium.element;
+        let conservative = f64::from(self.medium.problem.case.form == Form::Conservative);
         blocks.reset(cell.layout.trace_size(), cell.layout.trace_size());
         for (number, piece) in cell.layout.pieces.iter().enumerate() {
             let terms = self.transport.face_terms(&self.medium, cell.layout, number);
-            let weight = |point: usize| (terms[point / LANES].penalty - terms[point / LANES].outflow).0[point % LANES];
+            let weight = |point: usize| {
+                (terms[point / LANES].penalty - terms[point / LANES].outflow * conservative).0[point % LANES]
+            };
             self.scratch.scale_rows(face_values, weight);
             self.matrix.reset(face_values.columns(), face_values.columns());
             self.matrix.add_transposed_product(1.0, face_values, &self.scratch);
@@ -148,7 +150,7 @@ impl<'a> Assembler<'a> {
     fn enter(&mut self, cell: Cell, stage: Stage) -> Result<()> {
         self.medium.enter(cell, stage.time)?;
         self.medium.sample_surface(cell, stage.time)?;
-        self.transport.begin(&self.medium, stage.shift);
+        self.transport.begin(&self.medium, cell.layout, stage.shift);
         Ok(())
     }
 

@@ -9,7 +9,7 @@ use super::operator::{LocalOperator, Matrix};
 use super::sampler::{Sampler, Sites};
 use crate::Result;
 use crate::algebra::{LANES, Pack, Pattern, Table, flat};
-use crate::case::{Condition, Problem};
+use crate::case::{Condition, Form, Problem};
 use crate::element::MacroElement;
 
 /// What a condition gives on one face, numbered as the face's cell numbers it.
@@ -19,7 +19,7 @@ pub struct BoundaryData {
     pub values: Vec<f64>,
     /// ∫ μ.
     pub weights: Vec<f64>,
-    /// The values of ⟨(a·n + h) û, μ⟩; empty if the condition has no such term.
+    /// The values of the terms in (a·n) û and h û; empty if the condition has none.
     pub matrix: Vec<f64>,
     /// Whether the condition ties u to a level.
     pub anchors: bool,
@@ -86,6 +86,8 @@ impl<'a> Walls<'a> {
         // Flow along a wall leaves round-off in a·n, which must not cost the face a matrix.
         let leak = |point: usize| if across(point).abs() > 1e-14 * speed(point) { across(point) } else { 0.0 };
 
+        // The conservative form's cells have (a·n) û in their flux, and the advective form's do not.
+        let included = f64::from(self.problem.case.form == Form::Conservative);
         let mut data = BoundaryData { weights: self.moments(|point| weights[point]), ..BoundaryData::default() };
         match condition {
             Condition::Value(_) => {
@@ -96,12 +98,13 @@ impl<'a> Walls<'a> {
             }
             Condition::TotalFlux(_) => {
                 data.values = self.moments(|point| -weights[point] * given[point]);
+                data.matrix = self.mass(|point| weights[point] * (included - 1.0) * leak(point));
                 data.outflow = weights.iter().enumerate().map(|(point, weight)| weight * across(point).max(0.0)).sum();
                 data.speed = weights.iter().enumerate().map(|(point, weight)| weight * speed(point)).sum();
             }
             Condition::DiffusiveFlux(_) => {
                 data.values = self.moments(|point| -weights[point] * given[point]);
-                data.matrix = self.mass(|point| weights[point] * leak(point));
+                data.matrix = self.mass(|point| weights[point] * included * leak(point));
             }
             Condition::Transfer { coefficient, .. } => {
                 if let Some(point) = given.iter().position(|&h| h < 0.0) {
@@ -109,7 +112,7 @@ impl<'a> Walls<'a> {
                     return Err(coefficient.error(format_args!("it is negative at {place}. Make it zero or more")));
                 }
                 data.values = self.moments(|point| weights[point] * given[point] * self.samples[(1, point)]);
-                data.matrix = self.mass(|point| weights[point] * (leak(point) + given[point]));
+                data.matrix = self.mass(|point| weights[point] * (included * leak(point) + given[point]));
                 data.anchors = given.iter().any(|&h| h > 0.0);
             }
         }

@@ -130,10 +130,10 @@ impl Mapping {
     #[inline(always)]
     pub fn area_normal(&self, metric: &Metric, facet: usize) -> Vector {
         let mut normal = [Pack::ZERO; 3];
-        for c in 0..3 {
+        for (c, normal) in normal.iter_mut().enumerate() {
             let rising = if facet > 0 { metric.gradients[facet - 1][c] } else { Pack::ZERO };
             let falling = if facet < self.dimension { metric.gradients[facet][c] } else { Pack::ZERO };
-            normal[c] = (falling - rising) * metric.volume * self.dimension as f64;
+            *normal = (falling - rising) * metric.volume * self.dimension as f64;
         }
         normal
     }

@@ -81,8 +81,8 @@ impl<'a> Estimator<'a> {
                 let axes = mapping.metric(&element.volume, pack).along(element.cell.subs[pack / packs].axes);
                 let [a, b, c] = &self.derivatives;
                 let slopes = [a.packs()[pack], b.packs()[pack], c.packs()[pack]];
-                for c in 0..3 {
-                    let component = dot(&slopes, &[axes[0][c], axes[1][c], axes[2][c]]);
+                for ((&first, &second), &third) in axes[0].iter().zip(&axes[1]).zip(&axes[2]) {
+                    let component = dot(&slopes, &[first, second, third]);
                     sum += terms.weight * component * component;
                 }
                 measure += terms.weight;

@@ -8,6 +8,7 @@
 //! ```
 //!
 //! D holds this cell's share of the paper's face blocks, and the coupling E that eliminating the flux adds.
+//! In the advective form the second row leaves out the part (a·n) û of F.
 
 mod assembler;
 mod boundary;

@@ -79,14 +79,15 @@ pub struct LocalOperator {
     pub reaction: Vec<f64>,
     /// Whether r is anywhere other than zero.
     pub reacts: bool,
-    /// ∮ a·n and ∫ |a|, which show how far the velocity is from divergence-free.
-    pub outflow: f64,
+    /// ⟨a·n, μ⟩ for each trace unknown.
+    pub carried: Vec<f64>,
+    /// ∫ |a|.
     pub speed: f64,
 }
 
 impl LocalOperator {
     pub(super) fn of_face(d: Matrix) -> Self {
-        Self { interior: None, d, mass: None, reaction: Vec::new(), reacts: false, outflow: 0.0, speed: 0.0 }
+        Self { interior: None, d, mass: None, reaction: Vec::new(), reacts: false, carried: Vec::new(), speed: 0.0 }
     }
 
     /// A spring that ties a face's first unknown to zero.
@@ -97,11 +98,6 @@ impl LocalOperator {
     /// Trace unknowns on all sides.
     pub fn trace_size(&self) -> usize {
         self.d.rows()
-    }
-
-    /// Whether this is a macro-element and not a boundary term.
-    pub fn is_cell(&self) -> bool {
-        self.interior.is_some()
     }
 
     /// Clears the load of `columns` macro-elements.

@@ -6,7 +6,7 @@ use super::geometry::{Vector, apply, dot};
 use super::medium::{BulkValues, FlowValues, Medium};
 use crate::algebra::{LANES, Pack, Table, dispatch, flat};
 use crate::case::Form;
-use crate::element::{Layout, MacroElement, SECOND_DERIVATIVES};
+use crate::element::{Layout, MacroElement, Piece, SECOND_DERIVATIVES};
 
 /// τ is at least this share of the cell's speed, so that a face along the flow keeps an equation at κ = 0.
 const LEAST_PENALTY: f64 = 1e-12;
@@ -114,8 +114,8 @@ pub(super) struct Totals {
     /// What the reaction takes out, as a weight for each node; empty if nothing.
     pub reaction: Vec<f64>,
     pub reacts: bool,
-    /// ∮ a·n.
-    pub outflow: f64,
+    /// ⟨a·n, μ⟩ for each trace unknown.
+    pub carried: Vec<f64>,
     /// ∫ |a|.
     pub speed: f64,
     /// The largest speed, or what reaction and storage amount to as one.
@@ -137,9 +137,8 @@ pub(super) struct Transport {
 
 impl Transport {
     /// Starts on the medium's cell.
-    pub fn begin(&mut self, medium: &Medium, shift: f64) {
-        let mut reaction = std::mem::take(&mut self.totals.reaction);
-        reaction.clear();
+    pub fn begin(&mut self, medium: &Medium, layout: &Layout, shift: f64) {
+        let mut reaction = Vec::new();
         if medium.traits.reacts || medium.problem.case.form == Form::Advective {
             reaction.resize(medium.element.cell.size(), 0.0);
         }
@@ -154,7 +153,7 @@ impl Transport {
             (speed, rate)
         });
         let fastest = (speed.sqrt() + rate * size).0.into_iter().fold(0.0, f64::max);
-        self.totals = Totals { reaction, fastest, ..Totals::default() };
+        self.totals = Totals { reaction, fastest, carried: vec![0.0; layout.trace_size()], ..Totals::default() };
     }
 
     /// Adds the steady terms inside a sub-element to the top left of its matrix.
@@ -229,10 +228,15 @@ impl Transport {
     /// Adds ⟨(a·n) û + τ (u − û), w − μ⟩ on a piece, given the table of u − û there.
     pub fn add_face(&mut self, medium: &Medium, layout: &Layout, piece: usize, jump: &Table, matrix: &mut Table) {
         self.face_terms(medium, layout, piece);
-        let Self { faces, trial, totals, .. } = self;
+        let Self { faces, trial, test, totals, .. } = self;
         let values = &layout.pieces[piece].tables.values;
         let outflow = |point: usize| faces[point / LANES].outflow.0[point % LANES];
-        totals.outflow += faces.iter().map(|terms| terms.outflow.sum()).sum::<f64>();
+        let (MacroElement { face, face_values, .. }, Piece { side, sub_face, .. }) =
+            (medium.element, &layout.pieces[piece]);
+        for (j, &node) in face.sub_nodes(*sub_face).iter().enumerate() {
+            let terms = face_values.column(j).enumerate().map(|(point, value)| outflow(point) * value);
+            totals.carried[side * face.size() + node as usize] += terms.sum::<f64>();
+        }
         // The flux is (τ − a·n)(u − û) + (a·n) u; its factor of u is written as τ, to cancel nothing.
         dispatch!(|_simd| {
             let penalty = |point: usize| faces[point / LANES].penalty.0[point % LANES];
@@ -249,6 +253,11 @@ impl Transport {
             trial.scale_rows(values, |point| -outflow(point));
             matrix.add_transposed_product(1.0, values, trial);
             add_column_sums(trial, medium.element.cell.sub_nodes(layout.pieces[piece].sub), &mut totals.reaction);
+            // The faces balance F − (a·n) û, so that a constant stays one where a·n differs between their sides.
+            test.scale_rows(jump, |_| 1.0);
+            (0..jump.rows()).for_each(|point| test.values_mut(point)[..values.columns()].fill(0.0));
+            trial.scale_rows(test, outflow);
+            matrix.add_transposed_product(1.0, test, trial);
         }
     }
 }

@@ -53,10 +53,6 @@ macro_rules! index_type {
         pub struct $name(pub u32);
 
         impl $name {
-            pub fn new(index: usize) -> Self {
-                Self(index as u32)
-            }
-
             pub fn index(self) -> usize {
                 self.0 as usize
             }

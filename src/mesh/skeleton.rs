@@ -119,7 +119,7 @@ impl<'a> SkeletonBuilder<'a> {
             let mut place = |CellId(cell), slot: Slot| {
                 let position = sides_before(cell as usize, slot.facet()) + slot.piece().unwrap_or(0);
                 sides[first_side[cell as usize] as usize + position] =
-                    Side { face: FaceId::new(index), embedding: self.tables.embedding(slot) };
+                    Side { face: FaceId(index as u32), embedding: self.tables.embedding(slot) };
             };
             place(face.inner, detail.slots[0]);
             if let Some(outer) = face.outer {

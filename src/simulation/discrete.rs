@@ -12,6 +12,7 @@ use super::observer::Phase;
 use super::report::SolverRun;
 use super::{size, warnings};
 use crate::Result;
+use crate::case::{Choice, Form};
 use crate::hdg::{LocalLu, Stage, node_weights};
 use crate::solver::{Census, Convergence, Distribution, Domain, OperatorCache, Strategy, System, TraceSolver};
 
@@ -24,6 +25,8 @@ pub struct Discrete<'a> {
     pub trace: Vec<f64>,
     /// What leaves each cell through each of its ports.
     pub outflows: Vec<f64>,
+    /// In the advective form, this actor's part of the reaction that the jumps of a·n between cells amount to.
+    pub lost_at_faces: f64,
     /// ∫ φ for the nodes of each class.
     weights: Vec<f64>,
     /// Operators that the next set-up need not build.
@@ -54,6 +57,7 @@ impl<'a> Discrete<'a> {
             u: vec![0.0; domain.cells.len() * element.cell.size()],
             trace: vec![0.0; domain.faces.len() * domain.face_size()],
             outflows: vec![0.0; domain.ports.items().len()],
+            lost_at_faces: 0.0,
             cache: OperatorCache::default(),
             convergence: Convergence::default(),
             system: None,
@@ -112,6 +116,9 @@ impl<'a> Discrete<'a> {
         if let Some(floating) = floating {
             floating.centre(actor, self, &level)?;
         }
+        if context.problem.case.form == Form::Advective {
+            self.add_carried();
+        }
         if self.convergence.limited_by_round_off && !std::mem::replace(&mut context.has_met_round_off, true) {
             warnings::round_off(actor, context.problem, self.convergence.residual);
         }
@@ -133,6 +140,14 @@ impl<'a> Discrete<'a> {
         context.clock.switch(actor, Activity::Precondition);
         self.solver.prepare(actor, domain, self.system.insert(system))?;
         Ok(floating)
+    }
+
+    /// Completes the advective form's outflows.
+    fn add_carried(&mut self) {
+        let carried = self.system().carried(&self.domain, &self.trace);
+        self.outflows.iter_mut().zip(&carried).for_each(|(outflow, carried)| *outflow += carried);
+        let through_walls: f64 = self.domain.walls.iter().map(|wall| carried[self.domain.port_of(wall)]).sum();
+        self.lost_at_faces = carried.iter().sum::<f64>() - through_walls;
     }
 
     /// The operators of the last solve.

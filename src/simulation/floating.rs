@@ -71,7 +71,7 @@ impl Floating {
         forcing: &mut Forcing,
         trace: &mut [f64],
         convergence: &mut Convergence,
-        solve: &mut dyn FnMut(&mut Actor, &[f64], Vec<f64>, &mut [f64]) -> Result<Convergence>,
+        solve: &mut impl FnMut(&mut Actor, &[f64], Vec<f64>, &mut [f64]) -> Result<Convergence>,
     ) -> Result<Vec<f64>> {
         let (size, zero) = (domain.element.cell.size(), vec![0.0; trace.len()]);
         let (mut unit_loads, mut loads) =

@@ -102,7 +102,7 @@ pub fn balance(actor: &mut Actor, discrete: &Discrete, base: &[f64]) -> Result<f
     });
     let outflows = domain.walls.iter().map(|wall| discrete.outflows[domain.port_of(wall)]);
     let terms = cells.chain(outflows).chain(storage.chunks(size).map(|stored| stored.iter().sum()));
-    let mut sums = terms.fold([0.0; 2], |[net, gross], term| [net + term, gross + term.abs()]);
+    let mut sums = terms.fold([discrete.lost_at_faces, 0.0], |[net, gross], term| [net + term, gross + term.abs()]);
     actor.sum(&mut sums)?;
     Ok(if sums[1] > 0.0 { sums[0].abs() / sums[1] } else { 0.0 })
 }

@@ -21,10 +21,18 @@ pub fn about_the_flow(actor: &mut Actor, domain: &Domain, system: &System, bound
         entries[wall.entry][0] += data.outflow;
         entries[wall.entry][1] += data.speed;
     }
-    for group in &system.groups {
-        cells[0] += group.members.len() as f64 * group.operator.outflow.abs();
-        cells[1] += group.members.len() as f64 * group.operator.speed / domain.mesh().length_scale();
-    }
+    // What appears within the cells, and where a·n jumps between them.
+    let outflows = system.carried(domain, &vec![1.0; domain.faces.len() * domain.face_size()]);
+    let mut jumps = vec![0.0; domain.faces.len()];
+    domain.ports.items().iter().zip(&outflows).for_each(|(port, outflow)| jumps[port.face as usize] += outflow);
+    domain.halo.sum(actor, 1, &mut jumps)?;
+    domain.walls.iter().for_each(|wall| jumps[domain.ports.items()[domain.port_of(wall)].face as usize] = 0.0);
+    let within = (0..domain.cells.len())
+        .map(|cell| outflows[domain.ports.start(cell)..domain.ports.start(cell + 1)].iter().sum());
+    let between =
+        jumps.iter().enumerate().map(|(face, jump)| if domain.halo.is_shared(face) { jump / 2.0 } else { *jump });
+    let speeds = system.groups.iter().map(|group| group.members.len() as f64 * group.operator.speed);
+    *cells = [within.chain(between).map(f64::abs).sum(), speeds.sum::<f64>() / domain.mesh().length_scale()];
     actor.sum(sums.as_flattened_mut())?;
     if actor.id() != 0 {
         return Ok(());

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::footprint::Census;
 use crate::algebra::Precision;
-use crate::case::{Discretization, Flux, LocalSolver, OperatorForm, Preconditioner, SolverSettings};
+use crate::case::{Choice, Discretization, Flux, LocalSolver, OperatorForm, Preconditioner, SolverSettings};
 use crate::hdg::LocalLu;
 
 /// Above this Péclet number on every macro-element, one sweep is nearly a direct solve.

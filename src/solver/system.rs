@@ -162,7 +162,8 @@ impl System {
         domain.halo.sum(actor, domain.face_size(), rhs)
     }
 
-    /// Finds u on each cell, and the flux that leaves it through each port.
+    /// Finds u on each cell, and the flux that leaves it through each port. In the advective form, that lacks the part
+    /// which [`Self::carried`] gives.
     pub fn recover(
         &self,
         actor: &mut Actor,
@@ -181,6 +182,20 @@ impl System {
                 }
             }
         })
+    }
+
+    /// ∫ (a·n) û on each port of each cell.
+    pub fn carried(&self, domain: &Domain, trace: &[f64]) -> Vec<f64> {
+        let (mut carried, mut values) = (Vec::with_capacity(domain.ports.items().len()), vec![0.0; domain.face_size()]);
+        for (operator, cells) in self.cell_batches(domain) {
+            let sides =
+                cells.flat_map(|cell| self.ports(cell).chunks(1).zip(operator.carried.chunks(domain.face_size())));
+            for (port, weights) in sides {
+                domain.gather(port, trace, &mut values, 1);
+                carried.push(weights.iter().zip(&values).map(|(weight, value)| weight * value).sum());
+            }
+        }
+        carried
     }
 
     /// Adds the mass term of the stage, applied to `values`, to the loads.

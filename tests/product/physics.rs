@@ -48,6 +48,18 @@ fn a_flow_that_thins_u_out_ties_its_level() {
 }
 
 #[test]
+fn the_advective_form_keeps_a_constant_where_the_velocity_jumps() {
+    let folder = manufactured(2, "7");
+    let jumps = ["region=[{ where = 'x > 0.4', velocity = ['2 + y', -1] }]", "runtime.threads=2"];
+    assert!(folder.solve_with(&jumps).stderr.contains("divergence-free"));
+    let walls = "boundary=[{ on = 'xmin', total_flux = -7 }, { on = 'xmax', diffusive_flux = 0 }, { value = 7 }]";
+    for preconditioner in ["solver.preconditioner=auto", "solver.preconditioner=face"] {
+        let run = folder.solve_with(&[jumps[0], jumps[1], walls, "equation.form=advective", preconditioner]).is_exact();
+        assert_near(run.number("boundaries.1.flux"), 7.0 * (1.8 + 0.405), 1e-9);
+    }
+}
+
+#[test]
 fn likely_mistakes_get_a_warning() {
     let folder = manufactured(2, "x");
     assert!(!folder.solve_with(&[]).stderr.contains("warning"));

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::estimates::Estimates;
-use crate::case::Problem;
+use crate::case::{Choice, Problem};
 use crate::simulation::{Forecast, Link, Share, Survey};
 use crate::solver::Footprint;
 

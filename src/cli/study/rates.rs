@@ -168,9 +168,9 @@ mod tests {
     use serde_json::json;
 
     use super::super::plan::tests::plan;
-    use super::crate::cli::trial::Request;
     use super::*;
     use crate::Error;
+    use crate::cli::trial::Request;
 
     /// A run on n × n squares whose errors are h^(p + 1), and whose actors are 80% efficient from the second on.
     fn run(n: usize, degree: usize, threads: usize) -> Record {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::super::machine::Node;
-use crate::case::{Case, MeshSource};
+use crate::case::{Case, Choice, MeshSource};
 
 /// Beyond this m, macro-elements are too costly to try blindly.
 const LARGEST_M: usize = 8;

@@ -107,7 +107,7 @@ proptest! {
                 assert!(gap < 1e-12 * mesh.length_scale());
             }
             for face in fine.boundary_faces() {
-                let parent = crate::mesh::FaceId::new(fine.face_label(face));
+                let parent = crate::mesh::FaceId(fine.face_label(face) as u32);
                 assert_eq!(mesh.face(parent).inner.index(), fine.cell_label(fine.face(face).inner));
                 assert_eq!(fine.face_groups(face), mesh.face_groups(parent));
             }
