@@ -98,3 +98,16 @@ fn the_study_finds_the_errors_that_its_page_shows() {
         assert!(page.contains(&error), "run {run} has the error {error}");
     }
 }
+
+#[cfg(feature = "hwloc")]
+#[test]
+fn the_page_on_clusters_shows_a_real_plan() {
+    let page = page("clusters.md");
+    let printed = follow(&page).run(&["topology", "--synthetic", "package:2 core:2 pu:2"]).succeeds().stdout;
+    assert!(page.contains(&printed), "{printed}");
+}
+
+#[test]
+fn the_page_on_profiling_runs() {
+    assert!(follow(&page("profiling.md")).path("cube.svg").exists());
+}

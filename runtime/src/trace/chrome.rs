@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 use std::collections::HashMap;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 
 use serde::{Deserialize, Serialize};
 
@@ -73,8 +73,10 @@ impl Trace {
     /// Writes one JSON document with a process for each rank, a thread for each track, and an arrow for each message.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let other_data = OtherData { format: FORMAT, tracks: Cow::Borrowed(&self.tracks) };
-        serde_json::to_writer(&mut *out, &File { trace_events: Events(self), other_data })?;
-        out.write_all(b"\n")
+        let mut out = BufWriter::with_capacity(1 << 16, out);
+        serde_json::to_writer(&mut out, &File { trace_events: Events(self), other_data })?;
+        out.write_all(b"\n")?;
+        out.flush()
     }
 
     /// Reads what [`write`](Self::write) wrote. Anything else is refused with the reason.

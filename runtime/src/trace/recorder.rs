@@ -17,7 +17,9 @@ use super::diary::Diary;
 use crate::clock;
 
 /// The spans and ends of messages that all actors together may list, which makes a file of 64 MiB at most.
-const ACTORS_ENTRIES: usize = 400_000;
+const JOB_ENTRIES: usize = 400_000;
+/// Those of one actor, so that writing them adds little to a short run.
+const ACTOR_ENTRIES: usize = 60_000;
 /// Those of a main thread, which has few.
 const MAIN_ENTRIES: usize = 600;
 
@@ -122,7 +124,7 @@ pub(crate) fn on_track<T>(id: usize, actors: usize, cpu: Option<usize>, work: im
     let mut diary = SHELF.lock().remove(&id).unwrap_or_else(|| Diary::new(Some(id), clock::now()));
     let preempted_before = preempted_seconds();
     diary.cpu = cpu;
-    diary.open(RUN.load(Relaxed), ACTORS_ENTRIES / actors, clock::now());
+    diary.open(RUN.load(Relaxed), ACTOR_ENTRIES.min(JOB_ENTRIES / actors), clock::now());
     DIARY.set(Some(diary));
     let result = work();
     if let Some(mut diary) = close() {
