@@ -31,7 +31,7 @@ fn polynomials_of_degree_p_are_exact() {
         let folder = manufactured(dimension, &format!("(0.3 + x/2 - y/3 + z/4)^{p}"));
         for flux in ["broken", "continuous"] {
             let [m, p] = [("m", m), ("p", p)].map(|(key, value)| format!("discretization.{key}={value}"));
-            let run = folder.solve_with(&[&m, &p, &format!("discretization.flux={flux}")]).is_exact();
+            let run = folder.solve_with(&[&m, &p, &format!("discretization.flux={flux}")]).assert_exact();
             assert!(run.number("error.flux_l2") < 1e-8);
         }
     }
@@ -49,7 +49,7 @@ fn every_kind_of_coefficient_keeps_a_polynomial_exact() {
         &["equation.velocity=['1 + x', 'y', 0]", "equation.form=advective"],
     ];
     for (kind, flux) in kinds.into_iter().flat_map(|kind| [(kind, "broken"), (kind, "continuous")]) {
-        manufactured(3, QUADRATIC).solve_with(&[kind, &[&format!("discretization.flux={flux}")]].concat()).is_exact();
+        manufactured(3, QUADRATIC).solve_with(&[kind, &[&format!("discretization.flux={flux}")]].concat()).assert_exact();
     }
 }
 
@@ -70,7 +70,7 @@ fn every_kind_of_boundary_keeps_a_polynomial_exact() {
         "#,
     )
     .solve(&[])
-    .is_exact();
+    .assert_exact();
     // Through x = 1: ∫ (3 − y) − 0.3 (2 − y) dy.
     assert_near(run.number("boundaries.1.flux"), 2.05, 1e-10);
     assert_near(run.number("boundaries.1.mean"), 2.5, 1e-10);

@@ -25,7 +25,7 @@ proptest! {
              solver.operator={operator}\nsolver.restart=200",
             5 - dimension
         );
-        let run = manufactured(dimension, QUADRATIC).solve_with(&settings.lines().collect::<Vec<_>>()).is_exact();
+        let run = manufactured(dimension, QUADRATIC).solve_with(&settings.lines().collect::<Vec<_>>()).assert_exact();
         assert_near(run.number("mesh.measure"), if dimension == 2 { 1.2 * 0.9 } else { 1.2 * 0.7 * 0.9 }, 1e-12);
     }
 }
@@ -71,6 +71,6 @@ fn each_level_is_reported_and_starts_from_the_last() {
         "solver.tolerance=1e-9",
         "solver.preconditioner=direct",
     ];
-    let run = manufactured(3, QUADRATIC).solve_with(&settings).is_exact();
+    let run = manufactured(3, QUADRATIC).solve_with(&settings).assert_exact();
     assert_eq!([0, 1, 2].map(|level| run.number(&format!("levels.{level}.iterations"))), [1.0, 0.0, 0.0]);
 }

@@ -41,7 +41,7 @@ impl Folder {
 impl Finished {
     /// The error and the balance are round-off.
     #[track_caller]
-    pub fn is_exact(self) -> Self {
+    pub fn assert_exact(self) -> Self {
         let run = self.succeeds();
         assert!(run.number("error.l2") < 2e-9 && run.number("balance") < 1e-9, "{}", run.stdout);
         run

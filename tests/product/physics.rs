@@ -38,13 +38,13 @@ fn an_insulated_problem_gets_the_mean_zero_or_an_error() {
     }
     folder.solve_on_with(2, &["equation.source=x"]).fails(2, &["no steady state", "equation.source"]);
     let through = folder.solve_with(&["equation.source=0", "equation.exact=0.5 - x", "boundary.0.diffusive_flux=2*nx"]);
-    through.is_exact();
+    through.assert_exact();
 }
 
 #[test]
 fn a_flow_that_thins_u_out_ties_its_level() {
     let settings = ["equation.velocity=['x', 0]", "equation.exact=3 + x^2 * (3 - 2*x)"];
-    Folder::with_case(INSULATED).solve_with(&settings).is_exact();
+    Folder::with_case(INSULATED).solve_with(&settings).assert_exact();
 }
 
 #[test]
@@ -54,7 +54,7 @@ fn the_advective_form_keeps_a_constant_where_the_velocity_jumps() {
     assert!(folder.solve_with(&jumps).stderr.contains("divergence-free"));
     let walls = "boundary=[{ on = 'xmin', total_flux = -7 }, { on = 'xmax', diffusive_flux = 0 }, { value = 7 }]";
     for preconditioner in ["solver.preconditioner=auto", "solver.preconditioner=face"] {
-        let run = folder.solve_with(&[jumps[0], jumps[1], walls, "equation.form=advective", preconditioner]).is_exact();
+        let run = folder.solve_with(&[jumps[0], jumps[1], walls, "equation.form=advective", preconditioner]).assert_exact();
         assert_near(run.number("boundaries.1.flux"), 7.0 * (1.8 + 0.405), 1e-9);
     }
 }

@@ -48,7 +48,7 @@ fn a_layout_always_gives_the_same_bits_over_all_three_transports() {
 fn actors_may_outnumber_the_cells() {
     for preconditioner in ["auto", "face", "schwarz", "direct"] {
         let settings = ["mesh.box=[1, 1]", "runtime.threads=3", &format!("solver.preconditioner={preconditioner}")];
-        manufactured(2, "x - y").solve_on_with(2, &settings).is_exact();
+        manufactured(2, "x - y").solve_on_with(2, &settings).assert_exact();
     }
 }
 
@@ -133,7 +133,7 @@ fn a_tolerance_below_round_off_ends_with_the_best_answer() {
     for preconditioner in ["auto", "face", "direct"] {
         let settings =
             ["solver.tolerance=1e-19", "solver.restart=200", &format!("solver.preconditioner={preconditioner}")];
-        let run = manufactured(2, "x - y^2").solve_with(&settings).is_exact();
+        let run = manufactured(2, "x - y^2").solve_with(&settings).assert_exact();
         assert!(run.stderr.contains("round-off") && run.number("solver.residual") < 1e-13, "{}", run.stderr);
     }
 }

@@ -33,10 +33,10 @@ fn each_scheme_has_its_order() {
 fn a_solution_that_is_linear_in_time_is_exact_and_builds_no_needless_operator() {
     let folder = manufactured(3, &format!("(1 + t) * ({QUADRATIC})"));
     for (setting, setups) in [("time.end=0.5", 1.0), ("time.end=0.53", 2.0), ("equation.velocity=[1, 't', 0]", 10.0)] {
-        let run = folder.solve_on_with(2, &["time={ end = 0.5, step = 0.1, initial = 'u' }", setting]).is_exact();
+        let run = folder.solve_on_with(2, &["time={ end = 0.5, step = 0.1, initial = 'u' }", setting]).assert_exact();
         assert_eq!(run.number("solver.setups"), setups);
     }
-    let run = folder.solve_with(&["time={ end = 0.53, step = 0.1, order = 3, initial = 'u' }"]).is_exact();
+    let run = folder.solve_with(&["time={ end = 0.53, step = 0.1, order = 3, initial = 'u' }"]).assert_exact();
     assert_eq!((run.number("time.steps"), run.number("time.end")), (6.0, 0.53));
 }
 
