@@ -5,6 +5,8 @@
 mod blocks;
 mod csr;
 mod factors;
+mod frontal;
+mod ilu;
 mod lists;
 mod multigrid;
 mod simd;
@@ -16,6 +18,8 @@ mod tiles;
 pub use blocks::{BlockStore, Precision, Term};
 pub use csr::Csr;
 pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_place};
+pub use frontal::Frontal;
+pub use ilu::{BlockMatrix, Ilu};
 pub use lists::Lists;
 pub use multigrid::{Multigrid, MultigridScratch};
 pub(crate) use simd::dispatch;

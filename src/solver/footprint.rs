@@ -194,15 +194,24 @@ impl Census {
 
     /// How many multilevel iterations take as long as the direct solver's factorisation, which has one core.
     pub(super) fn direct_cost_in_iterations(&self) -> f64 {
-        let operations = self.direct_entries().powi(2) / self.unknowns();
-        self.actors * (0.1 * operations + 30.0 * self.direct_entries()) / (1.5 * self.assembled_entries)
+        let operations = [25.0, 6.0][self.dimension - 2] * self.separator().powi(3);
+        self.actors * (0.05 * operations + 4.0 * self.direct_entries()) / self.assembled_entries
     }
 
-    /// Numbers in the factors of the assembled matrix, by a fit to faer's sparse LU on box meshes.
+    /// Numbers in the direct solver's factors and its largest fronts, by a fit to box meshes.
     fn direct_entries(&self) -> f64 {
-        let faces = self.free_faces.max(2.0);
-        let blocks_per_face = if self.dimension == 2 { 5.0 * faces.log2() } else { 6.0 * faces.powf(0.45) };
-        blocks_per_face.min(faces) * faces * self.face_size.powi(2)
+        let separators = if self.dimension == 2 { 5.0 * self.free_faces.max(2.0).log2() } else { 27.0 };
+        (separators * self.separator().powi(2)).min(2.0 * self.unknowns().powi(2))
+    }
+
+    /// The unknowns on a cut through the middle of a cube.
+    fn separator(&self) -> f64 {
+        self.face_size
+            * if self.dimension == 2 {
+                (self.free_faces / 3.0).sqrt()
+            } else {
+                2.0 * (self.free_faces / 12.0).powf(2.0 / 3.0)
+            }
     }
 
     fn unknowns(&self) -> f64 {

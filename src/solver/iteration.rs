@@ -140,7 +140,7 @@ impl TraceSolver {
                 return self.iterate(actor, terms, b, x, outcome, listen);
             }
             if let Some(trouble) = last.and_then(|cycle| cycle.trouble(residual, settings.tolerance)) {
-                if let Some(change) = strategy.escalate(trouble, allowed, settings, census) {
+                if let Some(change) = strategy.escalate(trouble, outcome.iterations(), settings, census) {
                     return Ok(Some(change));
                 }
                 if trouble == Trouble::Rounding || is_lost {

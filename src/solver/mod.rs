@@ -12,7 +12,6 @@ mod domain;
 mod footprint;
 mod gmres;
 mod halo;
-mod ilu;
 mod iteration;
 mod order;
 mod pool;

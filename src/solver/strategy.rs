@@ -94,11 +94,11 @@ impl Strategy {
         if on_trial { self.restart.min(SWEEP_TRIAL) } else { self.restart }
     }
 
-    /// The next thing to try with `allowed` iterations left, and the reason.
+    /// The next thing to try after `spent` iterations, and the reason.
     pub(super) fn escalate(
         &self,
         trouble: Trouble,
-        allowed: usize,
+        spent: usize,
         settings: &SolverSettings,
         census: &Census,
     ) -> Option<(Self, &'static str)> {
@@ -116,10 +116,11 @@ impl Strategy {
         let next = match (settings.preconditioner, self.preconditioner) {
             (Auto, Sweep) => with(Multilevel, self.precision, self.fused, self.restart),
             (Auto, Multilevel) => {
-                let direct_pays = iterations > census.direct_cost_in_iterations().min(allowed as f64);
+                let direct_pays =
+                    iterations + spent as f64 > census.direct_cost_in_iterations().min(settings.max_iterations as f64);
                 let direct = direct_pays.then(|| with(Direct, Precision::Double, false, settings.restart)).flatten();
-                let grows = iterations > 4.0 * self.restart as f64 && self.restart < 8 * settings.restart;
-                direct.or(grows.then(|| with(Multilevel, self.precision, self.fused, 3 * self.restart)).flatten())
+                let grows = self.restart < 16 * settings.restart;
+                direct.or(grows.then(|| with(Multilevel, self.precision, self.fused, 4 * self.restart)).flatten())
             }
             _ => None,
         };

@@ -11,9 +11,8 @@ use rustc_hash::FxHashMap;
 
 use super::assembled::Assembled;
 use super::domain::Domain;
-use super::ilu::{BlockMatrix, Ilu};
-use crate::algebra::{PivotedLu, SolveScratch, Term};
-use crate::mesh::FaceId;
+use crate::algebra::{BlockMatrix, Frontal, Ilu, PivotedLu, SolveScratch, Term};
+use crate::mesh::{FaceId, Mesh, partition};
 use crate::{Error, Result};
 
 /// For each peer, the places of the faces that travel between it and this actor, which may be the peer itself.
@@ -21,7 +20,8 @@ type Routes = Vec<(usize, Vec<usize>)>;
 
 enum Factors {
     Incomplete(Box<Ilu>),
-    Complete(Box<PivotedLu>, SolveScratch),
+    Dissected(Frontal),
+    Pivoted(Box<PivotedLu>, SolveScratch),
 }
 
 pub struct Subdomain {
@@ -63,7 +63,9 @@ impl Subdomain {
         let rows =
             actor.exchange(exports.iter().map(|(peer, rows)| (*peer, pack_rows(domain, assembled, rows))).collect())?;
         let matrix = unpack_rows(rows, &faces, size);
-        let factors = (!faces.is_empty()).then(|| factor(matrix, size, direct)).transpose()?;
+        let factors = (!faces.is_empty())
+            .then(|| factor(matrix, size, direct.then(|| dissect(&whole.mesh, &faces))))
+            .transpose()?;
 
         let solver_of = |face: FaceId| if direct { 0 } else { whole.holders(face)[0] };
         let only = |routes: &Routes, keep: &dyn Fn(usize, usize) -> bool| -> Routes {
@@ -85,7 +87,8 @@ impl Subdomain {
         transfer(actor, &self.residuals, self.size, r, &mut self.values, &mut self.buffer)?;
         match &mut self.factors {
             Some(Factors::Incomplete(ilu)) => ilu.solve(&mut self.values),
-            Some(Factors::Complete(lu, scratch)) => lu.solve_vector(&mut self.values, scratch),
+            Some(Factors::Pivoted(lu, scratch)) => lu.solve_vector(&mut self.values, scratch),
+            Some(Factors::Dissected(lu)) => lu.solve(&mut self.values),
             None => {}
         }
         transfer(actor, &self.solutions, self.size, &self.values, z, &mut self.buffer)
@@ -128,13 +131,33 @@ fn unpack_rows(messages: Vec<(usize, Vec<f64>)>, faces: &[FaceId], size: usize) 
     matrix
 }
 
-fn factor(matrix: BlockMatrix, size: usize, direct: bool) -> Result<Factors> {
-    if !direct {
+/// The place of each face in the tree of a recursive bisection of the cells: where its two cells part.
+fn dissect(mesh: &Mesh, faces: &[FaceId]) -> Vec<u32> {
+    const LEAF_CELLS: usize = 8;
+    let leaves = (mesh.cell_count() / LEAF_CELLS).next_power_of_two();
+    let parts = partition(mesh, &[vec![leaves]], &vec![1; mesh.cell_count()], &vec![1; mesh.face_count()]);
+    let node = |&face: &FaceId| {
+        let face = mesh.face(face);
+        let [a, b] = [face.inner, face.outer.unwrap_or(face.inner)].map(|cell| leaves as u32 + parts[cell.index()]);
+        a >> (u32::BITS - (a ^ b).leading_zeros())
+    };
+    faces.iter().map(node).collect()
+}
+
+/// Completely if there is a dissection. faer's sparse LU takes the small matrices, and those that need free pivoting.
+fn factor(matrix: BlockMatrix, size: usize, dissection: Option<Vec<u32>>) -> Result<Factors> {
+    const SMALL: usize = 1000;
+    let Some(nodes) = dissection else {
         let broken =
             |_| Error::input("solver.preconditioner: ILU(0) met a singular pivot on this problem. Use \"auto\"");
         return Ok(Factors::Incomplete(Box::new(Ilu::new(matrix, size).map_err(broken)?)));
-    }
+    };
     let unknowns = matrix.len() * size;
+    if unknowns > SMALL
+        && let Ok(lu) = Frontal::new(&matrix, size, &nodes)
+    {
+        return Ok(Factors::Dissected(lu));
+    }
     let blocks = matrix
         .into_iter()
         .enumerate()
@@ -145,7 +168,7 @@ fn factor(matrix: BlockMatrix, size: usize, direct: bool) -> Result<Factors> {
     let lu = PivotedLu::new(unknowns, entries).map_err(|_| {
         Error::input("the trace system is singular, so the case has no single solution. Give every inflow a value or a total_flux")
     })?;
-    Ok(Factors::Complete(Box::new(lu), SolveScratch::default()))
+    Ok(Factors::Pivoted(Box::new(lu), SolveScratch::default()))
 }
 
 fn transfer(

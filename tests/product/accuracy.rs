@@ -49,7 +49,9 @@ fn every_kind_of_coefficient_keeps_a_polynomial_exact() {
         &["equation.velocity=['1 + x', 'y', 0]", "equation.form=advective"],
     ];
     for (kind, flux) in kinds.into_iter().flat_map(|kind| [(kind, "broken"), (kind, "continuous")]) {
-        manufactured(3, QUADRATIC).solve_with(&[kind, &[&format!("discretization.flux={flux}")]].concat()).assert_exact();
+        manufactured(3, QUADRATIC)
+            .solve_with(&[kind, &[&format!("discretization.flux={flux}")]].concat())
+            .assert_exact();
     }
 }
 

@@ -54,7 +54,8 @@ fn the_advective_form_keeps_a_constant_where_the_velocity_jumps() {
     assert!(folder.solve_with(&jumps).stderr.contains("divergence-free"));
     let walls = "boundary=[{ on = 'xmin', total_flux = -7 }, { on = 'xmax', diffusive_flux = 0 }, { value = 7 }]";
     for preconditioner in ["solver.preconditioner=auto", "solver.preconditioner=face"] {
-        let run = folder.solve_with(&[jumps[0], jumps[1], walls, "equation.form=advective", preconditioner]).assert_exact();
+        let run =
+            folder.solve_with(&[jumps[0], jumps[1], walls, "equation.form=advective", preconditioner]).assert_exact();
         assert_near(run.number("boundaries.1.flux"), 7.0 * (1.8 + 0.405), 1e-9);
     }
 }

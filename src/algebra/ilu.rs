@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
-use crate::algebra::{BlockStore, Lists, Precision, Term, invert};
+use super::blocks::{BlockStore, Precision, Term};
+use super::factors::invert;
+use super::lists::Lists;
 
 /// For each block row, its blocks by column.
 pub type BlockMatrix = Vec<BTreeMap<u32, Mat<f64>>>;

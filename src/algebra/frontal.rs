@@ -1,0 +1,177 @@
+//! Multifrontal LU of a block matrix with a symmetric pattern, in a given nested dissection.
+//!
+//! Rows are exchanged only within a front, which is stable enough for a matrix whose symmetric part is definite. Free
+//! pivoting has to allow for the fill of AᵀA, which takes over ten times the memory.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::solvers::{PartialPivLu, Solve};
+use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::{Accum, Mat, MatMut, Par};
+
+use super::factors::Singular;
+use super::ilu::BlockMatrix;
+use super::lists::Lists;
+
+pub struct Frontal {
+    /// Children come before their parents.
+    fronts: Vec<Front>,
+    size: usize,
+    /// The vectors of one front.
+    scratch: [Vec<f64>; 2],
+}
+
+/// The matrix [P R; B ·] on the block rows of one separator and on those that they border.
+struct Front {
+    pivots: Vec<u32>,
+    border: Vec<u32>,
+    /// Of P, after each row is scaled.
+    lu: PartialPivLu<f64>,
+    row_scales: Vec<f64>,
+    /// P⁻¹ R and B.
+    right: Mat<f64>,
+    below: Mat<f64>,
+}
+
+/// What a subtree leaves for its parent: block rows, and their Schur complement.
+type Update = (Vec<u32>, Mat<f64>);
+
+impl Frontal {
+    /// `nodes` has the tree node of each block row. The root is 1, and the children of k are 2k and 2k + 1. Two rows
+    /// are coupled only if one's node lies above the other's, or is the same.
+    pub fn new(matrix: &BlockMatrix, size: usize, nodes: &[u32]) -> Result<Self, Singular> {
+        let count = nodes.iter().max().map_or(1, |&last| last as usize + 1);
+        let rows = Lists::grouped(count.next_power_of_two(), &nodes.iter().copied().zip(0..).collect::<Vec<_>>());
+        let mut frontal = Self { fronts: Vec::new(), size, scratch: Default::default() };
+        frontal.eliminate(matrix, nodes, &rows, 1)?;
+        Ok(frontal)
+    }
+
+    fn eliminate(
+        &mut self,
+        matrix: &BlockMatrix,
+        nodes: &[u32],
+        rows: &Lists<u32>,
+        node: usize,
+    ) -> Result<Update, Singular> {
+        if node >= rows.count() {
+            return Ok((Vec::new(), Mat::new()));
+        }
+        let children =
+            [self.eliminate(matrix, nodes, rows, 2 * node)?, self.eliminate(matrix, nodes, rows, 2 * node + 1)?];
+        let (pivots, size) = (rows.get(node), self.size);
+        let touched = pivots
+            .iter()
+            .flat_map(|&row| matrix[row as usize].keys())
+            .chain(children.iter().flat_map(|(rows, _)| rows));
+        let mut border: Vec<_> = touched.copied().filter(|&row| (nodes[row as usize] as usize) < node).collect();
+        border.sort_unstable();
+        border.dedup();
+        let place = |row: &u32| {
+            Some(
+                size * pivots
+                    .binary_search(row)
+                    .or_else(|_| border.binary_search(row).map(|k| pivots.len() + k))
+                    .ok()?,
+            )
+        };
+
+        let (split, rest) = (size * pivots.len(), size * border.len());
+        let mut front = Mat::<f64>::zeros(split + rest, split + rest);
+        for (i, row) in pivots.iter().enumerate().map(|(k, row)| (size * k, row)) {
+            for (j, column, block) in
+                matrix[*row as usize].iter().filter_map(|(column, block)| Some((place(column)?, column, block)))
+            {
+                front.submatrix_mut(i, j, size, size).copy_from(block);
+                front.submatrix_mut(j, i, size, size).copy_from(&matrix[*column as usize][row]);
+            }
+        }
+        for (rows, update) in children {
+            let places: Vec<_> = rows.iter().filter_map(place).collect();
+            for (column, target) in places.iter().flat_map(|&first| first..first + size).enumerate() {
+                let sums = front.col_as_slice_mut(target);
+                for (&first, terms) in places.iter().zip(update.col_as_slice(column).chunks(size)) {
+                    sums[first..].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                }
+            }
+        }
+
+        // Without the scaling, units and contrasts would choose the pivots.
+        let row_scales: Vec<_> = (0..split).map(|i| front[(i, i)].abs().max(f64::MIN_POSITIVE).recip()).collect();
+        for j in 0..split + rest {
+            front.col_as_slice_mut(j).iter_mut().zip(&row_scales).for_each(|(entry, scale)| *entry *= scale);
+        }
+        let (top, right, below, update) = front.split_at(split, split);
+        let (lu, mut right, mut update) = (top.partial_piv_lu(), right.to_owned(), update.to_owned());
+        lu.solve_in_place(&mut right);
+        if !lu.U().diagonal().column_vector().iter().all(|pivot| pivot.is_normal()) || !right.is_all_finite() {
+            return Err(Singular);
+        }
+        matmul(&mut update, Accum::Add, below, &right, -1.0, Par::Seq);
+        self.fronts.push(Front {
+            pivots: pivots.to_vec(),
+            border: border.clone(),
+            lu,
+            row_scales,
+            right,
+            below: below.to_owned(),
+        });
+        Ok((border, update))
+    }
+
+    /// Overwrites the right-hand side with the solution.
+    pub fn solve(&mut self, x: &mut [f64]) {
+        let (size, [own, other]) = (self.size, &mut self.scratch);
+        for front in &self.fronts {
+            gather(x, &front.pivots, size, other);
+            own.clear();
+            own.extend(front.lu.P().arrays().0.iter().map(|&i| front.row_scales[i] * other[i]));
+            solve_unit_lower_triangular_in_place(front.lu.L(), column(own), Par::Seq);
+            solve_upper_triangular_in_place(front.lu.U(), column(own), Par::Seq);
+            scatter(own, &front.pivots, size, x);
+            gather(x, &front.border, size, other);
+            matmul(column(other), Accum::Add, &front.below, column(own), -1.0, Par::Seq);
+            scatter(other, &front.border, size, x);
+        }
+        for front in self.fronts.iter().rev() {
+            gather(x, &front.pivots, size, own);
+            gather(x, &front.border, size, other);
+            matmul(column(own), Accum::Add, &front.right, column(other), -1.0, Par::Seq);
+            scatter(own, &front.pivots, size, x);
+        }
+    }
+}
+
+fn column(values: &mut [f64]) -> MatMut<'_, f64> {
+    let rows = values.len();
+    MatMut::from_column_major_slice_mut(values, rows, 1)
+}
+
+fn gather(x: &[f64], rows: &[u32], size: usize, values: &mut Vec<f64>) {
+    values.clear();
+    rows.iter().for_each(|&row| values.extend_from_slice(&x[row as usize * size..][..size]));
+}
+
+fn scatter(values: &[f64], rows: &[u32], size: usize, x: &mut [f64]) {
+    rows.iter()
+        .zip(values.chunks(size))
+        .for_each(|(&row, values)| x[row as usize * size..][..size].copy_from_slice(values));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dissected_chain_is_solved() {
+        let nodes = [4, 4, 2, 5, 1, 1, 3, 7, 7];
+        let entry = |i: usize, j: usize| if i == j { 3.0 } else { ((7 * i + j * j) as f64).sin() };
+        let block = |i: usize, j: usize| (j as u32, Mat::from_fn(3, 3, |r, c| entry(3 * i + r, 3 * j + c)));
+        let matrix: BlockMatrix =
+            (0..9_usize).map(|i| (i.saturating_sub(1)..9.min(i + 2)).map(|j| block(i, j)).collect()).collect();
+        let product =
+            |i: usize| (0..27_usize).filter(|j| (j / 3).abs_diff(i / 3) <= 1).map(|j| entry(i, j) * j as f64).sum();
+        let mut x: Vec<f64> = (0..27).map(product).collect();
+        Frontal::new(&matrix, 3, &nodes).unwrap().solve(&mut x);
+        assert!(x.iter().enumerate().all(|(j, x)| (x - j as f64).abs() < 1e-11), "{x:?}");
+    }
+}
