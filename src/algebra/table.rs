@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 use faer::{MatMut, MatRef};
 use pulp::Simd;
 
-use super::simd::{LANES, Pack, dispatch, flat, flat_mut, prefetch};
+use super::simd::{LANES, Pack, dispatch, flat, flat_mut};
 use super::tiles::multiply;
 
 /// A row-major matrix. The padding that completes each row is zero.
@@ -186,13 +186,24 @@ impl Table {
         }
     }
 
-    /// `sum = Σ weights[i] * row i`, in one stream through a matrix that comes from memory.
+    /// `sum = Σ weights[i] * row i`. A core reads four streams from memory nearly twice as fast as one.
     pub fn combine_rows(&self, weights: &[f64], sum: &mut [Pack]) {
+        const STREAMS: usize = 4;
+        let (length, sum) = (self.rows / STREAMS, &mut sum[..self.width]);
         sum.fill(Pack::ZERO);
-        dispatch!(|simd| for (row, &weight) in self.packs().chunks_exact(self.width).zip(weights) {
-            for (sum, pack) in sum.iter_mut().zip(row) {
-                prefetch(pack);
-                sum.add_scaled(simd, weight, *pack);
+        dispatch!(|simd| {
+            for i in 0..length {
+                let [a, b, c, d] =
+                    [self.row(i), self.row(i + length), self.row(i + 2 * length), self.row(i + 3 * length)];
+                let factors = [weights[i], weights[i + length], weights[i + 2 * length], weights[i + 3 * length]];
+                for (k, sum) in sum.iter_mut().enumerate() {
+                    for (factor, term) in factors.into_iter().zip([a[k], b[k], c[k], d[k]]) {
+                        sum.add_scaled(simd, factor, term);
+                    }
+                }
+            }
+            for (i, &weight) in weights[..self.rows].iter().enumerate().skip(STREAMS * length) {
+                sum.iter_mut().zip(self.row(i)).for_each(|(sum, &term)| sum.add_scaled(simd, weight, term));
             }
         });
     }

@@ -16,7 +16,6 @@ import netgen.meshing
 import ngsolve as ng
 import numpy as np
 from ngsolve.krylovspace import GMResSolver
-from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 DEGREE = 2
@@ -30,10 +29,10 @@ def read_mesh(path: str) -> Expression:
     reader.SetFileName(path)
     reader.Update()
     grid = reader.GetOutput()
-    points = vtk_to_numpy(grid.GetPoints().GetData()).astype(float)
+    points = np.array(grid.GetPoints().GetData()).astype(float)
     keys = np.round(np.column_stack([points.sum(axis=1), points]) * 2**30 + 0.123)
     _, first, numbers = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    points, cells = points[first], numbers.ravel()[vtk_to_numpy(grid.GetCells().GetConnectivityArray())].reshape(-1, 4)
+    points, cells = points[first], numbers.ravel()[np.array(grid.GetCells().GetConnectivityArray())].reshape(-1, 4)
     cells = cells[np.argsort(points[cells].sum(axis=(1, 2)), kind="stable")]
     faces = np.concatenate([cells[:, corners] for corners in ([1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1])])
     _, first, counts = np.unique(np.sort(faces), axis=0, return_index=True, return_counts=True)
@@ -47,11 +46,12 @@ def read_mesh(path: str) -> Expression:
     return ng.Mesh(mesh)
 
 
-def compiled(expression: Expression) -> Expression:
-    return expression.Compile(realcompile=True, maxderiv=0, wait=True)
+def compiled(expression: Expression, natively: bool = True) -> Expression:
+    """Machine code pays only where there are functions to evaluate."""
+    return expression.Compile(realcompile=natively, wait=True)
 
 
-def hybrid_form(mesh: Expression, kappa: float, velocity: Expression) -> tuple[Expression, Expression]:
+def hybrid_form(mesh: Expression, kappa: float, velocity: Expression, varies: bool) -> tuple[Expression, Expression]:
     """Upwind interior-penalty HDG, condensed to the facets."""
     space = ng.L2(mesh, order=DEGREE) * ng.FacetFESpace(mesh, order=DEGREE, dirichlet="wall")
     (u, trace), (v, test) = space.TnT()
@@ -60,8 +60,8 @@ def hybrid_form(mesh: Expression, kappa: float, velocity: Expression) -> tuple[E
     upwind = across * trace + (ng.IfPos(across, across, 0) + kappa * penalty) * (u - trace)
     on_faces = (upwind - kappa * ng.grad(u) * normal) * (v - test) - kappa * ng.grad(v) * normal * (u - trace)
     form = ng.BilinearForm(space, condense=True)
-    form += ((kappa * ng.grad(u) - velocity * u) * ng.grad(v)).Compile() * ng.dx
-    form += on_faces.Compile() * ng.dx(element_boundary=True)
+    form += compiled((kappa * ng.grad(u) - velocity * u) * ng.grad(v), varies) * ng.dx
+    form += compiled(on_faces, varies) * ng.dx(element_boundary=True)
     return form, v
 
 
@@ -83,8 +83,8 @@ def solve(mesh: Expression, is_hybrid: bool, kappa: float, width: float, swirl: 
     exact = 1 / (1 + ng.exp(-2 * (ng.x + ng.y + ng.z - 0.5) / width))
     parts = [1 + swirl * ng.sin(3 * axis) if swirl else 1 for axis in (ng.y, ng.z, ng.x)]
     source = compiled(2 * exact * (1 - exact) / width * (sum(parts) + 6 * kappa * (2 * exact - 1) / width))
-    velocity, exact = compiled(ng.CF(tuple(parts))) if swirl else ng.CF(tuple(parts)), compiled(exact)
-    form, test = (hybrid_form if is_hybrid else continuous_form)(mesh, kappa, velocity)
+    velocity, exact = ng.CF(tuple(parts)), compiled(exact)
+    form, test = hybrid_form(mesh, kappa, velocity, swirl != 0) if is_hybrid else continuous_form(mesh, kappa, velocity)
     load, solution = ng.LinearForm(source * test * ng.dx), ng.GridFunction(form.space)
     u, trace = solution.components if is_hybrid else (solution, solution)
 

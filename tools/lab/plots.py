@@ -7,7 +7,6 @@ from typing import Any
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
-from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 matplotlib.use("Agg")
@@ -36,8 +35,8 @@ def quadratic_triangles(grid_file: Path) -> tuple[Any, Any, Any]:
     reader.SetFileName(str(grid_file))
     reader.Update()
     grid = reader.GetOutput()
-    cells = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(-1, 6)
-    return vtk_to_numpy(grid.GetPoints().GetData()), cells, vtk_to_numpy(grid.GetPointData().GetArray("u"))
+    cells = np.array(grid.GetCells().GetConnectivityArray()).reshape(-1, 6)
+    return np.array(grid.GetPoints().GetData()), cells, np.array(grid.GetPointData().GetArray("u"))
 
 
 def fields(path: Path, grids: Mapping[str, Path], edges: bool) -> None:

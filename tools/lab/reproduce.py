@@ -71,12 +71,13 @@ def adaptivity(scratch: Path, _only: str) -> str:
     theirs = {**THEIRS, "solver.max_iterations": 20_000, "solver.restart": 30}
     for dimension, rounds, levels in [(2, 7, 9), (3, 3, 3)]:
         curves = {}
-        for name, settings in [
+        variants: list[tuple[str, Settings]] = [
             ("uniform", {"adapt.fraction": 1, "adapt.levels": rounds}),
             ("gradient, the paper's solver", {**theirs, "adapt.levels": levels}),
             ("gradient", {}),
             ("residual", {"adapt.indicator": "residual"}),
-        ]:
+        ]
+        for name, settings in variants:
             each = run(f"paper/adaptive-{dimension}d.toml", {**QUIET, **settings})
             curves[name] = [(level["trace_dofs"], level["l2_error"]) for level in each["levels"]]
             sizes = [each["levels.-1.depth"], each["mesh.elements"], each["dofs.trace"]]
