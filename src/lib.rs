@@ -16,6 +16,7 @@ mod element;
 mod error;
 mod expression;
 mod files;
+mod format;
 mod hdg;
 mod library;
 mod mesh;

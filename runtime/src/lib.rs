@@ -7,7 +7,7 @@
 //! ```
 //! use macrohdg_runtime::{Job, Options};
 //!
-//! let options = Options { threads: Some(3), ..Options::default() };
+//! let options = Options::with_threads(3);
 //! let totals = Job::start()?.run(&options, |actor| {
 //!     let (id, count) = (actor.id(), actor.count());
 //!     actor.send((id + 1) % count, &[id as f64]);

@@ -6,6 +6,7 @@ use crate::Failure;
 
 /// How to lay out one run of a [`Job`](crate::Job). Every rank must pass the same.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Options {
     /// Actors per rank. By default, one for each core that the rank has to itself, and at least one.
     pub threads: Option<usize>,
@@ -21,6 +22,11 @@ pub struct Options {
 }
 
 impl Options {
+    /// The defaults, with this many actors in each rank.
+    pub fn with_threads(threads: usize) -> Self {
+        Self { threads: Some(threads), ..Self::default() }
+    }
+
     pub(crate) fn check(&self) -> Result<(), Failure> {
         if self.ranks_per_node == Some(0) {
             return Err(Failure::refused("ranks_per_node must be at least 1"));

@@ -110,7 +110,12 @@ fn reduce_for_ever(actor: &mut Actor) -> Result<(), Failure> {
 
 /// With four ranks, all three transports are in use.
 fn two_nodes(threads: usize) -> Options {
-    Options { threads: Some(threads), ranks_per_node: Some(2), ..Options::default() }
+    changed(Options::with_threads(threads), |options| options.ranks_per_node = Some(2))
+}
+
+fn changed(mut options: Options, change: impl FnOnce(&mut Options)) -> Options {
+    change(&mut options);
+    options
 }
 
 /// SplitMix64 of a few numbers, so that every actor can tell what any other will do.
@@ -185,9 +190,9 @@ fn messages_and_collectives_survive_random_delays() {
     let scenario = |job: &Job| {
         let run = |options: Options, pauses| job.run(&options, |actor| stress(actor, 25, pauses));
         let sums = run(two_nodes(2), 0)?;
-        assert_eq!(sums, run(Options { link_delay: 3e-4, ..two_nodes(2) }, 1)?);
-        run(Options { ranks_per_node: Some(3), ..two_nodes(3) }, 2)?;
-        run(Options { ranks_per_node: None, ..two_nodes(1) }, 3).map(drop)
+        assert_eq!(sums, run(changed(two_nodes(2), |options| options.link_delay = 3e-4), 1)?);
+        run(changed(two_nodes(3), |options| options.ranks_per_node = Some(3)), 2)?;
+        run(Options::with_threads(1), 3).map(drop)
     };
     sizes().for_each(|ranks| launch(ranks, scenario).succeeds());
 }
@@ -201,7 +206,8 @@ fn each_message_takes_the_nearest_transport() {
             Ok(actor.bytes_sent())
         })?;
         let (shared_memory, mpi) = if job.ranks() == 1 { (0, 0) } else { (2_000_000, 4_000_000) };
-        assert_eq!(traffic, [Traffic { queue: 1_000_000, shared_memory, mpi }; 2]);
+        let sent = traffic.iter().map(|sent: &Traffic| [sent.queue, sent.shared_memory, sent.mpi]);
+        assert_eq!(Vec::from_iter(sent), [[1_000_000, shared_memory, mpi]; 2]);
         let gathered = job.gather(&vec![7; 100_000 * job.rank()]);
         assert_eq!(gathered, (job.rank() == 0).then(|| (0..job.ranks()).map(|rank| vec![7; 100_000 * rank]).collect()));
         Ok(())
@@ -266,8 +272,9 @@ fn a_deferred_signal_lets_the_actors_finish() {
         actor.sum(&mut requested)
     };
     for ranks in sizes() {
-        let mut job =
-            launch(ranks, |job| job.run(&Options { defer_termination: true, ..two_nodes(2) }, body).map(drop));
+        let mut job = launch(ranks, |job| {
+            job.run(&changed(two_nodes(2), |options| options.defer_termination = true), body).map(drop)
+        });
         signal(job.processes(ranks)[ranks - 1], "TERM");
         job.succeeds();
     }

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use super::console;
 use crate::case::Case;
-use crate::output::format::{count, counted, significant};
+use crate::format::{count, counted, significant};
 use crate::simulation::report::Level;
 use crate::simulation::{Observer, Phase, Step};
 

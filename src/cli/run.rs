@@ -11,11 +11,11 @@ use super::arguments::CaseArguments;
 use super::console;
 use super::progress::Progress;
 use super::summary::summary;
-use crate::case::{Case, Problem};
+use crate::case::Problem;
+use crate::format::counted;
 use crate::output::Results;
-use crate::output::format::{counted, significant};
 use crate::simulation::report::Level;
-use crate::simulation::{self, Fields, Observer, Phase, Report, RunOptions, Step};
+use crate::simulation::{self, Fields, Observer, Phase, RunOptions, Step};
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -68,7 +68,8 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
         case.discretization.p
     );
     let listener = Listener { progress: Progress::start(case, job.rank()), results: &results };
-    let options = RunOptions { checkpoint: results.checkpoint(), resume: arguments.resume, started };
+    let options =
+        RunOptions { checkpoint: results.checkpoint(), resume: arguments.resume, keeps_fields: false, started };
     let mut outcome = simulation::run(job, &problem, &options, &listener).map_err(with_earlier_results)?;
     listener.progress.announce("writing the results");
     let written = trace_span!("output").in_scope(|| results.finish(job, case, &mut outcome, started));
@@ -81,7 +82,7 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
         console::print(summary(case, &outcome.report, place))?;
     }
     written?;
-    if outcome.report.solver.converged { Ok(()) } else { Err(not_converged(case, &outcome.report)) }
+    if outcome.report.solver.converged { Ok(()) } else { Err(simulation::not_converged(case, &outcome.report)) }
 }
 
 fn load(arguments: &Arguments) -> Result<Problem> {
@@ -92,37 +93,8 @@ fn load(arguments: &Arguments) -> Result<Problem> {
             "--resume goes on from a checkpoint of a transient run, but {path} has no [time]"
         )));
     }
-    // The pool starts here, on a thread that is not pinned: started by an actor, it would inherit that actor's one core.
     let _ = rayon::ThreadPoolBuilder::new().num_threads(case.runtime.threads.unwrap_or(0)).build_global();
     trace_span!("mesh").in_scope(|| Problem::new(case))
-}
-
-fn not_converged(case: &Case, Report { solver, time, .. }: &Report) -> Error {
-    let settings = &case.solver;
-    let when = time.as_ref().map_or(String::new(), |time| format!(" near t = {}", significant(time.end, 6)));
-    let still_falling = solver.history.last().zip(solver.history.get(solver.history.len() / 2));
-    let still_falling = still_falling.is_some_and(|(last, halfway)| *last < 0.9 * halfway);
-    let remedies = [
-        (still_falling || solver.iterations < settings.restart)
-            .then(|| format!("--set solver.max_iterations={}", (4 * settings.max_iterations).max(200))),
-        ["face", "sweep"]
-            .contains(&solver.preconditioner.as_str())
-            .then(|| "--set solver.preconditioner=multilevel".into()),
-        (solver.iterations > settings.restart).then(|| format!("--set solver.restart={}", 4 * settings.restart)),
-        (solver.preconditioner != "direct").then(|| "--set solver.preconditioner=direct, if memory allows".into()),
-        (solver.residual < 1e-6)
-            .then(|| format!("--set solver.tolerance={:.0e}, if that is accurate enough", 2.0 * solver.residual)),
-        (!still_falling)
-            .then(|| "check that the boundary conditions fix one solution, with a value on each inflow".into()),
-    ];
-    Error::not_converged(format!(
-        "the solver did not converge{when}: after {} the residual is {:.1e}, and the tolerance is {:e}.\n\
-         The results hold its last iterate, which is not the solution. Things to try:\n  {}",
-        counted(solver.iterations, "iteration"),
-        solver.residual,
-        settings.tolerance,
-        remedies.into_iter().flatten().collect::<Vec<_>>().join("\n  "),
-    ))
 }
 
 /// Shows progress, and writes the steps of a transient run.

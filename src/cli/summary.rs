@@ -1,7 +1,7 @@
 //! The few lines that a run prints when it ends.
 
 use crate::case::Case;
-use crate::output::format::{bytes, coordinates, count, counted, duration, phases, significant};
+use crate::format::{bytes, coordinates, count, counted, duration, phases, significant};
 use crate::simulation::Report;
 
 /// Longer lists are left to `report.json`.

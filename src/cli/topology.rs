@@ -9,7 +9,7 @@ use serde_json::json;
 use super::console;
 use super::machine::{MachineArguments, Node};
 use crate::Result;
-use crate::output::format::counted;
+use crate::format::counted;
 
 const EXAMPLES: &str = "\
 Examples:

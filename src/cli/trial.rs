@@ -14,7 +14,7 @@ use crate::{Error, ErrorKind, Result};
 
 /// The one key that a study may vary and a case does not have.
 pub const RANKS: &str = "runtime.ranks";
-const PLACEHOLDER: &str = "{ranks}";
+pub const PLACEHOLDER: &str = "{ranks}";
 const DEFAULT_LAUNCHER: &str = "mpirun --bind-to none -n {ranks}";
 
 /// How to start a run.

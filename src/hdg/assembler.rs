@@ -74,8 +74,8 @@ impl<'a> Assembler<'a> {
                 cell.mesh.describe_cell(cell.id)
             ))
         })?;
-        let Totals { reaction, reacts, carried, speed, .. } = std::mem::take(&mut self.transport.totals);
-        Ok(LocalOperator { interior: Some(interior), d, mass, reaction, reacts, carried, speed })
+        let Totals { reaction, anchors, carried, speed, .. } = std::mem::take(&mut self.transport.totals);
+        Ok(LocalOperator { interior: Some(interior), d, mass, reaction, anchors, carried, speed })
     }
 
     /// The cell's share of the paper's D, ⟨(τ − a·n) û, μ⟩, in which its sides are not coupled.

@@ -23,9 +23,11 @@ pub struct BoundaryData {
     pub matrix: Vec<f64>,
     /// Whether the condition ties u to a level.
     pub anchors: bool,
-    /// ∫ max(a·n, 0) and ∫ |a|, under a given total flux.
-    pub outflow: f64,
+    /// Under a flux condition: ∫ |a|, ∫ |a·n|, and the part of the latter that the condition does not suit. That is what
+    /// leaves under a total flux, and what enters under any other with too little transfer to hold it.
     pub speed: f64,
+    pub crossing: f64,
+    pub misdirected: f64,
 }
 
 /// One actor's workspace.
@@ -89,6 +91,12 @@ impl<'a> Walls<'a> {
         // The conservative form's cells have (a·n) û in their flux, and the advective form's do not.
         let included = f64::from(self.problem.case.form == Form::Conservative);
         let mut data = BoundaryData { weights: self.moments(|point| weights[point]), ..BoundaryData::default() };
+        let integral = |value: &dyn Fn(usize) -> f64| {
+            weights.iter().enumerate().map(|(point, weight)| weight * value(point)).sum()
+        };
+        if !matches!(condition, Condition::Value(_)) {
+            (data.speed, data.crossing) = (integral(&speed), integral(&|point| across(point).abs()));
+        }
         match condition {
             Condition::Value(_) => {
                 let reference = flat(&cell.layout.surface.weights);
@@ -99,12 +107,12 @@ impl<'a> Walls<'a> {
             Condition::TotalFlux(_) => {
                 data.values = self.moments(|point| -weights[point] * given[point]);
                 data.matrix = self.mass(|point| weights[point] * (included - 1.0) * leak(point));
-                data.outflow = weights.iter().enumerate().map(|(point, weight)| weight * across(point).max(0.0)).sum();
-                data.speed = weights.iter().enumerate().map(|(point, weight)| weight * speed(point)).sum();
+                data.misdirected = integral(&|point| across(point).max(0.0));
             }
             Condition::DiffusiveFlux(_) => {
                 data.values = self.moments(|point| -weights[point] * given[point]);
                 data.matrix = self.mass(|point| weights[point] * included * leak(point));
+                data.misdirected = integral(&|point| (-across(point)).max(0.0));
             }
             Condition::Transfer { coefficient, .. } => {
                 if let Some(point) = given.iter().position(|&h| h < 0.0) {
@@ -113,6 +121,7 @@ impl<'a> Walls<'a> {
                 }
                 data.values = self.moments(|point| weights[point] * given[point] * self.samples[(1, point)]);
                 data.matrix = self.mass(|point| weights[point] * (included * leak(point) + given[point]));
+                data.misdirected = integral(&|point| (-across(point) - 2.0 * given[point]).max(0.0));
                 data.anchors = given.iter().any(|&h| h > 0.0);
             }
         }

@@ -1,4 +1,4 @@
-//! The discrete equations on one macro-element. Nothing else knows the PDE, and nothing here knows actors.
+//! The discrete equations on one macro-element. Nothing else knows their terms, and nothing here knows actors.
 //!
 //! With the flux eliminated, a macro-element's unknowns are u and the traces û on its sides:
 //!
@@ -32,6 +32,6 @@ pub use congruence::{Congruence, Signature};
 pub use indicator::Estimator;
 pub use load::Loads;
 pub use medium::{Cell, Flow, Medium};
-pub use norms::{Norms, node_weights};
+pub use norms::{Norms, check_exact, node_weights};
 pub use operator::{LocalOperator, Panels};
 pub use postprocess::Postprocessor;

@@ -26,6 +26,24 @@ pub fn node_weights(element: &MacroElement, cell: Cell, weights: &mut Vec<f64>) 
     }
 }
 
+/// Tries the exact solution in some cells, so that a plain mistake in it does not show only after the solve.
+pub fn check_exact(problem: &Problem) -> Result<()> {
+    const MOST_CELLS: usize = 1000;
+    let (mesh, time) = (&problem.mesh, problem.case.time.as_ref().map_or(0.0, |time| time.end));
+    for (label, exact) in
+        problem.materials.iter().enumerate().filter_map(|(label, material)| Some((label, material.exact.as_ref()?)))
+    {
+        let (mut sites, cells) = (Sites::default(), mesh.cells().step_by(mesh.cell_count().div_ceil(MOST_CELLS)));
+        for cell in cells.filter(|&cell| mesh.cell_label(cell) == label) {
+            // Off the centre, where a symmetric mesh may have a singular point.
+            let weights = if mesh.dimension() == 2 { [0.31, 0.32, 0.37, 0.0] } else { [0.21, 0.23, 0.27, 0.29] };
+            sites.x.iter_mut().zip(mesh.map(cell).point(weights)).for_each(|(packs, x)| packs.push(Pack::splat(x)));
+        }
+        Sampler::new(mesh.dimension(), &[exact], &[]).sample(&sites, time, &mut Table::default())?;
+    }
+    Ok(())
+}
+
 /// A row for each sub-element, with the values at its nodes.
 pub(super) fn split(space: &Space, values: &[f64], split: &mut Table) {
     split.reshape(space.subs.len(), space.basis.size());

@@ -77,8 +77,8 @@ pub struct LocalOperator {
     pub(super) mass: Option<Matrix>,
     /// What the reaction takes out, as a weight for each node; empty if nothing.
     pub reaction: Vec<f64>,
-    /// Whether r is anywhere other than zero.
-    pub reacts: bool,
+    /// Whether reaction or storage ties u to a level.
+    pub anchors: bool,
     /// ⟨a·n, μ⟩ for each trace unknown.
     pub carried: Vec<f64>,
     /// ∫ |a|.
@@ -87,7 +87,7 @@ pub struct LocalOperator {
 
 impl LocalOperator {
     pub(super) fn of_face(d: Matrix) -> Self {
-        Self { interior: None, d, mass: None, reaction: Vec::new(), reacts: false, carried: Vec::new(), speed: 0.0 }
+        Self { interior: None, d, mass: None, reaction: Vec::new(), anchors: false, carried: Vec::new(), speed: 0.0 }
     }
 
     /// A spring that ties a face's first unknown to zero.

@@ -8,7 +8,7 @@ use crate::algebra::{LANES, Pack, Table, dispatch, flat};
 use crate::case::Form;
 use crate::element::{Layout, MacroElement, Piece, SECOND_DERIVATIVES};
 
-/// τ is at least this share of the cell's speed, so that a face along the flow keeps an equation at κ = 0.
+/// τ is at least this share of the cell's speed, so that a face that nothing crosses keeps an equation.
 const LEAST_PENALTY: f64 = 1e-12;
 
 /// The equation at a pack of points, in a sub-element's own Kuhn coordinates.
@@ -113,12 +113,12 @@ pub(super) struct FaceTerms {
 pub(super) struct Totals {
     /// What the reaction takes out, as a weight for each node; empty if nothing.
     pub reaction: Vec<f64>,
-    pub reacts: bool,
+    pub anchors: bool,
     /// ⟨a·n, μ⟩ for each trace unknown.
     pub carried: Vec<f64>,
     /// ∫ |a|.
     pub speed: f64,
-    /// The largest speed, or what reaction and storage amount to as one.
+    /// The largest speed, or what diffusion, reaction and storage amount to as one.
     fastest: f64,
 }
 
@@ -143,17 +143,25 @@ impl Transport {
             reaction.resize(medium.element.cell.size(), 0.0);
         }
         let size = medium.mapping.straight.volume.0[0].powf(1.0 / medium.element.dimension() as f64);
-        let (speed, rate) = dispatch!(|_simd| {
-            let (mut speed, mut rate) = (Pack::ZERO, Pack::ZERO);
+        let (speed, rate, conduction) = dispatch!(|_simd| {
+            let [mut speed, mut rate, mut conduction] = [Pack::ZERO; 3];
             for pack in 0..medium.element.volume.packs() {
-                let (velocity, bulk) = (medium.inside(pack).velocity, medium.bulk(pack));
+                let (FlowValues { velocity, diffusivity }, bulk) = (medium.inside(pack), medium.bulk(pack));
                 speed = speed.max(dot(&velocity, &velocity));
                 rate = rate.max(bulk.reaction.abs() + bulk.capacity * shift);
+                conduction = conduction.max(diffusivity[0] + diffusivity[1] + diffusivity[2]);
             }
-            (speed, rate)
+            (speed, rate, conduction)
         });
-        let fastest = (speed.sqrt() + rate * size).0.into_iter().fold(0.0, f64::max);
-        self.totals = Totals { reaction, fastest, carried: vec![0.0; layout.trace_size()], ..Totals::default() };
+        let largest = |values: Pack| values.0.into_iter().fold(0.0, f64::max);
+        let fastest = largest(speed.sqrt() + rate * size + conduction / medium.problem.mesh.length_scale());
+        self.totals = Totals {
+            reaction,
+            anchors: largest(rate) > 0.0,
+            fastest,
+            carried: vec![0.0; layout.trace_size()],
+            ..Totals::default()
+        };
     }
 
     /// Adds the steady terms inside a sub-element to the top left of its matrix.
@@ -187,7 +195,6 @@ impl Transport {
         }
         // (r u, w), and (a·∇u, w) in the advective form
         for (terms, factors) in terms.iter().zip(factors.iter_mut()) {
-            totals.reacts |= terms.reaction != Pack::ZERO;
             factors[0] = terms.weight * terms.reaction;
             (0..3).for_each(|i| factors[1 + i] = terms.weight * terms.velocity[i] * (1.0 - conservative));
         }

@@ -7,11 +7,11 @@ use std::time::Instant;
 use macrohdg_runtime::Job;
 
 use super::{Solution, Value};
+use crate::Result;
 use crate::case::{self, Problem};
 use crate::expression::{Closure, Expr, Extents};
 use crate::output::Results;
 use crate::simulation::{self, Observer, RunOptions, Silent};
-use crate::{Error, Result};
 
 /// A problem with its settings, under the same keys as in a case file.
 ///
@@ -89,26 +89,19 @@ impl Case {
 
     fn solve_in(&self, job: &Job) -> Result<Solution> {
         let started = Instant::now();
-        let mut problem = job.agree(self.problem().map_err(Into::into))?;
-        // A solution is there to be sampled, whatever is written.
-        problem.case.output.fields = true;
+        let problem = job.agree(self.problem().map_err(Into::into))?;
         let results = self.folder.as_ref().map(|folder| Results::open(job, folder, &problem, false)).transpose()?;
         let observer = results.as_ref().map_or(&Silent as &dyn Observer, |results| results);
-        let options = RunOptions { checkpoint: None, resume: false, started };
+        let options = RunOptions { checkpoint: None, resume: false, keeps_fields: true, started };
         let outcome = simulation::run(job, &problem, &options, observer).and_then(|mut outcome| {
             results.iter().try_for_each(|results| results.finish(job, &problem.case, &mut outcome, started))?;
             Ok(outcome)
         });
         let outcome = outcome.inspect_err(|_| drop(results.as_ref().and_then(Results::abandon)))?;
-        let solver = &outcome.report.solver;
-        if !solver.converged {
-            return Err(Error::not_converged(format!(
-                "the solver did not converge: after {} iterations the residual is {:.1e}. Raise solver.max_iterations or \
-                 solver.restart, and check that each inflow has a value",
-                solver.iterations, solver.residual
-            )));
+        if !outcome.report.solver.converged {
+            return Err(simulation::not_converged(&problem.case, &outcome.report));
         }
-        Ok(Solution::new(outcome.report, outcome.fields.expect("the case asks for fields")))
+        Ok(Solution::new(outcome.report, outcome.fields.expect("the run keeps its fields")))
     }
 
     fn problem(&self) -> Result<Problem> {

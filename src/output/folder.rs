@@ -7,8 +7,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::format::bytes;
 use crate::files::{self, Staged};
+use crate::format::bytes;
 use crate::{Error, Result};
 
 pub const REPORT: &str = "report.json";

@@ -2,7 +2,6 @@
 
 pub mod csv;
 mod folder;
-pub mod format;
 mod grid;
 mod history;
 mod lagrange;

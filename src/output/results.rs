@@ -75,9 +75,10 @@ impl Results {
     /// Collective. Writes all that is left, and adds the time and memory that this takes to the report.
     pub fn finish(&self, job: &Job, case: &Case, outcome: &mut Outcome, started: Instant) -> Result<()> {
         let (Outcome { report, fields, history }, begun) = (outcome, Instant::now());
-        let steady_fields = fields.as_ref().filter(|_| self.series.is_none());
+        let fields = fields.as_ref().filter(|_| case.output.fields);
+        let steady_fields = fields.filter(|_| self.series.is_none());
         let mut staged = agree(job, steady_fields.map_or(Ok(Vec::new()), |fields| self.stage_grid(job, fields)))?;
-        let pictures = fields.as_ref().and_then(|fields| picture::draw(job, fields, report));
+        let pictures = fields.and_then(|fields| picture::draw(job, fields, report));
         account(job, report, begun, started);
         let page = pictures.map(|pictures| page::render(case, report, history, &pictures));
 

@@ -119,8 +119,8 @@ impl<'a> Discrete<'a> {
         if context.problem.case.form == Form::Advective {
             self.add_carried();
         }
-        if self.convergence.limited_by_round_off && !std::mem::replace(&mut context.has_met_round_off, true) {
-            warnings::round_off(actor, context.problem, self.convergence.residual);
+        if self.convergence.limited_by_round_off {
+            context.warnings.about_round_off(actor, context.problem, self.convergence.residual);
         }
         Ok(())
     }
@@ -132,10 +132,9 @@ impl<'a> Discrete<'a> {
         self.system = None;
         let (domain, boundary) = (&self.domain, &self.forcing.boundary);
         let mut system = System::new(actor, domain, stage, self.lu, boundary, std::mem::take(&mut self.cache))?;
-        let floating = if stage.shift == 0.0 { Floating::pin(actor, domain, &mut system, boundary)? } else { None };
-        if context.setups == 0 {
-            warnings::about_the_flow(actor, domain, &system, boundary)?;
-        }
+        let divergences = warnings::divergences(actor, domain, &system)?;
+        context.warnings.about_the_flow(actor, domain, &divergences, boundary)?;
+        let floating = Floating::pin(actor, domain, &mut system, &divergences, boundary)?;
         context.setups += 1;
         context.clock.switch(actor, Activity::Precondition);
         self.solver.prepare(actor, domain, self.system.insert(system))?;

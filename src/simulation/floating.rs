@@ -9,6 +9,8 @@ use macrohdg_runtime::Actor;
 
 use super::discrete::Discrete;
 use super::forcing::Forcing;
+use super::warnings::{CROSSING_SHARE, DIVERGENT_SHARE};
+use crate::case::{Condition, Form};
 use crate::hdg::{BoundaryData, Loads};
 use crate::mesh::CellId;
 use crate::solver::{Convergence, Domain, System};
@@ -20,11 +22,41 @@ const LARGEST_IMBALANCE: f64 = 0.02;
 /// If a trace follows the spring's end less closely than this, the flow itself ties the level.
 const LEAST_LEAK: f64 = 1e-4;
 
+/// A share of the flow below this is round-off or quadrature.
+const NO_FLOW: f64 = 1e-6;
+
+/// What holds the level of u in a part of the mesh.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Level {
+    Tied,
+    Free,
+    /// A trickle of the flow may; the spring will tell.
+    Unsure,
+}
+
+impl Level {
+    /// The flow ties the level if a constant does not solve the equation, and the equation does not conserve u. Each
+    /// of the three arguments is an amount of flow with what to compare it to.
+    fn of_flow(form: Form, under_total_flux: [f64; 2], under_diffusive_flux: [f64; 2], divergence: [f64; 2]) -> Self {
+        let ties = |on_walls: f64, within: f64| {
+            let exceeds = |[amount, whole]: [f64; 2], share: f64| amount > share * whole;
+            let (total, diffusive) = (exceeds(under_total_flux, on_walls), exceeds(under_diffusive_flux, on_walls));
+            let diverges = exceeds(divergence, within);
+            if form == Form::Conservative { diffusive && (total || diverges) } else { total && (diffusive || diverges) }
+        };
+        match (ties(CROSSING_SHARE, DIVERGENT_SHARE), ties(NO_FLOW, NO_FLOW)) {
+            (true, _) => Self::Tied,
+            (_, true) => Self::Unsure,
+            _ => Self::Free,
+        }
+    }
+}
+
 /// The floating parts of a mesh.
 pub struct Floating {
     /// The connected part of every cell of the mesh, and the first cell of each part.
     components: Arc<(Vec<u32>, Vec<CellId>)>,
-    floats: Vec<bool>,
+    levels: Vec<Level>,
     /// This actor's springs: the part, the cell whose first trace unknown it holds, and its stiffness.
     springs: Vec<(usize, usize, f64)>,
 }
@@ -35,6 +67,7 @@ impl Floating {
         actor: &mut Actor,
         domain: &Domain,
         system: &mut System,
+        divergences: &[[f64; 2]],
         boundary: &[BoundaryData],
     ) -> Result<Option<Self>> {
         let components = actor.share(|| {
@@ -45,19 +78,63 @@ impl Floating {
                 .for_each(|cell| firsts.resize(firsts.len().max(parts[cell.index()] as usize + 1), cell));
             Ok((parts, firsts))
         })?;
-        let mut floating = Self { components, floats: Vec::new(), springs: Vec::new() };
-        let walls = domain.walls.iter().zip(boundary).filter(|(_, data)| data.anchors).map(|(wall, _)| wall.cell);
-        let reacting =
-            system.groups.iter().filter(|group| group.operator.reacts).flat_map(|group| group.members.clone());
-        let anchors = floating.sum(actor, walls.chain(reacting).map(|cell| (floating.part(domain, cell), [1.0])))?;
-        floating.floats = anchors.iter().map(|&[anchors]| anchors == 0.0).collect();
+        let mut floating = Self { components, levels: Vec::new(), springs: Vec::new() };
+        floating.levels = floating.find_levels(actor, domain, system, divergences, boundary)?;
+        if let Some(part) =
+            floating.levels.iter().position(|&level| level == Level::Free).filter(|_| system.stage.shift > 0.0)
+        {
+            return Err(Error::input(format!(
+                "nothing fixes the level of u{}: it has no capacity, and only fluxes on its boundary. Give it a capacity above \
+                 zero, or some boundary a value or a transfer",
+                floating.place(domain, part)
+            )));
+        } else if system.stage.shift > 0.0 {
+            return Ok(None);
+        }
         for (cell, &id) in domain.cells.iter().enumerate() {
             let part = floating.part(domain, cell);
-            if floating.floats[part] && floating.components.1[part] == id {
+            if floating.levels[part] != Level::Tied && floating.components.1[part] == id {
                 floating.springs.push((part, cell, system.pin(domain, cell)));
             }
         }
-        Ok(floating.floats.contains(&true).then_some(floating))
+        Ok(floating.levels.iter().any(|&level| level != Level::Tied).then_some(floating))
+    }
+
+    /// Collective.
+    fn find_levels(
+        &self,
+        actor: &mut Actor,
+        domain: &Domain,
+        system: &System,
+        divergences: &[[f64; 2]],
+        boundary: &[BoundaryData],
+    ) -> Result<Vec<Level>> {
+        let walls = || domain.walls.iter().zip(boundary);
+        let in_cells =
+            system.groups.iter().filter(|group| group.operator.anchors).flat_map(|group| group.members.clone());
+        let anchors = walls().filter(|(_, data)| data.anchors).map(|(wall, _)| wall.cell).chain(in_cells);
+        let anchors = self.sum(actor, anchors.map(|cell| (self.part(domain, cell), [1.0])))?;
+        let mut crossings = |is_total: bool| {
+            let has_kind = |entry: usize| {
+                matches!(domain.problem.boundaries[entry].condition, Condition::TotalFlux(_)) == is_total
+            };
+            let walls = walls().filter(|(wall, _)| has_kind(wall.entry));
+            self.sum(actor, walls.map(|(wall, data)| (self.part(domain, wall.cell), [data.crossing, data.speed])))
+        };
+        let (total, diffusive) = (crossings(true)?, crossings(false)?);
+        let divergences =
+            self.sum(actor, divergences.iter().enumerate().map(|(cell, &terms)| (self.part(domain, cell), terms)))?;
+        let level = |part: usize| {
+            // Where the flow stands still on the walls, their own speed is round-off too.
+            let against_cells = |[crossing, speed]: [f64; 2]| [crossing, speed + NO_FLOW * divergences[part][1]];
+            Level::of_flow(
+                domain.problem.case.form,
+                against_cells(total[part]),
+                against_cells(diffusive[part]),
+                divergences[part],
+            )
+        };
+        Ok((0..anchors.len()).map(|part| if anchors[part][0] > 0.0 { Level::Tied } else { level(part) }).collect())
     }
 
     /// Collective. Takes the springs' forces out of `trace`, and what little of the sources does not balance. Gives the
@@ -77,7 +154,7 @@ impl Floating {
         let (mut unit_loads, mut loads) =
             (vec![0.0; domain.cells.len() * size], Loads::new(domain.problem, domain.element));
         for (number, (cell, load)) in domain.each_cell().zip(unit_loads.chunks_mut(size)).enumerate() {
-            if self.floats[self.part(domain, number)] {
+            if self.levels[self.part(domain, number)] != Level::Tied {
                 loads.add_unit_source(cell, load)?;
             }
         }
@@ -105,10 +182,10 @@ impl Floating {
             self.sum(actor, cells.enumerate().chain(walls).map(|(cell, values)| (self.part(domain, cell), values)))?;
 
         // For each part: the uniform source to take away, how much of the level to add, and whether more may be added.
-        let mut changes = vec![(0.0, 0.0, false); self.floats.len()];
-        for part in (0..changes.len()).filter(|&part| self.floats[part]) {
+        let mut changes = vec![(0.0, 0.0, false); self.levels.len()];
+        for part in (0..changes.len()).filter(|&part| self.levels[part] != Level::Tied) {
             let ([loaded, heated, level], [measure, gross]) = (at_springs[part], totals[part]);
-            let leaks = (1.0 - level).abs() > LEAST_LEAK.max(1e3 * domain.problem.case.solver.tolerance);
+            let leaks = self.levels[part] == Level::Unsure && (1.0 - level).abs() > LEAST_LEAK;
             changes[part] = if leaks { (0.0, loaded / (1.0 - level), false) } else { (loaded / heated, 0.0, true) };
             if convergence.converged {
                 self.judge(actor, domain, part, changes[part].0 * measure, gross)?;
@@ -152,12 +229,7 @@ impl Floating {
     }
 
     fn judge(&self, actor: &Actor, domain: &Domain, part: usize, surplus: f64, gross: f64) -> Result<()> {
-        let place = match self.floats.len() {
-            1 => String::new(),
-            _ => {
-                format!(" in the part of the mesh that holds {}", domain.mesh().describe_cell(self.components.1[part]))
-            }
-        };
+        let place = self.place(domain, part);
         if surplus.abs() > LARGEST_IMBALANCE * gross || !surplus.is_finite() {
             return Err(Error::input(format!(
                 "there is no steady state{place}: only fluxes are given on its boundary, and with the source they leave a \
@@ -172,6 +244,16 @@ impl Floating {
             );
         }
         Ok(())
+    }
+
+    /// Names a part in a message, unless it is the whole mesh.
+    fn place(&self, domain: &Domain, part: usize) -> String {
+        match self.levels.len() {
+            1 => String::new(),
+            _ => {
+                format!(" in the part of the mesh that holds {}", domain.mesh().describe_cell(self.components.1[part]))
+            }
+        }
     }
 
     fn part(&self, domain: &Domain, cell: usize) -> usize {

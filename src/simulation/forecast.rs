@@ -118,7 +118,7 @@ fn measure(problem: &Problem, survey: &Survey, share: usize) -> Result<(f64, Ite
     let (whole, time) = (Arc::new(survey.whole.isolate(share)), Survey::first_time(problem));
     let Survey { element, lu, strategy, .. } = survey;
     let stage = Stage { time, shift: if time > 0.0 { time.recip() } else { 0.0 } };
-    let times = Job::local().run(&Options { threads: Some(1), ..Options::default() }, |actor| {
+    let times = Job::local().run(&Options::with_threads(1), |actor| {
         let domain = Domain::new(problem, element, Arc::clone(&whole), 0);
         let census = Census::of(&domain, *lu, size::budget());
         if !census.fits(strategy) {

@@ -5,6 +5,7 @@ mod clock;
 mod context;
 mod derive;
 mod discrete;
+mod failure;
 mod fields;
 mod floating;
 mod forcing;
@@ -30,11 +31,13 @@ use crate::case::Problem;
 use crate::element::MacroElement;
 use clock::Clock;
 use context::Context;
+pub use failure::not_converged;
 pub use fields::Fields;
 pub use forecast::{Forecast, Link};
 pub use observer::{Observer, Phase, Silent, Step};
 pub use report::Report;
 pub use survey::{Share, Survey};
+use warnings::Warnings;
 
 /// What a run needs beyond its problem.
 pub struct RunOptions {
@@ -42,6 +45,8 @@ pub struct RunOptions {
     pub checkpoint: Option<PathBuf>,
     /// Whether to go on from that file.
     pub resume: bool,
+    /// Whether the outcome has fields even if the case wants none written.
+    pub keeps_fields: bool,
     /// When reading the input began.
     pub started: Instant,
 }
@@ -50,7 +55,7 @@ pub struct RunOptions {
 pub struct Outcome {
     /// Complete on every rank.
     pub report: Report,
-    /// This rank's cells, if the case wants fields.
+    /// This rank's cells, if they are wanted.
     pub fields: Option<Fields>,
     /// Every step of a transient run.
     pub history: Vec<Step>,
@@ -62,13 +67,12 @@ pub fn run(job: &Job, problem: &Problem, options: &RunOptions, observer: &dyn Ob
     let reading = options.started.elapsed().as_secs_f64();
     job.agree(size::check_at_once(problem, job.ranks(), budget).map_err(Into::into))?;
     let element = MacroElement::new(problem.mesh.dimension(), case.discretization.m, case.discretization.p);
-    let layout = Options {
-        threads: case.runtime.threads,
-        placement: case.runtime.placement.clone(),
-        ranks_per_node: case.runtime.ranks_per_node,
-        link_delay: case.runtime.link_delay,
-        defer_termination: case.time.is_some() && options.checkpoint.is_some(),
-    };
+    let (mut layout, runtime) = (Options::default(), case.runtime.clone());
+    (layout.threads, layout.placement) = (runtime.threads, runtime.placement);
+    (layout.ranks_per_node, layout.link_delay) = (runtime.ranks_per_node, runtime.link_delay);
+    layout.defer_termination = case.time.is_some() && options.checkpoint.is_some();
+    // rayon's pool starts here if it has not yet: started by a pinned actor, it would inherit that actor's one core.
+    rayon::current_num_threads();
     let outcomes = job.run(&layout, |actor| {
         let context = Context {
             observer: if actor.id() == 0 { observer } else { &Silent },
@@ -76,7 +80,8 @@ pub fn run(job: &Job, problem: &Problem, options: &RunOptions, observer: &dyn Ob
             element: &element,
             total_iterations: 0,
             setups: 0,
-            has_met_round_off: false,
+            keeps_fields: options.keeps_fields || case.output.fields,
+            warnings: Warnings::default(),
             problem,
             budget,
         };

@@ -74,6 +74,5 @@ fn refusal(need: String, total: f64, budget: f64, problem: &Problem, mut remedie
 }
 
 fn bytes(count: f64) -> String {
-    let gibibytes = count / f64::from(1 << 30);
-    if gibibytes < 1.0 { format!("{:.0} MiB", 1024.0 * gibibytes) } else { format!("{gibibytes:.1} GiB") }
+    crate::format::bytes(count as u64)
 }

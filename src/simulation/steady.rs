@@ -60,7 +60,7 @@ pub fn run(actor: &mut Actor, mut context: Context) -> Result<Outcome> {
     let mut report = measure(actor, &discrete, &probes)?;
     report.balance = balance(actor, &discrete, &[])?;
     report.solver = discrete.describe_solver(actor, &context)?;
-    let wanted = Wanted { errors: levels.is_empty(), fields: case.output.fields };
+    let wanted = Wanted { errors: levels.is_empty(), fields: context.keeps_fields };
     let (last_errors, fields) = derive(actor, &discrete, 0.0, wanted, &indicator)?;
     (report.error, report.levels) = (last_errors.or(errors), levels);
     (report.seconds, report.runtime) = context.clock.finish(actor, discrete.domain.cells.len())?;

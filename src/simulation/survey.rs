@@ -9,7 +9,7 @@ use super::size;
 use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
-use crate::hdg::{LocalLu, Medium};
+use crate::hdg::{Loads, LocalLu, Medium, check_exact};
 use crate::solver::{Census, Distribution, Domain, Halo, Strategy};
 
 /// One actor's part of the mesh.
@@ -80,6 +80,7 @@ impl Survey {
     /// Evaluates all coefficients and data wherever a run first would, for the mistakes that only values show.
     pub fn check_values(&self, problem: &Problem) -> Result<()> {
         let (time, shares, Self { element, whole, .. }) = (Self::first_time(problem), self.shares.len(), self);
+        check_exact(problem)?;
         Job::local().run(&Options::default(), |actor| {
             for share in (actor.id()..shares).step_by(actor.count()) {
                 let domain = Domain::new(problem, element, Arc::clone(whole), share);
@@ -89,6 +90,9 @@ impl Survey {
                     .iter()
                     .try_for_each(|class| medium.enter(domain.cell(class, class.cells.start), time))?;
                 Forcing::new(&domain).advance(actor, &domain, time)?;
+                if let Some(time) = &problem.case.time {
+                    Loads::new(problem, element).project(&time.initial, domain.each_cell())?;
+                }
             }
             Ok(())
         })?;

@@ -64,11 +64,12 @@ pub fn run(
         history.push(describe(number, now, context.total_iterations - iterations_before, snapshot, &report));
         context.observer.step(&history[number]);
 
-        let wanted = Wanted { errors: is_last, fields: snapshot && problem.case.output.fields };
+        let writes_fields = snapshot && problem.case.output.fields;
+        let wanted = Wanted { errors: is_last, fields: writes_fields || (is_last && context.keeps_fields) };
         let (errors, fields) = derive(actor, &discrete, now, wanted, &[])?;
         context.clock.switch(actor, Activity::Output);
         if snapshot && actor.leads_rank() {
-            listener.snapshot(fields.as_ref(), &history)?;
+            listener.snapshot(fields.as_ref().filter(|_| writes_fields), &history)?;
         }
         // Also the barrier that puts every rank's files before the checkpoint.
         let mut stops = [f64::from(actor.termination_requested())];

@@ -22,7 +22,7 @@ pub struct Distribution {
     pub mesh: Arc<Mesh>,
     /// The actor of each cell.
     pub owners: Arc<Vec<u32>>,
-    pub(super) order: Order,
+    pub order: Order,
 }
 
 impl Distribution {

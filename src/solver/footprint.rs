@@ -27,6 +27,8 @@ pub struct Census {
     pub cell_size: f64,
     /// Vectors on the cells that the driver keeps.
     pub cell_vectors: f64,
+    /// Copies of the whole of u that one node makes for a checkpoint.
+    pub gathered_vectors: f64,
     pub cells: f64,
     pub free_faces: f64,
     /// The operators that are kept; actors that have the same one count it each.
@@ -77,6 +79,7 @@ impl Census {
             ranks: 1.0,
             nodes: 1.0,
             cell_vectors: case.time.as_ref().map_or(2.0, |time| 5.0 + time.order as f64 + fields),
+            gathered_vectors: if case.time.is_some() { 3.0 } else { 0.0 },
             cells: domain.cells.len() as f64,
             free_faces: domain.free as f64,
             operators: domain.classes.len() as f64,
@@ -179,7 +182,9 @@ impl Census {
     pub fn bytes_per_node(&self, strategy: &Strategy) -> f64 {
         let footprint = self.footprint(strategy);
         let gathered = if strategy.preconditioner == Preconditioner::Direct { footprint.preconditioner } else { 0.0 };
-        (footprint.total() - gathered) / self.nodes + gathered
+        (footprint.total() - gathered) / self.nodes
+            + gathered
+            + WORD * self.gathered_vectors * self.cells * self.cell_size
     }
 
     pub fn fits(&self, strategy: &Strategy) -> bool {

@@ -16,6 +16,11 @@ use crate::Result;
 /// A residual that stalls above this is a failure, whatever stalls it.
 const HIGHEST_FLOOR: f64 = 1e-6;
 
+/// A time step may change u by less than the tolerance, as on top of a large offset, and many such steps add up. So a
+/// stage also cuts the residual of its prediction by this factor, as far as round-off plainly allows.
+const STAGE_REDUCTION: f64 = 1e-3;
+const STAGE_FLOOR: f64 = 1e-14;
+
 /// How one solve went.
 #[derive(Clone, Debug, Default)]
 pub struct Convergence {
@@ -96,7 +101,7 @@ impl TraceSolver {
     fn iterate(
         &mut self,
         actor: &mut Actor,
-        terms @ (domain, _): (&Domain, &System),
+        terms @ (domain, system): (&Domain, &System),
         b: &[f64],
         x: &mut [f64],
         outcome: &mut Convergence,
@@ -133,13 +138,16 @@ impl TraceSolver {
                 x.fill(0.0);
                 outcome.residual = 1.0;
             }
-            if outcome.converged || allowed == 0 {
+            let reduced = if system.stage.shift > 0.0 { STAGE_REDUCTION * outcome.history[0] } else { 1.0 };
+            let goal = settings.tolerance.min(reduced.max(STAGE_FLOOR));
+            let trouble = last.and_then(|cycle| cycle.trouble(residual, goal));
+            if residual <= goal || allowed == 0 || (outcome.converged && trouble.is_some()) {
                 return Ok(None);
             }
             if is_lost && last.is_none() {
                 return self.iterate(actor, terms, b, x, outcome, listen);
             }
-            if let Some(trouble) = last.and_then(|cycle| cycle.trouble(residual, settings.tolerance)) {
+            if let Some(trouble) = trouble {
                 if let Some(change) = strategy.escalate(trouble, outcome.iterations(), settings, census) {
                     return Ok(Some(change));
                 }
@@ -150,8 +158,7 @@ impl TraceSolver {
                 }
             }
 
-            let target =
-                (0.9 * settings.tolerance).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual));
+            let target = (0.9 * goal).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual));
             let (limit, mut cycle) = (strategy.patience(settings).min(allowed), Cycle::new(residual));
             let apply = |actor: &mut Actor, v: &[f64], w: &mut [f64]| operator.apply(actor, terms, v, w, tally);
             let weights = gmres.cycle(actor, residual, apply, |estimate| {

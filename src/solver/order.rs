@@ -26,6 +26,8 @@ pub struct Order {
     pub cut_prices: Vec<u32>,
     /// The least Péclet number of a macro-element.
     pub least_peclet: f64,
+    /// Whether the flow outruns diffusion across any macro-element.
+    pub is_advective: bool,
     /// The largest diffusivity over the least transport of any kind.
     pub contrast: f64,
 }
@@ -34,12 +36,14 @@ impl Order {
     pub fn new(mesh: &Mesh, flows: &[Flow], is_given: impl Fn(FaceId) -> bool) -> Self {
         let sizes: Vec<_> = mesh.cells().map(|cell| mesh.map(cell).size()).collect();
         let (mut least_peclet, mut least_transport, mut most_diffusion) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
+        let mut is_advective = false;
         let (mut crossings, mut cut_prices, mut passive) = (Vec::new(), Vec::new(), Vec::new());
         for (face, flow) in mesh.faces().zip(flows) {
             let advection = flow.speed * sizes[mesh.face(face).inner.index()];
             least_peclet = least_peclet.min(advection / flow.diffusivity);
             least_transport = least_transport.min(advection + flow.diffusivity);
             most_diffusion = most_diffusion.max(flow.diffusivity);
+            is_advective |= advection > flow.diffusivity;
             let directed = advection > flow.diffusivity && flow.across.abs() > LEAST_CROSSING * flow.speed;
             crossings.push(if directed && !is_given(face) { flow.across } else { 0.0 });
             passive.push(advection > PASSIVE_PECLET * flow.diffusivity);
@@ -49,7 +53,7 @@ impl Order {
         let mut walk = Walk { mesh, crossings, levels };
         walk.follow_flow();
         mesh.faces().zip(passive).for_each(|(face, is_passive)| walk.place_undirected(face, is_passive));
-        Self { levels: walk.levels, cut_prices, least_peclet, contrast: most_diffusion / least_transport }
+        Self { is_advective, levels: walk.levels, cut_prices, least_peclet, contrast: most_diffusion / least_transport }
     }
 }
 

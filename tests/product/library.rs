@@ -35,9 +35,11 @@ fn closures_stand_wherever_formulas_do_and_are_differentiated() {
 fn a_file_can_be_changed_solved_and_written() {
     let folder = manufactured(2, "x + y");
     let case = Case::from_file(folder.path("case.toml")).set("define.u", Value::function(|[x, y, _]| x - y));
-    let solution = case.clone().write_to(folder.path("results")).solve().unwrap();
+    let solution = case.clone().set("output.fields", true).write_to(folder.path("results")).solve().unwrap();
     assert!(solution.report().error.as_ref().unwrap().l2 < 1e-6);
     assert!(folder.path("results/solution.vtu").exists());
+    let unwritten = case.clone().write_to(folder.path("figures")).solve().unwrap();
+    assert!(unwritten.value([0.5; 3]).is_some() && !folder.path("figures/solution.vtu").exists());
     assert_eq!(case.set("solver.max_iterations", 1).solve().unwrap_err().kind(), ErrorKind::NotConverged);
 }
 

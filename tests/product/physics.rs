@@ -43,8 +43,40 @@ fn an_insulated_problem_gets_the_mean_zero_or_an_error() {
 
 #[test]
 fn a_flow_that_thins_u_out_ties_its_level() {
-    let settings = ["equation.velocity=['x', 0]", "equation.exact=3 + x^2 * (3 - 2*x)"];
-    Folder::with_case(INSULATED).solve_with(&settings).assert_exact();
+    let (folder, flow) = (Folder::with_case(INSULATED), "equation.velocity=['x', 0]");
+    folder.solve_with(&[flow, "equation.exact=3 + x^2 * (3 - 2*x)"]).assert_exact();
+    for setting in ["solver.tolerance=1e-4", "equation.diffusivity=1e4"] {
+        assert!(
+            folder.solve_with(&[flow, "equation.exact=1", "solver.tolerance=1e-8", setting]).number("error.l2") < 1e-3
+        );
+    }
+    let fed = [
+        "equation.velocity=[1, 0]",
+        "equation.exact=3",
+        "boundary=[{ on = 'xmin', total_flux = -3 }, { diffusive_flux = 0 }]",
+    ];
+    let run = folder.solve_with(&fed).assert_exact();
+    assert_eq!(run.number("solver.total_iterations"), run.number("solver.iterations"));
+}
+
+#[test]
+fn a_level_that_nothing_fixes_is_never_arbitrary() {
+    let folder = Folder::with_case(INSULATED);
+    let run = folder.solve_with(&["equation.velocity=[1, 0]", "equation.diffusivity=0.02"]);
+    assert!(run.number("solution.integral").abs() < 1e-9 && run.stderr.contains("has an inflow"), "{}", run.stderr);
+    folder.solve_on_with(2, &["equation.capacity=0", "time={ end = 1, step = 0.5 }"]).fails(2, &["no capacity"]);
+    let barely = folder.solve_on_with(1, &["equation.reaction=1e-10", "equation.exact=1"]).fails(3, &["nearly so"]);
+    assert!(!barely.stderr.contains("max_iterations"));
+}
+
+#[test]
+fn a_tensor_may_conduct_in_one_direction_alone() {
+    let settings = [
+        "equation.diffusivity=[[1, 0], [0, 0]]",
+        "equation.velocity=[0, 0]",
+        "boundary=[{ on = ['xmin', 'xmax'], value = 'u' }, { diffusive_flux = 0 }]",
+    ];
+    manufactured(2, "x^2 + x*y").solve_with(&settings).assert_exact();
 }
 
 #[test]
@@ -75,6 +107,7 @@ fn impossible_coefficients_are_named_with_their_place() {
         ("equation.diffusivity=0.5 - x", ["equation.diffusivity", "negative", "element"]),
         ("equation.diffusivity=[[1, 'x + 0.5'], ['x + 0.5', 1]]", ["equation.diffusivity", "indefinite", "element"]),
         ("equation.source=sqrt(0.5 - x)", ["equation.source", "NaN", " at ("]),
+        ("equation={ diffusivity = 1, exact = 'log(x - 2)' }", ["equation.exact", "NaN", " at ("]),
         ("equation={ diffusivity = 0 }", ["does not determine u", "element", "diffusivity"]),
     ] {
         manufactured(2, "x").solve_on_with(2, &[setting]).fails(2, &words);

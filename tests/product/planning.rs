@@ -26,6 +26,9 @@ fn check_counts_the_papers_unknowns_and_solves_nothing() {
     assert!(["xmin", "standard HDG", "step 4", "total"].iter().all(|word| text.contains(word)), "{text}");
     assert!(!folder.path("case.out").exists());
     folder.run(&["check", "case.toml", "--set", "equation.diffusivity=x - 1"]).fails(2, &["negative"]);
+    folder
+        .run(&["check", "case.toml", "--set", "time={ end = 1, step = 1, initial = 'log(x - 1)' }"])
+        .fails(2, &["time.initial"]);
     folder.run(&["check", "case.toml", "--memory", "0.001"]).fails(2, &["What would make it fit"]);
 }
 

@@ -145,6 +145,6 @@ fn a_size_that_cannot_fit_is_refused_with_its_estimate() {
         &["mesh.box=[40, 40, 40]", "discretization.m=16", "discretization.p=6"],
     ];
     for size in sizes {
-        manufactured(3, "x").solve_on_with(1, size).fails(2, &["GiB of memory", "What would make it fit"]);
+        manufactured(3, "x").solve_on_with(1, size).fails(2, &["iB of memory", "What would make it fit"]);
     }
 }

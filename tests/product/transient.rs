@@ -40,6 +40,18 @@ fn a_solution_that_is_linear_in_time_is_exact_and_builds_no_needless_operator() 
     assert_eq!((run.number("time.steps"), run.number("time.end")), (6.0, 0.53));
 }
 
+#[test]
+fn slow_heating_on_top_of_a_large_offset_is_not_lost() {
+    let run = Folder::with_case(
+        "mesh.box = [2, 2]
+        equation = { diffusivity = 1, source = 0.01 }
+        boundary = [{ diffusive_flux = 0 }]
+        time = { end = 0.05, step = 1e-4, initial = 300 }
+        output.fields = false",
+    );
+    assert_near(run.solve_with(&[]).number("solution.integral") - 300.0, 5e-4, 1e-3);
+}
+
 #[track_caller]
 fn assert_same_end(run: &Finished, uninterrupted: &Finished) {
     assert_eq!(run.report["time"], uninterrupted.report["time"]);

@@ -20,6 +20,7 @@ const SLEEP: Duration = Duration::from_millis(50);
 
 /// Bytes of payload that an actor has sent to others, by transport. Collectives are included.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Traffic {
     /// To actors of the same rank.
     pub queue: u64,

@@ -56,7 +56,9 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
     let (runtime, is_described) = (&problem.case.runtime, arguments.machine.is_described());
     let for_cluster = arguments.nodes.is_some() || is_described;
     let node = arguments.machine.plan(runtime.threads, &runtime.placement, for_cluster)?;
-    let shape = vec![node.plan.ranks.iter().map(Vec::len).collect::<Vec<_>>(); arguments.nodes.unwrap_or(1).into()];
+    let ranks: Vec<_> = node.plan.ranks.iter().map(Vec::len).collect();
+    let of_one_machine = ranks.chunks(runtime.ranks_per_node.unwrap_or(ranks.len())).map(Vec::from);
+    let shape: Vec<_> = (0..arguments.nodes.unwrap_or(1)).flat_map(|_| of_one_machine.clone()).collect();
     if shape.iter().flatten().sum::<usize>() > MOST_ACTORS {
         return Err(Error::input(format!("check partitions for at most {MOST_ACTORS} actors; ask for fewer --nodes")));
     }
@@ -69,7 +71,9 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
     if fits.is_ok() {
         survey.check_values(&problem)?;
         if for_cluster {
-            prediction = Some(Prediction { seconds: Forecast::new(&problem, &survey, network)?, network });
+            let seconds =
+                Forecast::new(&problem, &survey, network).inspect_err(|why| tracing::warn!("no prediction: {why}"));
+            prediction = seconds.ok().map(|seconds| Prediction { seconds, network });
         }
     }
     let findings = Findings::new(&problem, &survey, prediction);

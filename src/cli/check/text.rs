@@ -3,7 +3,7 @@
 use super::estimates::Estimates;
 use super::findings::{Findings, Layout, Prediction};
 use crate::case::Case;
-use crate::output::format::{aligned, bytes, count, counted, duration, significant};
+use crate::format::{aligned, bytes, count, counted, duration, significant};
 
 pub fn describe(case: &Case, findings: &Findings) -> String {
     let (m, p, Findings { dimension, solver, .. }) = (case.discretization.m, case.discretization.p, findings);

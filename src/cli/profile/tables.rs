@@ -3,7 +3,7 @@
 use macrohdg_runtime::trace::COMMUNICATION;
 
 use super::findings::{ActorTime, Findings, Pop};
-use crate::output::format::{aligned, bytes, count, counted, duration};
+use crate::format::{aligned, bytes, count, counted, duration};
 
 /// Of more actors, only the busiest and the idlest are listed.
 const MOST_ACTORS: usize = 16;

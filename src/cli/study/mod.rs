@@ -19,8 +19,8 @@ use super::arguments::CaseArguments;
 use super::console;
 use crate::case::Case;
 use crate::cli::trial::{Record, Trial};
+use crate::format::counted;
 use crate::output::StudyFolder;
-use crate::output::format::counted;
 use crate::{Error, Result, text};
 
 const EXAMPLES: &str = "\

@@ -2,7 +2,7 @@
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 
-use crate::output::format::{count, counted};
+use crate::format::{count, counted};
 use crate::{Error, Result};
 
 const MOST_RUNS: usize = 10_000;

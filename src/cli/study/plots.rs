@@ -2,7 +2,7 @@
 
 use super::findings::{Column, Findings, SPEEDUP, converges};
 use super::rates::{ACTORS, SECONDS};
-use crate::output::format::significant;
+use crate::format::significant;
 use crate::output::plot::{Axis, LinePlot, Series};
 
 /// Each plot, and the key of the figure that it shows.

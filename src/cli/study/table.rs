@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::findings::{Column, EFFICIENCY, Findings, SPEEDUP, order_of};
 use super::rates::{ACTORS, SECONDS};
+use crate::format::{aligned, bytes, count, duration, significant};
 use crate::output::csv;
-use crate::output::format::{aligned, bytes, count, duration, significant};
 
 /// Runs that differ only in the main factor stand together.
 pub fn for_terminal(findings: &Findings, asked: &[String]) -> String {

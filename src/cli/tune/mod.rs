@@ -11,9 +11,9 @@ use self::candidate::{Candidate, ROUNDS};
 use super::arguments::CaseArguments;
 use super::console;
 use super::machine::{MachineArguments, Node};
-use super::trial::{Record, Trial};
-use crate::case::Case;
-use crate::output::format::{aligned, bytes, duration, significant};
+use super::trial::{PLACEHOLDER, Record, Trial};
+use crate::case::{Case, Preconditioner};
+use crate::format::{aligned, bytes, duration, significant};
 use crate::{Error, ErrorKind, Result};
 
 const EXAMPLES: &str = "\
@@ -57,6 +57,11 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
     if job.ranks() > 1 {
         return Err(Error::input("tune starts its own ranks, so run it without the launcher; --launcher names that"));
     }
+    if arguments.launcher.as_ref().is_some_and(|line| !line.contains(PLACEHOLDER)) {
+        return Err(Error::input(format!(
+            "--launcher needs {PLACEHOLDER} for the number of ranks, as in 'srun -n {PLACEHOLDER}'"
+        )));
+    }
     let case = arguments.case.load()?;
     let node = MachineArguments::default().plan(case.runtime.threads, &case.runtime.placement, false)?;
     let scratch =
@@ -78,9 +83,11 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
             }
         }
     }
-    let as_it_stands = timings[0].score();
+    let advice = advice(arguments, &node, &timings[best], timings[0].score());
     timings.sort_by(|a, b| a.score().total_cmp(&b.score()));
-    console::print(format_args!("{}\n{}", table(&timings), advice(arguments, &node, &timings[0], as_it_stands)))
+    let is_cut = case.adapt.is_some_and(|adapt| adapt.levels > LEVELS);
+    let note = if is_cut { format!("The times are those of the first {LEVELS} refinements.\n") } else { String::new() };
+    console::print(format_args!("{}{note}\n{advice}", table(&timings)))
 }
 
 impl Timing {
@@ -94,7 +101,11 @@ fn time(arguments: &Arguments, case: &Case, node: &Node, candidate: Candidate, f
     overrides.extend(match (&case.time, &case.adapt) {
         (Some(time), _) => [format!("time.end={:?}", time.end.min(STEPS * time.step))],
         (_, Some(adapt)) => [format!("adapt.levels={}", adapt.levels.min(LEVELS))],
-        _ => [format!("solver.max_iterations={}", case.solver.max_iterations.min(ITERATIONS))],
+        // "auto" weighs its choices against the iterations that are left, and needs few anyway.
+        _ if case.solver.preconditioner == Preconditioner::Auto => {
+            [format!("solver.max_iterations={}", case.solver.max_iterations)]
+        }
+        _ => [format!("solver.max_iterations={}", case.solver.max_iterations.min(ITERATIONS.max(case.solver.restart)))],
     });
     let trial = Trial {
         overrides,
@@ -133,7 +144,7 @@ fn whole_run(case: &Case, record: &Record) -> Option<(f64, bool)> {
 fn launcher(arguments: &Arguments, node: &Node, ranks: usize) -> String {
     match &arguments.launcher {
         _ if ranks == 1 => String::new(),
-        Some(line) => line.replace("{ranks}", &ranks.to_string()),
+        Some(line) => line.replace(PLACEHOLDER, &ranks.to_string()),
         None => node.machine.mpirun_line(ranks),
     }
 }
@@ -186,7 +197,7 @@ fn advice(arguments: &Arguments, node: &Node, best: &Timing, as_it_stands: f64) 
         (launcher(arguments, node, best.candidate.ranks), quote(&arguments.case.case.to_string_lossy()));
     let line = format!("{launcher} macrohdg run {case}{settings}");
     format!(
-        "The best is {:.2} times as fast as the case as it stands:\n  {}\n",
+        "The best, beyond a margin for noise, is {:.2} times as fast as the case as it stands:\n  {}\n",
         as_it_stands / best.score(),
         line.trim_start()
     )

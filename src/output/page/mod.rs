@@ -3,10 +3,10 @@
 mod html;
 mod sections;
 
-use super::format::{bytes, count, counted, duration, significant};
 use super::markup::Escaped;
 use super::picture::Pictures;
 use crate::case::Case;
+use crate::format::{bytes, count, counted, duration, significant};
 use crate::simulation::{Report, Step};
 
 pub fn render(case: &Case, report: &Report, history: &[Step], pictures: &Pictures) -> String {

@@ -1,7 +1,7 @@
 //! What the page says. A section that has nothing to show is empty.
 
 use super::html::{columns, facts, figure, note, section, table};
-use crate::output::format::{bytes, coordinates, count, counted, phases, significant};
+use crate::format::{bytes, coordinates, count, counted, phases, significant};
 use crate::output::picture::Pictures;
 use crate::output::plot::{Axis, BarChart, LinePlot, Series};
 use crate::simulation::report::Level;

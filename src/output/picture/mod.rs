@@ -15,8 +15,8 @@ use rayon::prelude::*;
 
 use self::camera::Camera;
 use self::image::Image;
-use super::format::significant;
 use super::plot::Scale;
+use crate::format::significant;
 use crate::simulation::{Fields, Report};
 
 /// Everything that is drawn from the fields, as SVG.

@@ -1,7 +1,7 @@
 //! Horizontal bars, stacked if they have several parts.
 
 use super::{Axis, COLOURS, FRAME, GRID, WIDTH, heading, label, line, open_svg, shortened, text_width};
-use crate::output::format::significant;
+use crate::format::significant;
 use crate::output::markup::{Escaped, put};
 
 /// Beyond this many, bars get thinner and only some are named.

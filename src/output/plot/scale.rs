@@ -1,6 +1,6 @@
 //! Maps data to positions, and finds round values to label.
 
-use crate::output::format::significant;
+use crate::format::significant;
 
 /// What an axis shows, and how.
 #[derive(Clone, Debug)]

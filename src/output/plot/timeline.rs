@@ -5,7 +5,7 @@ use std::ops::Range;
 use macrohdg_runtime::trace::{ACTORS, Trace, Track, WAIT};
 
 use super::{COLOURS, FRAME, GRID, INK, Scale, heading, label, line, open_svg};
-use crate::output::format::duration;
+use crate::format::duration;
 use crate::output::markup::put;
 
 const LEFT: f64 = 84.0;
