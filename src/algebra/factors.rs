@@ -22,6 +22,7 @@ pub struct Singular;
 #[derive(Default)]
 pub struct SolveScratch {
     permuted: Table,
+    vector: Vec<f64>,
     stack: Option<MemBuffer>,
 }
 
@@ -61,6 +62,12 @@ impl Factors {
         match self {
             Self::Static(lu) => lu.solve(panel),
             Self::Pivoted(lu) => lu.solve(panel.view_mut(), scratch),
+            Self::Dense(lu) if panel.columns() == 1 => {
+                scratch.vector.clear();
+                scratch.vector.extend(lu.P().arrays().0.iter().map(|&source| panel[(source, 0)]));
+                substitute(lu, &mut scratch.vector);
+                panel.load_columns(panel.rows(), &scratch.vector);
+            }
             Self::Dense(lu) => {
                 let scratch = &mut scratch.permuted;
                 scratch.reshape(panel.rows(), panel.columns());
@@ -73,6 +80,25 @@ impl Factors {
             }
         }
     }
+}
+
+/// Solves with both triangles for one vector, which is already in the order of the pivots.
+pub(super) fn substitute(lu: &PartialPivLu<f64>, x: &mut [f64]) {
+    fn column(factor: MatRef<'_, f64>, j: usize) -> &[f64] {
+        factor.col(j).try_as_col_major().expect("faer's factors go by columns").as_slice()
+    }
+    dispatch!(|_simd| {
+        for j in 0..x.len() {
+            let value = x[j];
+            x[j + 1..].iter_mut().zip(&column(lu.L(), j)[j + 1..]).for_each(|(x, entry)| *x -= entry * value);
+        }
+        for j in (0..x.len()).rev() {
+            let entries = column(lu.U(), j);
+            x[j] /= entries[j];
+            let value = x[j];
+            x[..j].iter_mut().zip(entries).for_each(|(x, entry)| *x -= entry * value);
+        }
+    });
 }
 
 /// faer's sparse LU with partial pivoting. Rows are scaled first, so that units do not choose the pivots.

@@ -5,10 +5,9 @@
 
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::{PartialPivLu, Solve};
-use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Mat, MatMut, Par};
 
-use super::factors::Singular;
+use super::factors::{Singular, substitute};
 use super::ilu::BlockMatrix;
 use super::lists::Lists;
 
@@ -125,8 +124,7 @@ impl Frontal {
             gather(x, &front.pivots, size, other);
             own.clear();
             own.extend(front.lu.P().arrays().0.iter().map(|&i| front.row_scales[i] * other[i]));
-            solve_unit_lower_triangular_in_place(front.lu.L(), column(own), Par::Seq);
-            solve_upper_triangular_in_place(front.lu.U(), column(own), Par::Seq);
+            substitute(&front.lu, own);
             scatter(own, &front.pivots, size, x);
             gather(x, &front.border, size, other);
             matmul(column(other), Accum::Add, &front.below, column(own), -1.0, Par::Seq);

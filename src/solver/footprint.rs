@@ -96,10 +96,11 @@ impl Census {
             let [stencil, b, c, d] = class.layout.patterns.each_ref().map(|pattern| pattern.entries() as f64);
             let (traces, fields) = (class.layout.trace_size() as f64, (1 + dimension) as f64);
             let sparse = || element.elimination().entries() as f64;
+            // faer keeps a dense L and U as two whole matrices.
             census.factored_entries += match (case.discretization.flux, lu) {
                 (Flux::Broken, LocalLu::Sparse) => sparse() + b + c + d,
-                (Flux::Broken, LocalLu::Dense) => cell_size * cell_size + b + c + d,
-                (Flux::Continuous, LocalLu::Dense) => (cell_size + traces).powi(2),
+                (Flux::Broken, LocalLu::Dense) => 2.0 * cell_size * cell_size + b + c + d,
+                (Flux::Continuous, LocalLu::Dense) => (cell_size + traces).powi(2) + cell_size * cell_size,
                 (Flux::Continuous, LocalLu::Sparse) => 2.0 * fields * fields * sparse() + 1.5 * fields * (b + c) + d,
             } + if case.time.is_some() { stencil } else { 0.0 };
             census.condensed_entries += traces * traces;

@@ -15,7 +15,6 @@ DIFFUSIVE: Settings = {**ADVECTIVE, "define.kappa": 0.4, "define.width": 0.4}
 GENERAL: Settings = {**ADVECTIVE, "define.kappa": 1e-3, "define.swirl": 0.5}
 LARGEST: Settings = {**ADVECTIVE, "discretization.m": 8}
 EXACT: Settings = {"equation.exact": "layer"}
-REPEATS = 5
 
 missed: list[str] = []
 
@@ -29,10 +28,12 @@ def verdict(name: str, value: float, least: float = 0, most: float = float("inf"
     return f"{bound} MISSED"
 
 
-def quickest(*runs: Callable[[], Run], key: Callable[[Run], float] = lambda run: run.wall) -> list[Run]:
+def quickest(
+    *runs: Callable[[], Run], key: Callable[[Run], float] = lambda run: run.wall, repeats: int = 5
+) -> list[Run]:
     """The best of each, taken in turns so that a slow spell of the machine meets them all."""
-    rounds = [[each() for each in runs] for _ in range(REPEATS)]
-    return [min(repeats, key=key) for repeats in zip(*rounds, strict=True)]
+    rounds = [[each() for each in runs] for _ in range(repeats)]
+    return [min(tries, key=key) for tries in zip(*rounds, strict=True)]
 
 
 def layer(settings: Settings, ranks: int = 1, extra: Sequence[str] = ()) -> Callable[[], Run]:
@@ -108,7 +109,9 @@ def growth(_scratch: Path, _only: str) -> str:
         ("diffusive, m = 2", {**DIFFUSIVE, "discretization.m": 2}, 16),
         ("advective, m = 8", LARGEST, 8),
     ]:
-        small, large = quickest(*(layer({**settings, "mesh.box": [size] * 3}) for size in (cubes, 2 * cubes)))
+        small, large = quickest(
+            *(layer({**settings, "mesh.box": [size] * 3}) for size in (cubes, 2 * cubes)), repeats=3
+        )
         time, memory = large.wall / small.wall, large.gibibytes / small.gibibytes
         iterations = f"{small['solver.iterations']} → {large['solver.iterations']}"
         rows.append(
