@@ -9,7 +9,7 @@ use macrohdg_runtime::Actor;
 
 use super::discrete::Discrete;
 use super::forcing::Forcing;
-use super::warnings::{CROSSING_SHARE, DIVERGENT_SHARE};
+use super::warnings::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_WALL_FLOW};
 use crate::case::{Condition, Form};
 use crate::hdg::{BoundaryData, Loads};
 use crate::mesh::CellId;
@@ -125,8 +125,8 @@ impl Floating {
         let divergences =
             self.sum(actor, divergences.iter().enumerate().map(|(cell, &terms)| (self.part(domain, cell), terms)))?;
         let level = |part: usize| {
-            // Where the flow stands still on the walls, their own speed is round-off too.
-            let against_cells = |[crossing, speed]: [f64; 2]| [crossing, speed + NO_FLOW * divergences[part][1]];
+            let against_cells =
+                |[crossing, speed]: [f64; 2]| [crossing, speed + LEAST_WALL_FLOW * divergences[part][1]];
             Level::of_flow(
                 domain.problem.case.form,
                 against_cells(total[part]),

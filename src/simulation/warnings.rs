@@ -10,6 +10,8 @@ use crate::solver::{Domain, System};
 
 /// Flow crosses a boundary if this share of its speed does. Less may come from the facets of a round wall.
 pub const CROSSING_SHARE: f64 = 0.1;
+/// A wall counts as having at least this share of the cells' flow. On a no-slip wall, its own speed is mere noise.
+pub const LEAST_WALL_FLOW: f64 = 0.01;
 /// A velocity is far from divergence-free if this share of it appears or vanishes within the domain's own length.
 pub const DIVERGENT_SHARE: f64 = 0.1;
 
@@ -40,6 +42,7 @@ impl Warnings {
             (0..2).for_each(|k| sums[place][k] += terms[k]);
         }
         actor.sum(sums.as_flattened_mut())?;
+        let [divergence, flow] = sums[problem.boundaries.len()];
         for (entry, (boundary, &[misdirected, speed])) in problem.boundaries.iter().zip(&sums).enumerate() {
             let advice = match boundary.condition {
                 Condition::TotalFlux(_) => {
@@ -50,13 +53,14 @@ impl Warnings {
                 }
                 _ => continue,
             };
-            if misdirected > CROSSING_SHARE * speed && self.is_news(actor, Topic::Boundary(entry)) {
+            if misdirected > CROSSING_SHARE * (speed + LEAST_WALL_FLOW * flow)
+                && self.is_news(actor, Topic::Boundary(entry))
+            {
                 boundary.condition.data()[0].1.origin.warn(format_args!("\"{}\" {advice}", boundary.name));
             }
         }
-        let [divergence, speed] = sums[problem.boundaries.len()];
         if problem.case.form == Form::Conservative
-            && divergence > DIVERGENT_SHARE * speed
+            && divergence > DIVERGENT_SHARE * flow
             && self.is_news(actor, Topic::Divergence)
         {
             problem.case.origin("equation.velocity").warn(

@@ -126,7 +126,7 @@ fn what_is_no_trace_is_refused() {
     folder.write("empty.json", r#"{"traceEvents":[],"otherData":{"format":1,"tracks":[]}}"#);
     for (file, reason) in [
         ("absent.json", "cannot read"),
-        ("cut.json", "EOF"),
+        ("cut.json", "line 1"),
         ("newer.json", "format is 7"),
         ("empty.json", "no actors"),
         ("case.out/report.json", "traceEvents"),
