@@ -13,7 +13,7 @@ const SWEEP_PECLET: f64 = 1e4;
 const CACHED_ENTRIES: f64 = 1e5;
 /// Beyond this contrast, rounding a good conductor's blocks would drown the fluxes of its poor neighbours.
 const SINGLE_CONTRAST: f64 = 1e3;
-/// With the continuous flux, dense LU of this many unknowns takes as long as sparse LU of the uneliminated system.
+/// With the continuous flux, dense LU beats sparse LU of the uneliminated system at 1,000 unknowns, by a falling margin.
 const DENSE_UNKNOWNS: usize = 2000;
 /// Iterations after which a sweep that "auto" chose has to show its worth.
 const SWEEP_TRIAL: usize = 8;

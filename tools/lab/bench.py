@@ -130,12 +130,12 @@ def runtime(scratch: Path, _only: str) -> str:
 
     # The delay also meets the reductions, which nothing can hide; so the products are timed alone.
     nodes = {**single, "runtime.ranks_per_node": 1, "solver.operator": "condensed", "solver.preconditioner": "face"}
-    nodes["solver.max_iterations"] = 40
+    nodes |= {"solver.max_iterations": 30, "mesh.box": [7] * 3}
 
     def product(run: Run) -> float:
         return float(run["seconds.products"] / run["solver.products"])
 
-    delay = 0.6 * product(layer(nodes, 2)())
+    delay = 0.6 * product(quickest(layer(nodes, 2), key=product, repeats=3)[0])
     delayed = {**nodes, "runtime.link_delay": delay}
     plain, hidden, exposed = quickest(
         *(layer(each, 2) for each in (nodes, delayed, {**delayed, "runtime.overlap": False})), key=product
