@@ -11,7 +11,7 @@ use crate::solver::{Domain, System};
 /// Flow crosses a boundary if this share of its speed does. Less may come from the facets of a round wall.
 pub const CROSSING_SHARE: f64 = 0.1;
 /// A wall counts as having at least this share of the cells' flow. On a no-slip wall, its own speed is mere noise.
-pub const LEAST_WALL_FLOW: f64 = 0.01;
+pub const LEAST_WALL_FLOW: f64 = 0.25;
 /// A velocity is far from divergence-free if this share of it appears or vanishes within the domain's own length.
 pub const DIVERGENT_SHARE: f64 = 0.1;
 
