@@ -1,7 +1,5 @@
 //! Numbers as people like to read them.
 
-use crate::simulation::report::Seconds;
-
 /// `value` to so many significant digits, without trailing zeros, and with an exponent only if it is far from 1.
 pub fn significant(value: f64, digits: usize) -> String {
     let scientific = format!("{:.*e}", digits.max(1) - 1, value + 0.0);
@@ -40,21 +38,6 @@ pub fn duration(seconds: f64) -> String {
         ..3600.0 => format!("{} min {} s", whole / 60, whole % 60),
         _ => format!("{} h {} min", whole / 3600, whole / 60 % 60),
     }
-}
-
-/// The name and the wall time of each phase that a run went through.
-pub fn phases(seconds: &Seconds) -> impl Iterator<Item = (&'static str, f64)> {
-    let phases = [
-        ("mesh", seconds.mesh),
-        ("set-up", seconds.setup),
-        ("solve", seconds.solve),
-        ("recover", seconds.recover),
-        ("measure", seconds.measure),
-        ("estimate", seconds.estimate),
-        ("adapt", seconds.adapt),
-        ("output", seconds.output),
-    ];
-    phases.into_iter().filter(|&(_, time)| time > 0.0)
 }
 
 /// A size in the binary unit that suits it.

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+use super::pages::Pages;
 use super::simd::{LANES, Pack, dispatch, prefetch};
 
 /// One block at its place in a matrix. Rows and columns count blocks.
@@ -26,10 +27,10 @@ pub enum Precision {
 enum Entries {
     /// Each block has its own scale, so that no unit overflows.
     Single {
-        entries: Vec<f32>,
+        entries: Pages<f32>,
         scales: Vec<f64>,
     },
-    Double(Vec<f64>),
+    Double(Pages<f64>),
 }
 
 /// Dense blocks of one shape, by columns and back to back.
@@ -49,8 +50,8 @@ impl BlockStore {
         // A column is read in whole packs, which run past the last block.
         let length = rows * columns * blocks + LANES;
         let entries = match precision {
-            Precision::Single => Entries::Single { entries: vec![0.0; length], scales: vec![0.0; blocks] },
-            Precision::Double => Entries::Double(vec![0.0; length]),
+            Precision::Single => Entries::Single { entries: Pages::zeros(length), scales: vec![0.0; blocks] },
+            Precision::Double => Entries::Double(Pages::zeros(length)),
         };
         Self { shape: Shape { rows, columns }, entries }
     }

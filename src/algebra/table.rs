@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 use faer::{MatMut, MatRef};
 use pulp::Simd;
 
-use super::simd::{LANES, Pack, dispatch, flat, flat_mut};
+use super::simd::{LANES, Pack, dispatch, flat, flat_mut, prefetch};
 use super::tiles::multiply;
 
 /// A row-major matrix. The padding that completes each row is zero.
@@ -128,7 +128,24 @@ impl Table {
         self.add_product_from(factor, left, 0, right);
     }
 
-    /// The same with the columns of `left` from `first`, as many as `right` has rows.
+    /// The same for a `right` of one column, which would leave all lanes but one idle.
+    pub fn add_vector_product(&mut self, factor: f64, left: &Self, right: &Self) {
+        const PACKS: usize = 32;
+        dispatch!(|_simd| for first in (0..left.width).step_by(PACKS) {
+            let mut vector = [Pack::ZERO; PACKS];
+            flat_mut(&mut vector).iter_mut().zip(right.column(0).skip(first * LANES)).for_each(|(x, value)| *x = value);
+            for i in 0..left.rows {
+                let mut sum = Pack::ZERO;
+                for (entries, &x) in left.row(i)[first..].iter().zip(&vector) {
+                    prefetch(entries);
+                    sum += *entries * x;
+                }
+                self[(i, 0)] += factor * sum.sum();
+            }
+        });
+    }
+
+    /// `self += factor * left * right` with the columns of `left` from `first`, as many as `right` has rows.
     pub fn add_product_from(&mut self, factor: f64, left: &Self, first: usize, right: &Self) {
         let shape = [left.rows, right.rows, right.columns];
         multiply::<false>(
@@ -249,6 +266,16 @@ mod tests {
             sum.add_product(3.0, &left, &right);
             sum.add_transposed_product(-2.0, &Table::from_matrix(left.view().transpose()), &right);
             assert_eq!(sum.view(), left.view() * right.view());
+        }
+    }
+
+    #[test]
+    fn a_product_with_one_column_agrees_with_faer() {
+        for inner in [1, 9, 256, 601] {
+            let left = Table::from_fn(5, inner, |i, j| (i * 7 + j * j) as f64 % 5.0 - 2.0);
+            let (right, mut sum) = (Table::from_fn(inner, 1, |i, _| (i * i) as f64 % 7.0 - 3.0), Table::zeros(5, 1));
+            sum.add_vector_product(-1.0, &left, &right);
+            assert_eq!(sum.view(), -(left.view() * right.view()));
         }
     }
 }

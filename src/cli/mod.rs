@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod child;
 mod completions;
 mod console;
 mod init;

@@ -1,7 +1,7 @@
 //! The few lines that a run prints when it ends.
 
 use crate::case::Case;
-use crate::format::{bytes, coordinates, count, counted, duration, phases, significant};
+use crate::format::{bytes, coordinates, count, counted, duration, significant};
 use crate::simulation::Report;
 
 /// Longer lists are left to `report.json`.
@@ -58,7 +58,7 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
         add("boundaries", list(rows));
     }
     add("balance", format!("{:.1e}", report.balance));
-    let notable = phases(seconds).filter(|&(_, time)| time > NOTABLE_SHARE * seconds.total);
+    let notable = seconds.phases().filter(|&(_, time)| time > NOTABLE_SHARE * seconds.total);
     let phases = notable.map(|(name, time)| format!(", {name} {}", duration(time))).collect::<String>();
     add("time", format!("{} in all{phases}", duration(seconds.total)));
     let (actors, ranks) = (counted(runtime.actors.len(), "actor"), counted(runtime.ranks, "rank"));

@@ -1,13 +1,15 @@
-//! One run of a study or a tuning. Each has a process of its own, so that its time and memory owe nothing to the runs before it,
-//! and a run that the system kills takes no other with it.
+//! One run of a study or a tuning. Each has a process of its own, so that its time and memory owe nothing to the runs
+//! before it, and a run that the system kills takes no other with it.
 
 use std::ffi::OsString;
 use std::fs;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
+use macrohdg_runtime::Job;
 use serde_json::{Map, Value};
 
+use super::child::{Child, Ended};
 use crate::case::Case;
 use crate::output::REPORT;
 use crate::{Error, ErrorKind, Result};
@@ -59,7 +61,20 @@ impl Request {
 }
 
 impl Record {
-    pub fn failed(error: Error) -> Self {
+    fn read(request: Request, Ended { status, messages }: Ended, out: &Path) -> Result<Self> {
+        let said = messages.lines().find_map(|line| line.strip_prefix("error: "));
+        let failure = match (status.code(), said) {
+            (Some(0), _) => None,
+            (Some(2), Some(said)) => Some(Error::input(said)),
+            (Some(3), Some(said)) => Some(Error::not_converged(said)),
+            (_, Some(said)) => Some(Error::other(said)),
+            (_, None) => return Err(Error::other(format!("the run ended with {status}")).followed_by(&messages)),
+        };
+        let figures = if matches!(status.code(), Some(0 | 3)) { read_figures(&out.join(REPORT))? } else { Map::new() };
+        Ok(Self { figures, request, failure, messages })
+    }
+
+    fn failed(error: Error) -> Self {
         Self { messages: format!("error: {error}"), failure: Some(error), ..Self::default() }
     }
 
@@ -92,28 +107,14 @@ impl Trial {
         Ok(Self { overrides: overrides.collect(), launcher: launcher.split_whitespace().map(Into::into).collect() })
     }
 
-    /// Solves `case` with its results in `out`, and waits for the end.
-    pub fn run(&self, case: &Path, out: &Path) -> Result<Record> {
-        let request = Request::of(&Case::load(case, &self.overrides)?);
-        let mut command = self.command(case, out)?;
-        let ended = command.stdin(Stdio::null()).output().map_err(|cause| {
-            let program = command.get_program().display();
-            Error::other(format!("cannot start {program}: {cause}; --launcher names the program that starts ranks"))
-        })?;
-        let messages = String::from_utf8_lossy(&ended.stderr).trim_end().to_owned();
-        let said = messages.lines().find_map(|line| line.strip_prefix("error: "));
-        let status = ended.status.code();
-        let failure = match (status, said) {
-            (Some(0), _) => None,
-            (Some(2), Some(said)) => Some(Error::input(said)),
-            (Some(3), Some(said)) => Some(Error::not_converged(said)),
-            (_, Some(said)) => Some(Error::other(said)),
-            (_, None) => {
-                return Err(Error::other(format!("the run ended with {}", ended.status)).followed_by(&messages));
-            }
-        };
-        let figures = if matches!(status, Some(0 | 3)) { read_figures(&out.join(REPORT))? } else { Map::new() };
-        Ok(Record { figures, request, failure, messages })
+    /// Solves `case` with its results in `out`, and waits for the end. The record holds any failure of the run; an error
+    /// means that a signal has stopped this process too.
+    pub fn run(&self, job: &Job, case: &Path, out: &Path) -> Result<Record> {
+        let start = || Ok((Request::of(&Case::load(case, &self.overrides)?), Child::start(self.command(case, out)?)?));
+        Ok(match start() {
+            Ok((request, child)) => Record::read(request, child.wait(job)?, out).unwrap_or_else(Record::failed),
+            Err(error) => Record::failed(error),
+        })
     }
 
     fn command(&self, case: &Path, out: &Path) -> Result<Command> {

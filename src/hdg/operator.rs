@@ -36,6 +36,7 @@ impl Matrix {
     fn add_product(&self, factor: f64, panel: &Table, out: &mut Table) {
         match self {
             Self::Sparse(pattern, values) => Sparse { pattern, values }.add_product(factor, panel, out),
+            Self::Dense(table) if panel.columns() == 1 => out.add_vector_product(factor, table, panel),
             // faer is slow on a few columns that lie a pack apart.
             Self::Dense(table) if panel.width() == 1 => out.add_product(factor, table, panel),
             Self::Dense(table) => matmul(out.view_mut(), Accum::Add, table.view(), panel.view(), factor, Par::Seq),

@@ -6,11 +6,11 @@ use macrohdg_runtime::Actor;
 
 use super::clock::Activity;
 use super::context::Context;
-use super::floating::Floating;
+use super::floating::{Floating, Parts};
 use super::forcing::Forcing;
 use super::observer::Phase;
 use super::report::SolverRun;
-use super::{size, warnings};
+use super::{flow, size};
 use crate::Result;
 use crate::case::{Choice, Form};
 use crate::hdg::{LocalLu, Stage, node_weights};
@@ -32,6 +32,7 @@ pub struct Discrete<'a> {
     /// Operators that the next set-up need not build.
     pub cache: OperatorCache,
     pub convergence: Convergence,
+    parts: Arc<Parts>,
     system: Option<System>,
     solver: TraceSolver,
     lu: LocalLu,
@@ -60,6 +61,7 @@ impl<'a> Discrete<'a> {
             lost_at_faces: 0.0,
             cache: OperatorCache::default(),
             convergence: Convergence::default(),
+            parts: actor.share(|| Ok(Parts::of(domain.mesh())))?,
             system: None,
             solver: TraceSolver::new(strategy, census),
             weights,
@@ -81,12 +83,12 @@ impl<'a> Discrete<'a> {
         let Self { domain, forcing, system: Some(system), solver, trace, .. } = self else {
             unreachable!("it is set up")
         };
-        let mut with_storage = Vec::new();
-        if !base.is_empty() {
-            with_storage.extend(&forcing.sources);
-            with_storage.resize(base.len(), 0.0);
-            system.add_storage(domain, base, &mut with_storage);
-        }
+        let with_storage = (!base.is_empty()).then(|| {
+            let mut loads = forcing.sources.clone();
+            loads.resize(base.len(), 0.0);
+            system.add_storage(domain, base, &mut loads);
+            loads
+        });
         let mut solve =
             |actor: &mut Actor, loads: &[f64], mut data: Vec<f64>, trace: &mut [f64]| -> Result<Convergence> {
                 let (free, given) = trace.split_at_mut(domain.unknowns());
@@ -102,8 +104,8 @@ impl<'a> Discrete<'a> {
                 context.total_iterations += convergence.iterations();
                 Ok(convergence)
             };
-        let loads = if base.is_empty() { &forcing.sources } else { &with_storage };
-        self.convergence = solve(actor, loads, forcing.on_faces(domain), trace)?;
+        self.convergence =
+            solve(actor, with_storage.as_ref().unwrap_or(&forcing.sources), forcing.on_faces(domain), trace)?;
         let level = match &floating {
             Some(floating) => floating.release(actor, domain, forcing, trace, &mut self.convergence, &mut solve)?,
             None => Vec::new(),
@@ -111,7 +113,8 @@ impl<'a> Discrete<'a> {
 
         context.announce(Phase::Recover);
         context.clock.switch(actor, Activity::Recover);
-        let loads = if base.is_empty() { &forcing.sources } else { &with_storage };
+        // Releasing the springs may have changed the sources.
+        let loads = with_storage.as_ref().unwrap_or(&forcing.sources);
         system.recover(actor, domain, loads, trace, [&mut self.u, &mut self.outflows])?;
         if let Some(floating) = floating {
             floating.centre(actor, self, &level)?;
@@ -132,9 +135,9 @@ impl<'a> Discrete<'a> {
         self.system = None;
         let (domain, boundary) = (&self.domain, &self.forcing.boundary);
         let mut system = System::new(actor, domain, stage, self.lu, boundary, std::mem::take(&mut self.cache))?;
-        let divergences = warnings::divergences(actor, domain, &system)?;
+        let divergences = flow::divergences(actor, domain, &system)?;
         context.warnings.about_the_flow(actor, domain, &divergences, boundary)?;
-        let floating = Floating::pin(actor, domain, &mut system, &divergences, boundary)?;
+        let floating = Floating::pin(actor, domain, Arc::clone(&self.parts), &mut system, &divergences, boundary)?;
         context.setups += 1;
         context.clock.switch(actor, Activity::Precondition);
         self.solver.prepare(actor, domain, self.system.insert(system))?;

@@ -8,11 +8,11 @@ use std::sync::Arc;
 use macrohdg_runtime::Actor;
 
 use super::discrete::Discrete;
+use super::flow::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_WALL_FLOW};
 use super::forcing::Forcing;
-use super::warnings::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_WALL_FLOW};
 use crate::case::{Condition, Form};
 use crate::hdg::{BoundaryData, Loads};
-use crate::mesh::CellId;
+use crate::mesh::{CellId, Mesh};
 use crate::solver::{Convergence, Domain, System};
 use crate::{Error, Result};
 
@@ -52,10 +52,25 @@ impl Level {
     }
 }
 
+/// The connected parts of a mesh.
+pub struct Parts {
+    of_cells: Vec<u32>,
+    first_cells: Vec<CellId>,
+}
+
+impl Parts {
+    pub fn of(mesh: &Mesh) -> Self {
+        let (of_cells, mut first_cells) = (mesh.components(), Vec::new());
+        for (cell, &part) in mesh.cells().zip(&of_cells) {
+            first_cells.resize(first_cells.len().max(part as usize + 1), cell);
+        }
+        Self { of_cells, first_cells }
+    }
+}
+
 /// The floating parts of a mesh.
 pub struct Floating {
-    /// The connected part of every cell of the mesh, and the first cell of each part.
-    components: Arc<(Vec<u32>, Vec<CellId>)>,
+    parts: Arc<Parts>,
     levels: Vec<Level>,
     /// This actor's springs: the part, the cell whose first trace unknown it holds, and its stiffness.
     springs: Vec<(usize, usize, f64)>,
@@ -66,19 +81,12 @@ impl Floating {
     pub fn pin(
         actor: &mut Actor,
         domain: &Domain,
+        parts: Arc<Parts>,
         system: &mut System,
         divergences: &[[f64; 2]],
         boundary: &[BoundaryData],
     ) -> Result<Option<Self>> {
-        let components = actor.share(|| {
-            let (parts, mut firsts) = (domain.mesh().components(), Vec::new());
-            domain
-                .mesh()
-                .cells()
-                .for_each(|cell| firsts.resize(firsts.len().max(parts[cell.index()] as usize + 1), cell));
-            Ok((parts, firsts))
-        })?;
-        let mut floating = Self { components, levels: Vec::new(), springs: Vec::new() };
+        let mut floating = Self { parts, levels: Vec::new(), springs: Vec::new() };
         floating.levels = floating.find_levels(actor, domain, system, divergences, boundary)?;
         if let Some(part) =
             floating.levels.iter().position(|&level| level == Level::Free).filter(|_| system.stage.shift > 0.0)
@@ -93,7 +101,7 @@ impl Floating {
         }
         for (cell, &id) in domain.cells.iter().enumerate() {
             let part = floating.part(domain, cell);
-            if floating.levels[part] != Level::Tied && floating.components.1[part] == id {
+            if floating.levels[part] != Level::Tied && floating.parts.first_cells[part] == id {
                 floating.springs.push((part, cell, system.pin(domain, cell)));
             }
         }
@@ -251,17 +259,20 @@ impl Floating {
         match self.levels.len() {
             1 => String::new(),
             _ => {
-                format!(" in the part of the mesh that holds {}", domain.mesh().describe_cell(self.components.1[part]))
+                format!(
+                    " in the part of the mesh that holds {}",
+                    domain.mesh().describe_cell(self.parts.first_cells[part])
+                )
             }
         }
     }
 
     fn part(&self, domain: &Domain, cell: usize) -> usize {
-        self.components.0[domain.cells[cell].index()] as usize
+        self.parts.of_cells[domain.cells[cell].index()] as usize
     }
 
     fn part_of_face(&self, domain: &Domain, face: usize) -> usize {
-        self.components.0[domain.mesh().face(domain.faces[face]).inner.index()] as usize
+        self.parts.of_cells[domain.mesh().face(domain.faces[face]).inner.index()] as usize
     }
 
     /// Collective. Sums all actors' (part, values) pairs by part.
@@ -270,7 +281,7 @@ impl Floating {
         actor: &mut Actor,
         terms: impl Iterator<Item = (usize, [f64; N])>,
     ) -> Result<Vec<[f64; N]>> {
-        let mut sums = vec![[0.0; N]; self.components.1.len()];
+        let mut sums = vec![[0.0; N]; self.parts.first_cells.len()];
         terms.for_each(|(part, values)| (0..N).for_each(|k| sums[part][k] += values[k]));
         actor.sum(sums.as_flattened_mut())?;
         Ok(sums)

@@ -17,7 +17,8 @@ pub struct Forcing<'a> {
     pub operator_changes: bool,
     sources_change: bool,
     boundary_changes: bool,
-    time: Option<f64>,
+    /// Whether nothing has been evaluated yet.
+    is_fresh: bool,
     loads: Loads<'a>,
     walls: Walls<'a>,
     /// The test functions of each class, if they will be needed again; otherwise room for one.
@@ -35,7 +36,7 @@ impl<'a> Forcing<'a> {
             operator_changes,
             sources: Vec::new(),
             boundary: Vec::new(),
-            time: None,
+            is_fresh: true,
             loads: Loads::new(problem, domain.element),
             walls: Walls::new(problem, domain.element),
             weights: Vec::new(),
@@ -43,7 +44,7 @@ impl<'a> Forcing<'a> {
     }
 
     pub fn advance(&mut self, actor: &mut Actor, domain: &Domain, time: f64) -> Result<()> {
-        let is_first = self.time.replace(time).is_none();
+        let is_first = std::mem::take(&mut self.is_fresh);
         if is_first || self.boundary_changes {
             self.boundary.clear();
             for wall in &domain.walls {
@@ -83,7 +84,7 @@ impl<'a> Forcing<'a> {
     pub fn on_faces(&self, domain: &Domain) -> Vec<f64> {
         let mut values = vec![0.0; domain.faces.len() * domain.face_size()];
         for (wall, data) in domain.walls.iter().zip(&self.boundary) {
-            domain.scatter(&domain.ports.get(wall.cell)[wall.side..=wall.side], &data.values, 1, &mut values);
+            domain.scatter(domain.wall_port(wall), &data.values, 1, &mut values);
         }
         values
     }

@@ -118,6 +118,9 @@ fn measure(problem: &Problem, survey: &Survey, share: usize) -> Result<(f64, Ite
     let (whole, time) = (Arc::new(survey.whole.isolate(share)), Survey::first_time(problem));
     let Survey { element, lu, strategy, .. } = survey;
     let stage = Stage { time, shift: if time > 0.0 { time.recip() } else { 0.0 } };
+    let beside = survey.shares.iter().filter(|other| other.rank == survey.shares[share].rank).count() - 1;
+    let footprint = survey.census.footprint(strategy);
+    let crowd_bytes = beside as f64 * (footprint.total() - footprint.mesh) / survey.census.actors;
     let times = Job::local().run(&Options::with_threads(1), |actor| {
         let domain = Domain::new(problem, element, Arc::clone(&whole), 0);
         let census = Census::of(&domain, *lu, size::budget());
@@ -131,7 +134,7 @@ fn measure(problem: &Problem, survey: &Survey, share: usize) -> Result<(f64, Ite
         forcing.advance(actor, &domain, time)?;
         let system = System::new(actor, &domain, stage, *lu, &forcing.boundary, OperatorCache::default())?;
         let operators = started.elapsed().as_secs_f64();
-        let (preconditioner, times) = rehearse(actor, &domain, &system, strategy)?;
+        let (preconditioner, times) = rehearse(actor, &domain, &system, strategy, crowd_bytes)?;
         Ok((operators + preconditioner, times))
     })?;
     Ok(times[0])

@@ -47,7 +47,7 @@ pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Resul
     }
     let mut trace = vec![0.0; domain.face_size()];
     for (wall, data) in domain.walls.iter().zip(&discrete.forcing.boundary) {
-        domain.gather(&domain.ports.get(wall.cell)[wall.side..=wall.side], &discrete.trace, &mut trace, 1);
+        domain.gather(domain.wall_port(wall), &discrete.trace, &mut trace, 1);
         let terms = [data.weights.iter().sum(), discrete.outflows[domain.port_of(wall)], dot(&data.weights, &trace)];
         on_entries[3 * wall.entry..].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
     }

@@ -8,6 +8,7 @@ mod discrete;
 mod failure;
 mod fields;
 mod floating;
+mod flow;
 mod forcing;
 mod forecast;
 mod measure;

@@ -254,3 +254,20 @@ parts! {
         pub end: f64,
     }
 }
+
+impl Seconds {
+    /// The name and the wall time of each phase that a run went through.
+    pub(crate) fn phases(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        let phases = [
+            ("mesh", self.mesh),
+            ("set-up", self.setup),
+            ("solve", self.solve),
+            ("recover", self.recover),
+            ("measure", self.measure),
+            ("estimate", self.estimate),
+            ("adapt", self.adapt),
+            ("output", self.output),
+        ];
+        phases.into_iter().filter(|&(_, time)| time > 0.0)
+    }
+}

@@ -9,13 +9,33 @@ use super::system::{Contact, System};
 use crate::algebra::{BlockStore, Lists, Precision, Singular, Table, Term, invert_in_place};
 use crate::{Error, Result};
 
-/// The diagonal blocks while the groups' matrices are added.
+/// The diagonal blocks while the groups' matrices are added. A sum is inverted as soon as it is whole, while it is still
+/// in the cache, and its memory goes to the next.
 pub struct DiagonalSums {
     /// The sum of each free face.
     numbers: Vec<u32>,
-    sums: Vec<f64>,
+    sums: Vec<Sum>,
     /// For each group, its terms and the sums that they go to.
     terms: Lists<(Cut, u32)>,
+    inverses: Inverses,
+}
+
+#[derive(Default)]
+struct Sum {
+    /// Empty before its first term, and after its last use.
+    values: Vec<f64>,
+    missing_terms: usize,
+    /// A face that has this sum alone for its block.
+    unshared_face: Option<usize>,
+    /// Whether a shared face has it, and so must wait for the neighbour's.
+    is_sent: bool,
+}
+
+/// A block for each sum, then room for one for each shared face.
+struct Inverses {
+    blocks: BlockStore,
+    table: Table,
+    block: Vec<f64>,
 }
 
 pub struct InverseDiagonal {
@@ -25,93 +45,107 @@ pub struct InverseDiagonal {
 }
 
 impl DiagonalSums {
-    pub fn new(domain: &Domain, system: &System, contacts: &Lists<Contact>) -> Self {
+    pub fn new(domain: &Domain, system: &System, contacts: &Lists<Contact>, precision: Precision) -> Self {
         let (mut known, mut key) = (FxHashMap::<Vec<(u32, Cut)>, u32>::default(), Vec::new());
-        let (mut numbers, mut terms, mut count) = (Vec::with_capacity(domain.free), Vec::new(), 0);
-        for contacts in (0..domain.free).map(|face| contacts.get(face)) {
+        let (mut numbers, mut terms, mut sums) = (Vec::with_capacity(domain.free), Vec::new(), Vec::new());
+        for (face, contacts) in (0..domain.free).map(|face| (face, contacts.get(face))) {
             key.clear();
             for row in contacts {
                 // A cell that is its own periodic neighbour touches the face twice.
                 let columns = contacts.iter().filter(|column| column.member == row.member);
-                key.extend(
-                    columns.map(|column| {
-                        (row.group, Cut::new(system.ports(row.member as usize), [row.side, column.side]))
-                    }),
-                );
+                let ports = system.ports(row.member as usize);
+                key.extend(columns.map(|column| (row.group, Cut::new(ports, [row.side, column.side]))));
             }
             let may_repeat = contacts.iter().all(|contact| system.groups[contact.group as usize].members.len() > 1);
-            numbers.push(may_repeat.then(|| known.get(&key).copied()).flatten().unwrap_or_else(|| {
+            let number = may_repeat.then(|| known.get(&key).copied()).flatten().unwrap_or_else(|| {
+                let number = sums.len() as u32;
                 if may_repeat {
-                    known.insert(key.clone(), count);
+                    known.insert(key.clone(), number);
                 }
-                terms.extend(key.iter().map(|&(group, cut)| (group, (cut, count))));
-                count += 1;
-                count - 1
-            }));
-        }
-        let sums = vec![0.0; count as usize * domain.face_size().pow(2)];
-        Self { numbers, sums, terms: Lists::grouped(system.groups.len(), &terms) }
-    }
-
-    pub fn add(&mut self, domain: &Domain, group: usize, matrix: &Table) {
-        let size = domain.face_size().pow(2);
-        for &(cut, sum) in self.terms.get(group) {
-            cut.add(domain.element, matrix, &mut self.sums[sum as usize * size..][..size]);
-        }
-    }
-
-    /// Collective. Adds the neighbours' sums and inverts.
-    pub fn invert(self, actor: &mut Actor, domain: &Domain, precision: Precision) -> Result<InverseDiagonal> {
-        let size = domain.face_size();
-        let messages = domain.halo.neighbours.iter().map(|(peer, faces)| (*peer, self.message(size, faces)));
-        let received = actor.exchange(messages.collect())?;
-        let mut remote = FxHashMap::default();
-        for (neighbour, ((_, faces), (_, message))) in domain.halo.neighbours.iter().zip(&received).enumerate() {
-            remote.extend(faces.iter().zip(message).map(|(&face, &start)| (face, (neighbour, start as usize))));
-        }
-
-        let (mut unshared, mut shared) = (vec![None; self.sums.len() / (size * size)], FxHashMap::default());
-        let mut distinct = Vec::new();
-        let numbers = self.numbers.iter().enumerate().map(|(face, &own)| {
-            let theirs = domain.halo.is_shared(face).then(|| remote[&face]);
-            let known = theirs.map_or(&mut unshared[own as usize], |theirs| shared.entry((own, theirs)).or_default());
-            *known.get_or_insert_with(|| {
-                distinct.push((face, own as usize, theirs));
-                distinct.len() as u32 - 1
-            })
-        });
-        let numbers: Vec<_> = numbers.collect();
-        let terms = domain
-            .halo
-            .terms(|face, terms| terms.push(Term { row: face as u32, column: face as u32, block: numbers[face] }));
-
-        // Blocks go by columns and tables by rows; the inverse of the transpose is the transposed inverse.
-        let mut blocks = BlockStore::new(size, size, distinct.len(), precision);
-        let (mut table, mut block) = (Table::zeros(size, size), vec![0.0; size * size]);
-        for (number, (face, own, theirs)) in (0..).zip(distinct) {
-            actor.progress()?;
-            block.copy_from_slice(&self.sums[own * size * size..][..size * size]);
-            if let Some((neighbour, start)) = theirs {
-                block.iter_mut().zip(&received[neighbour].1[start..]).for_each(|(sum, term)| *sum += term);
+                terms.extend(key.iter().map(|&(group, cut)| (group, (cut, number))));
+                sums.push(Sum { missing_terms: key.len(), ..Sum::default() });
+                number
+            });
+            let sum = &mut sums[number as usize];
+            if domain.halo.is_shared(face) {
+                sum.is_sent = true
+            } else {
+                sum.unshared_face = Some(face)
             }
-            block.chunks(size).enumerate().for_each(|(i, values)| table.values_mut(i).copy_from_slice(values));
-            invert_in_place(&mut table).map_err(|Singular| undetermined(domain, face))?;
-            block.chunks_mut(size).enumerate().for_each(|(i, values)| values.copy_from_slice(table.values(i)));
-            blocks.set(number, &block);
+            numbers.push(number);
         }
-        Ok(InverseDiagonal { terms, blocks })
+        let (size, shared) = (domain.face_size(), domain.halo.neighbours.iter().map(|(_, faces)| faces.len()));
+        let inverses = Inverses {
+            blocks: BlockStore::new(size, size, sums.len() + shared.sum::<usize>(), precision),
+            table: Table::zeros(size, size),
+            block: vec![0.0; size * size],
+        };
+        Self { numbers, sums, terms: Lists::grouped(system.groups.len(), &terms), inverses }
+    }
+
+    pub fn add(&mut self, domain: &Domain, group: usize, matrix: &Table) -> Result<()> {
+        for &(cut, number) in self.terms.get(group) {
+            let sum = &mut self.sums[number as usize];
+            sum.values.resize(domain.face_size().pow(2), 0.0);
+            cut.add(domain.element, matrix, &mut sum.values);
+            sum.missing_terms -= 1;
+            if let (0, Some(face)) = (sum.missing_terms, sum.unshared_face) {
+                self.inverses.set(number, &sum.values).map_err(|Singular| undetermined(domain, face))?;
+                if !sum.is_sent {
+                    sum.values = Vec::new();
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Collective. Adds the neighbours' sums to those of the shared faces, and inverts them too.
+    pub fn finish(mut self, actor: &mut Actor, domain: &Domain) -> Result<InverseDiagonal> {
+        let messages = domain.halo.neighbours.iter().map(|(peer, faces)| (*peer, self.message(faces)));
+        let received = actor.exchange(messages.collect())?;
+        let (mut next, mut both) = (self.sums.len() as u32, Vec::new());
+        for ((_, faces), (_, message)) in domain.halo.neighbours.iter().zip(&received) {
+            let mut known = FxHashMap::default();
+            for (&face, start) in faces.iter().zip(message.iter().map(|&start| start as usize)) {
+                let own = self.numbers[face] as usize;
+                self.numbers[face] = *known.entry((own, start)).or_insert(next);
+                if self.numbers[face] == next {
+                    actor.progress()?;
+                    both.clear();
+                    both.extend(self.sums[own].values.iter().zip(&message[start..]).map(|(own, theirs)| own + theirs));
+                    self.inverses.set(next, &both).map_err(|Singular| undetermined(domain, face))?;
+                    next += 1;
+                }
+            }
+        }
+        let term = |face: usize| Term { row: face as u32, column: face as u32, block: self.numbers[face] };
+        let terms = domain.halo.terms(|face, terms| terms.push(term(face)));
+        Ok(InverseDiagonal { terms, blocks: self.inverses.blocks })
     }
 
     /// Where in the message each face's sum starts, then the sums that differ.
-    fn message(&self, size: usize, faces: &[usize]) -> Vec<f64> {
+    fn message(&self, faces: &[usize]) -> Vec<f64> {
         let (mut message, mut starts) = (vec![0.0; faces.len()], FxHashMap::default());
         for (k, sum) in faces.iter().map(|&face| self.numbers[face] as usize).enumerate() {
             message[k] = *starts.entry(sum).or_insert_with(|| {
-                message.extend_from_slice(&self.sums[sum * size * size..][..size * size]);
-                (message.len() - size * size) as f64
+                let start = message.len();
+                message.extend_from_slice(&self.sums[sum].values);
+                start as f64
             });
         }
         message
+    }
+}
+
+impl Inverses {
+    /// Blocks go by columns and tables by rows; the inverse of the transpose is the transposed inverse.
+    fn set(&mut self, number: u32, sum: &[f64]) -> std::result::Result<(), Singular> {
+        let Self { blocks, table, block } = self;
+        sum.chunks(table.rows()).enumerate().for_each(|(i, values)| table.values_mut(i).copy_from_slice(values));
+        invert_in_place(table)?;
+        block.chunks_mut(table.rows()).enumerate().for_each(|(i, values)| values.copy_from_slice(table.values(i)));
+        blocks.set(number, block);
+        Ok(())
     }
 }
 

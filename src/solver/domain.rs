@@ -184,6 +184,11 @@ impl<'a> Domain<'a> {
         self.ports.start(wall.cell) + wall.side
     }
 
+    /// The port of a wall, as a list of one.
+    pub fn wall_port(&self, wall: &Wall) -> &[Port] {
+        std::slice::from_ref(&self.ports.items()[self.port_of(wall)])
+    }
+
     /// Copies the trace at some ports to every `stride`th entry of `local`. Faces beyond the vector's end are zero.
     #[inline(always)]
     pub fn gather(&self, ports: &[Port], trace: &[f64], local: &mut [f64], stride: usize) {

@@ -4,7 +4,7 @@ use macrohdg_runtime::Actor;
 use tracing::trace_span;
 
 use crate::Result;
-use crate::algebra::{LANES, Pack, dispatch};
+use crate::algebra::{LANES, Pack, Pages, dispatch};
 
 /// Classical Gram-Schmidt loses orthogonality as the square of the residual's fall, so a cycle goes no deeper.
 pub const DEEPEST_CYCLE: f64 = 1e-7;
@@ -16,7 +16,7 @@ const CHUNK: usize = 2048;
 pub struct Gmres {
     length: usize,
     /// Pages that a quick solve never touches cost no memory.
-    basis: Vec<f64>,
+    basis: Pages<f64>,
     /// The columns of the rotated Hessenberg matrix, down to the diagonal.
     triangle: Vec<f64>,
     rotations: Vec<[f64; 2]>,
@@ -28,7 +28,7 @@ impl Gmres {
     pub fn new(length: usize, restart: usize) -> Self {
         Self {
             length,
-            basis: vec![0.0; length * (restart + 1)],
+            basis: Pages::zeros(length * (restart + 1)),
             triangle: Vec::with_capacity((restart + 1) * restart / 2),
             rotations: Vec::with_capacity(restart),
             weights: Vec::with_capacity(restart + 1),

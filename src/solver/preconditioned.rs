@@ -56,7 +56,7 @@ impl Preconditioned {
                 actor.progress()?;
                 group.operator.condense(&mut panels, &mut matrix);
                 add_diagonals(domain, system, number, &matrix, &mut diagonals);
-                sweeps.iter_mut().for_each(|sweeps| sweeps.add(domain, system, number, &matrix));
+                sweeps.iter_mut().try_for_each(|sweeps| sweeps.add(domain, system, number, &matrix))?;
                 assembled.iter_mut().for_each(|assembled| assembled.add(domain, system, group, &matrix));
                 if operator == OperatorForm::Condensed {
                     condensed.push(Table::from_matrix(matrix.view().transpose()));
@@ -174,7 +174,7 @@ fn add_diagonals(domain: &Domain, system: &System, group: usize, matrix: &Table,
 
 /// Collective. The inverse of the paper's D.
 fn paper_diagonal(actor: &mut Actor, domain: &Domain, system: &System) -> Result<InverseDiagonal> {
-    let mut sums = DiagonalSums::new(domain, system, &system.contacts(domain));
+    let mut sums = DiagonalSums::new(domain, system, &system.contacts(domain), Precision::Double);
     let (mut assembler, mut matrix) = (Assembler::new(domain.problem, domain.element), Table::default());
     for (number, group) in system.groups.iter().enumerate() {
         actor.progress()?;
@@ -182,7 +182,7 @@ fn paper_diagonal(actor: &mut Actor, domain: &Domain, system: &System) -> Result
             Some(class) => assembler.face_blocks(domain.cell(class, class.cells.start), system.stage, &mut matrix)?,
             None => group.operator.condense(&mut Panels::default(), &mut matrix),
         }
-        sums.add(domain, number, &matrix);
+        sums.add(domain, number, &matrix)?;
     }
-    sums.invert(actor, domain, Precision::Double)
+    sums.finish(actor, domain)
 }

@@ -1,5 +1,6 @@
 //! Times the kernels of an iteration on this machine, for a forecast of another.
 
+use std::hint::black_box;
 use std::time::Instant;
 
 use macrohdg_runtime::Actor;
@@ -11,7 +12,7 @@ use super::product::ProductTally;
 use super::strategy::Strategy;
 use super::system::System;
 use crate::Result;
-use crate::algebra::{Csr, Multigrid, MultigridScratch};
+use crate::algebra::{Csr, Multigrid, MultigridScratch, Pack};
 use crate::mesh::Mesh;
 
 /// Seconds in one iteration, with no communication.
@@ -24,31 +25,45 @@ pub struct IterationTimes {
     pub orthogonalisation: f64,
 }
 
+/// More than a usual last-level cache holds.
+const MOST_BALLAST_BYTES: f64 = 128e6;
+
 /// On an actor that works alone. Gives the seconds that the preconditioner's set-up took, too.
+///
+/// Alone, a small share would have the whole cache. So the bytes of the actors that would divide it, `crowd_bytes`,
+/// pass through it in each iteration, untimed.
 pub fn rehearse(
     actor: &mut Actor,
     domain: &Domain,
     system: &System,
     strategy: &Strategy,
+    crowd_bytes: f64,
 ) -> Result<(f64, IterationTimes)> {
     const ITERATIONS: usize = 20;
     let started = Instant::now();
     let mut operator = Preconditioned::new(actor, domain, system, strategy)?;
     let (setup, length) = (started.elapsed().as_secs_f64(), ITERATIONS.min(strategy.restart));
     let mut gmres = Gmres::new(domain.unknowns(), length);
+    let ballast = vec![1_u8; crowd_bytes.min(MOST_BALLAST_BYTES) as usize];
     let mut best: Option<(f64, IterationTimes)> = None;
     // The first cycle touches its memory, and a noisy machine spoils some of the others.
     for _ in 0..4 {
         gmres.residual().fill(1.0);
-        let (mut tally, mut applying, mut left, started) = (ProductTally::default(), 0.0, 1..length, Instant::now());
+        let (mut tally, mut applying, mut crowding) = (ProductTally::default(), 0.0, 0.0);
+        let (mut left, started) = (1..length, Instant::now());
         let apply = |actor: &mut Actor, v: &[f64], w: &mut [f64]| {
             let started = Instant::now();
             operator
                 .apply(actor, (domain, system), v, w, &mut tally)
                 .map(|()| applying += started.elapsed().as_secs_f64())
         };
-        gmres.cycle(actor, 1.0, apply, |_| left.next().is_some())?;
-        let all = started.elapsed().as_secs_f64();
+        gmres.cycle(actor, 1.0, apply, |_| {
+            let started = Instant::now();
+            black_box(black_box(&ballast).iter().step_by(size_of::<Pack>()).fold(0, |all, byte| all ^ byte));
+            crowding += started.elapsed().as_secs_f64();
+            left.next().is_some()
+        })?;
+        let all = started.elapsed().as_secs_f64() - crowding;
         let [preconditioner, product, step_2, orthogonalisation] =
             [applying - tally.seconds, tally.seconds, tally.local_seconds, all - applying]
                 .map(|sum| sum / length as f64);

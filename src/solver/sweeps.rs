@@ -45,7 +45,6 @@ pub struct SweepSums {
     triangles: [Triangle; 2],
     diagonal: DiagonalSums,
     coarse: Option<CoarseSums>,
-    precision: Precision,
     block: Vec<f64>,
 }
 
@@ -151,14 +150,12 @@ impl SweepSums {
         Ok(Self {
             coarse: multilevel.then(|| CoarseSums::new(actor, domain)).transpose()?,
             triangles: [Direction::Forward, Direction::Backward].map(triangle),
-            diagonal: DiagonalSums::new(domain, system, &contacts),
-            precision,
+            diagonal: DiagonalSums::new(domain, system, &contacts, precision),
             block: vec![0.0; domain.face_size().pow(2)],
         })
     }
 
-    pub fn add(&mut self, domain: &Domain, system: &System, group: usize, matrix: &Table) {
-        self.diagonal.add(domain, group, matrix);
+    pub fn add(&mut self, domain: &Domain, system: &System, group: usize, matrix: &Table) -> Result<()> {
         let thin = self.coarse.as_mut().map(|coarse| coarse.add(domain, system, group, matrix));
         for (axis, triangle) in self.triangles.iter_mut().enumerate() {
             for &(cut, number) in triangle.cuts.get(group) {
@@ -170,12 +167,13 @@ impl SweepSums {
                 }
             }
         }
+        self.diagonal.add(domain, group, matrix)
     }
 
     /// Collective.
     pub fn finish(mut self, actor: &mut Actor, domain: &Domain) -> Result<Sweeps> {
         self.triangles.iter_mut().for_each(|triangle| triangle.cuts = Lists::default());
-        let diagonal = self.diagonal.invert(actor, domain, self.precision)?;
+        let diagonal = self.diagonal.finish(actor, domain)?;
         let coarse = self.coarse.map(|coarse| coarse.finish(actor, domain)).transpose()?;
         let [smoothed, lifted] = [(); 2].map(|()| vec![0.0; if coarse.is_some() { domain.unknowns() } else { 0 }]);
         Ok(Sweeps { triangles: self.triangles, diagonal, coarse, smoothed, lifted, rest: vec![0.0; domain.unknowns()] })

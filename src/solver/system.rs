@@ -74,7 +74,7 @@ impl System {
         for (wall, data) in domain.walls.iter().zip(boundary).filter(|(_, data)| !data.matrix.is_empty()) {
             let term = *known.entry(Signature::of_values(&data.matrix)).or_insert(terms.len());
             terms.resize(known.len(), (&data.matrix, Vec::new()));
-            terms[term].1.push(&domain.ports.get(wall.cell)[wall.side..=wall.side]);
+            terms[term].1.push(domain.wall_port(wall));
         }
         let walls = Walls::new(domain.problem, domain.element);
         for (matrix, members) in terms {

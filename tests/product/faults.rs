@@ -73,6 +73,19 @@ fn a_signal_to_one_process_ends_the_job_with_one_message() {
     }
 }
 
+#[test]
+fn a_signal_to_a_study_or_a_tuning_ends_its_run_too() {
+    let study = ["study", "case.toml", "--vary", "discretization.p=1,2"];
+    for arguments in [&study[..], &["tune", "case.toml", "--set", "time={step=1,end=9}"]] {
+        let folder = Folder::with_case(ENDLESS);
+        let running = folder.start(command(1).args(arguments));
+        wait_until(|| processes(&folder).into_iter().filter(has_actors).count() == 2);
+        running.signal("TERM");
+        running.wait().fails(1, &["terminated by SIGTERM"]);
+        assert_eq!(processes(&folder), [0; 0]);
+    }
+}
+
 #[cfg(feature = "mpi")]
 mod under_mpirun {
     use super::*;

@@ -89,7 +89,7 @@ def solve(mesh: Expression, is_hybrid: bool, kappa: float, width: float, swirl: 
     u, trace = solution.components if is_hybrid else (solution, solution)
 
     started = time.perf_counter()
-    bddc = ng.Preconditioner(form, "bddc") if is_hybrid and kappa > 0.1 else None
+    bddc = ng.Preconditioner(form, "bddc", coarsetype="h1amg") if is_hybrid and kappa > 0.1 else None
     form.Assemble()
     load.Assemble()
     trace.Set(exact, ng.BND)

@@ -81,7 +81,7 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
         let settings: Vec<_> = plan.settings(run).map(|(key, value)| format!("{key}={value}")).collect();
         let title = format!("run {} of {}: {}", run + 1, trials.len(), settings.join(" "));
         tracing::info!("{title}");
-        let record = quickest(arguments, trial, &folder.of_run(run + 1));
+        let record = quickest(arguments, job, trial, &folder.of_run(run + 1))?;
         if record.failure.is_some() && arguments.quiet {
             console::note(title);
         }
@@ -108,17 +108,17 @@ fn first_valid(path: &Path, trials: &[Trial]) -> Result<Case> {
 }
 
 /// The quickest of the repeats, or the first that fails.
-fn quickest(arguments: &Arguments, trial: &Trial, out: &Path) -> Record {
-    let attempt = || trial.run(&arguments.case.case, out).unwrap_or_else(Record::failed);
-    let mut best = attempt();
+fn quickest(arguments: &Arguments, job: &Job, trial: &Trial, out: &Path) -> Result<Record> {
+    let attempt = || trial.run(job, &arguments.case.case, out);
+    let mut best = attempt()?;
     for _ in 1..arguments.repeat.get() {
         let Some(seconds) = best.number(rates::SECONDS) else { break };
-        let next = attempt();
+        let next = attempt()?;
         if next.number(rates::SECONDS).is_none_or(|next| next < seconds) {
             best = next;
         }
     }
-    best
+    Ok(best)
 }
 
 /// After every run, so that a study that is stopped keeps what it has found.

@@ -66,7 +66,7 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
     let node = MachineArguments::default().plan(case.runtime.threads, &case.runtime.placement, false)?;
     let scratch =
         tempfile::tempdir().map_err(|cause| Error::other(format!("cannot make a temporary folder: {cause}")))?;
-    let time = |candidate| time(arguments, &case, &node, candidate, scratch.path());
+    let time = |candidate| time(arguments, job, &case, &node, candidate, scratch.path());
 
     let mut timings = vec![time(Candidate::first(&case, &node))?];
     if let (None, Some(failure)) = (timings[0].seconds, &timings[0].record.failure) {
@@ -96,7 +96,14 @@ impl Timing {
     }
 }
 
-fn time(arguments: &Arguments, case: &Case, node: &Node, candidate: Candidate, folder: &Path) -> Result<Timing> {
+fn time(
+    arguments: &Arguments,
+    job: &Job,
+    case: &Case,
+    node: &Node,
+    candidate: Candidate,
+    folder: &Path,
+) -> Result<Timing> {
     let mut overrides = [arguments.case.overrides(), candidate.settings(), vec!["output.fields=false".into()]].concat();
     overrides.extend(match (&case.time, &case.adapt) {
         (Some(time), _) => [format!("time.end={:?}", time.end.min(STEPS * time.step))],
@@ -116,7 +123,7 @@ fn time(arguments: &Arguments, case: &Case, node: &Node, candidate: Candidate, f
     while timings.len() < arguments.repeat.get()
         && timings.last().is_none_or(|timing: &Timing| timing.seconds.is_some())
     {
-        let record = trial.run(&arguments.case.case, folder).unwrap_or_else(Record::failed);
+        let record = trial.run(job, &arguments.case.case, folder)?;
         timings.push(Timing { seconds: whole_run(case, &record), candidate: candidate.clone(), record });
     }
     Ok(timings.into_iter().min_by(|a, b| a.score().total_cmp(&b.score())).expect("it runs at least once"))

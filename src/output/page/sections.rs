@@ -1,7 +1,7 @@
 //! What the page says. A section that has nothing to show is empty.
 
 use super::html::{columns, facts, figure, note, section, table};
-use crate::format::{bytes, coordinates, count, counted, phases, significant};
+use crate::format::{bytes, coordinates, count, counted, significant};
 use crate::output::picture::Pictures;
 use crate::output::plot::{Axis, BarChart, LinePlot, Series};
 use crate::simulation::report::Level;
@@ -136,7 +136,7 @@ pub fn solver(Report { solver, dofs, .. }: &Report, tolerance: f64) -> String {
 }
 
 pub fn runtime(Report { runtime, seconds, .. }: &Report) -> String {
-    let rows = phases(seconds).map(|(name, time)| (name.into(), vec![time])).collect();
+    let rows = seconds.phases().map(|(name, time)| (name.into(), vec![time])).collect();
     let phases = BarChart { title: "Wall time by phase".into(), unit: "seconds".into(), parts: vec![], rows };
 
     // On a large job the busiest actor of each group stands for it.

@@ -1,0 +1,62 @@
+//! Large arrays on huge pages, which spare a first pass its page faults and every later one its TLB misses.
+
+use std::ops::{Deref, DerefMut};
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+/// A smaller array may hold no whole huge page.
+const LEAST_BYTES: usize = 4 << 20;
+
+/// An array that starts as zeros. Pages that are never touched cost no memory.
+pub enum Pages<T> {
+    Small(Vec<T>),
+    Huge(MmapMut),
+}
+
+impl<T: Pod> Pages<T> {
+    pub fn zeros(length: usize) -> Self {
+        let bytes = length * size_of::<T>();
+        let Some(Ok(map)) = (bytes >= LEAST_BYTES).then(|| MmapMut::map_anon(bytes)) else {
+            return Self::Small(vec![T::zeroed(); length]);
+        };
+        // A system that declines gives ordinary pages.
+        #[cfg(target_os = "linux")]
+        let _ = map.advise(memmap2::Advice::HugePage);
+        Self::Huge(map)
+    }
+}
+
+impl<T: Pod> Deref for Pages<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        match self {
+            Self::Small(values) => values,
+            Self::Huge(map) => bytemuck::cast_slice(map),
+        }
+    }
+}
+
+impl<T: Pod> DerefMut for Pages<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        match self {
+            Self::Small(values) => values,
+            Self::Huge(map) => bytemuck::cast_slice_mut(map),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn arrays_of_any_size_have_just_their_zeros() {
+        for length in [0, 3, LEAST_BYTES / 8 + 1] {
+            let mut values = Pages::<f64>::zeros(length);
+            values.iter_mut().for_each(|value| *value += 1.0);
+            assert_eq!(values.iter().sum::<f64>(), length as f64);
+        }
+    }
+}
