@@ -174,7 +174,9 @@ mod tests {
         }
 
         #[test]
-        fn what_passes_the_checksum_is_still_checked(edits in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..4)) {
+        fn what_passes_the_checksum_is_still_checked(
+            edits in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..4),
+        ) {
             let mut bytes = sample().encode();
             bytes.truncate(bytes.len() - 4);
             edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);

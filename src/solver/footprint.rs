@@ -154,10 +154,10 @@ impl Census {
 
     pub fn footprint(&self, strategy: &Strategy) -> Footprint {
         let entry = if strategy.precision == Precision::Single { WORD / 2.0 } else { WORD };
-        let sweeps = entry * self.sweep_entries + WORD * self.diagonal_entries;
+        let sweeps = entry * self.sweep_entries;
         let thin = self.dimension as f64 / self.face_size;
         let (preconditioner, iterations) = match strategy.preconditioner {
-            Preconditioner::Face => (2.0 * WORD * self.diagonal_entries, usize::MAX),
+            Preconditioner::Face => (WORD * self.diagonal_entries, usize::MAX),
             Preconditioner::Sweep if self.least_peclet > 1e3 => (sweeps, 2),
             Preconditioner::Sweep => (sweeps, usize::MAX),
             Preconditioner::Schwarz => (3.5 * WORD * self.assembled_entries, usize::MAX),

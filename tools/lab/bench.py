@@ -1,13 +1,15 @@
 """The benchmarks of tools/bench. Each prints a table, and times are compared only within one run."""
 
 import json
+import math
 import os
+import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from product import ROOT, Run, Settings, check, run, run_parts, table
+from product import ROOT, Run, Settings, check, profile, run, run_parts, table
 
 LAYER = "bench/layer.toml"
 ADVECTIVE: Settings = {"define.kappa": 1e-8, "define.width": 0.1, "define.swirl": 0, "runtime.threads": 2}
@@ -19,9 +21,9 @@ EXACT: Settings = {"equation.exact": "layer"}
 missed: list[str] = []
 
 
-def verdict(name: str, value: float, least: float = 0, most: float = float("inf")) -> str:
+def verdict(name: str, value: float, least: float = -math.inf, most: float = math.inf) -> str:
     """The bound on a figure, marked if the figure misses it."""
-    bound = f"≥ {least:g}" if least else f"≤ {most:g}"
+    bound = f"≥ {least:g}" if least > -math.inf else f"≤ {most:g}"
     if least <= value <= most:
         return bound
     missed.append(name)
@@ -121,50 +123,55 @@ def growth(_scratch: Path, _only: str) -> str:
     return table(["case", "tetrahedra", "seconds", "GiB", "iterations", "time ×", "bound", "memory ×", "bound"], rows)
 
 
+def halo_delay(scratch: Path) -> tuple[float, float, float]:
+    """A delay of half a product's interior work, and the share of it that is hidden with and without overlap.
+
+    The delay also meets the reductions, which nothing can hide. So the trace is asked for the waiting within products,
+    all of which counts as exposed.
+    """
+    nodes = {**GENERAL, "runtime.threads": 1, "runtime.ranks_per_node": 1, "mesh.box": [7] * 3}
+    nodes |= {"solver.operator": "condensed", "solver.preconditioner": "face", "solver.max_iterations": 30}
+
+    def per_call(settings: Settings, path: list[str], key: str) -> float:
+        tries = []
+        for _ in range(3):
+            run(LAYER, settings, 2, ["--trace", str(scratch / "trace.json")])
+            [phase] = (phase for phase in profile(scratch / "trace.json")["phases"] if phase["path"] == path)
+            tries.append(float(phase[key] / phase["calls"]))
+        return statistics.median(tries)
+
+    delay = per_call(nodes, ["solve", "product", "interior"], "seconds") / 2
+    overlapped, in_turn = (
+        per_call(
+            {**nodes, "runtime.link_delay": delay, "runtime.overlap": overlap}, ["solve", "product"], "wait_seconds"
+        )
+        for overlap in (True, False)
+    )
+    return delay, 1 - overlapped / delay, 1 - in_turn / delay
+
+
 def runtime(scratch: Path, _only: str) -> str:
     single = {**GENERAL, "runtime.threads": 1}
     traced = layer(GENERAL, extra=["--trace", str(scratch / "trace.json")])
-    one, two, ranks, trace = quickest(
-        layer(single), layer(GENERAL), layer(single, 2), traced, key=lambda run: run["seconds.total"]
-    )
-
-    # The delay also meets the reductions, which nothing can hide; so the products are timed alone.
-    nodes = {**single, "runtime.ranks_per_node": 1, "solver.operator": "condensed", "solver.preconditioner": "face"}
-    nodes |= {"solver.max_iterations": 30, "mesh.box": [7] * 3}
-
-    def product(run: Run) -> float:
-        return float(run["seconds.products"] / run["solver.products"])
-
-    delay = 0.6 * product(quickest(layer(nodes, 2), key=product, repeats=3)[0])
-    delayed = {**nodes, "runtime.link_delay": delay}
-    plain, hidden, exposed = quickest(
-        *(layer(each, 2) for each in (nodes, delayed, {**delayed, "runtime.overlap": False})), key=product
-    )
-    inf = float("inf")
+    runs = quickest(layer(single), layer(GENERAL), layer(single, 2), traced, key=lambda run: run.total, repeats=15)
+    one, two, ranks, trace = runs
+    delay, hidden, hidden_in_turn = halo_delay(scratch)
     figures = [
-        ("two actors against one, speed", one["seconds.total"] / two["seconds.total"], 1.7, inf),
-        ("two ranks against two actors, time", ranks["seconds.total"] / two["seconds.total"], 0, 1.1),
-        ("load-balance factor, local", two["runtime.load_balance.local"], 0.95, inf),
-        ("load-balance factor, global", two["runtime.load_balance.global"], 0.95, inf),
-        (
-            f"share hidden of a {1e3 * delay:.1f} ms halo delay",
-            1 - (product(hidden) - product(plain)) / delay,
-            0.8,
-            inf,
-        ),
-        ("the same without overlap", 1 - (product(exposed) - product(plain)) / delay, -inf, 0.2),
-        ("traced against untraced, time", trace["seconds.total"] / two["seconds.total"], 0, 1.03),
+        ("two actors against one, speed", one.total / two.total, {"least": 1.7}),
+        ("two ranks against two actors, time", ranks.total / two.total, {"most": 1.1}),
+        ("load-balance factor, local", two["runtime.load_balance.local"], {"least": 0.95}),
+        ("load-balance factor, global", two["runtime.load_balance.global"], {"least": 0.95}),
+        (f"share hidden of a {1e3 * delay:.1f} ms halo delay", hidden, {"least": 0.8}),
+        ("the same without overlap", hidden_in_turn, {"most": 0.2}),
+        ("traced against untraced, time", trace.total / two.total, {"most": 1.03}),
     ]
-    rows = [
-        [name, value, verdict(name, value, least, most).replace("≥ -inf", f"≤ {most}")]
-        for name, value, least, most in figures
-    ]
+    rows = [[name, value, verdict(name, value, **bound)] for name, value, bound in figures]
     return table(["on the general case", "ratio", "bound"], rows)
 
 
 def adapt(_scratch: Path, _only: str) -> str:
     [best] = quickest(lambda: run("paper/adaptive-3d.toml", {"runtime.threads": 2, "output.fields": False}))
-    share = best["seconds.adapt"] / best["seconds.total"]
+    share = best["seconds.adapt"] / best.total
     rows = [
         ["elements on the last level", best["mesh.elements"], ""],
         ["seconds for all levels, with their error norms", best.wall, ""],

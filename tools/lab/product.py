@@ -33,6 +33,11 @@ class Run:
         return value
 
     @property
+    def total(self) -> float:
+        """The seconds by the run's own clock, which leaves out a launcher's start."""
+        return float(self["seconds.total"])
+
+    @property
     def gibibytes(self) -> float:
         return float(self["memory.peak_bytes"]) / 2**30
 
@@ -67,6 +72,12 @@ def run(case: str, settings: Settings, ranks: int = 1, extra: Sequence[str] = ()
 def check(case: str, settings: Settings, extra: Sequence[str] = ()) -> Run:
     command = [BINARY, "check", str(ROOT / "configs" / case), "--json", *flags(settings), *extra]
     return Run(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout), 0.0)
+
+
+def profile(trace: Path) -> Run:
+    return Run(
+        json.loads(subprocess.run([BINARY, "profile", trace, "--json"], capture_output=True, check=True).stdout), 0.0
+    )
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
