@@ -1,7 +1,7 @@
 //! Files that are either whole or absent: each is written under a temporary name, then renamed.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
 use crate::{Error, Result};
@@ -37,6 +37,14 @@ pub fn remove(path: &Path) -> Result<()> {
 /// Whether `name` is that of a temporary file, which only a killed process leaves behind.
 pub fn is_temporary(name: &str) -> bool {
     name.starts_with('.') && name.ends_with(TEMPORARY_SUFFIX)
+}
+
+/// Whether `path` is a file with something in it, of another kind than those that have `marker` near their start.
+pub fn is_other_than(path: &Path, marker: &str) -> bool {
+    let mut start = Vec::new();
+    path.is_file()
+        && File::open(path).and_then(|file| file.take(256).read_to_end(&mut start)).is_ok_and(|length| length > 0)
+        && !String::from_utf8_lossy(&start).contains(marker)
 }
 
 /// A whole file that waits under a temporary name, so that several can replace their forerunners together.

@@ -24,6 +24,8 @@ const STACK_BYTES: usize = 8 << 20;
 const WATCH_INTERVAL: Duration = Duration::from_millis(20);
 /// How long the actors have to notice a failure.
 const GRACE: Duration = Duration::from_secs(4);
+/// A signal this soon after another is the same one, sent both to the process and to its group.
+const ECHO: Duration = Duration::from_millis(500);
 /// How long the actors have to save their state after a deferred signal.
 const DEFERRAL: Duration = Duration::from_secs(20);
 
@@ -90,7 +92,8 @@ pub(crate) fn run<T: Send>(
         run.watch(world, options.defer_termination);
         threads.into_iter().filter_map(|thread| thread.join().ok().flatten()).collect()
     });
-    signals.inspect(|signals| signals.catch(false));
+    // A process that was told to end must get to put its results in order, whatever echo follows.
+    signals.inspect(|signals| signals.catch(signals.seen()));
 
     let late_signal = signals.and_then(Signals::take).filter(|_| !options.defer_termination);
     let own_failure = alarm.cause().filter(|(_, origin)| *origin == Origin::ThisRank);
@@ -142,6 +145,7 @@ impl Run<'_> {
                     deferred = Some((signal, Instant::now()));
                     None
                 }
+                Some(_) if deferred.as_ref().is_some_and(|(_, since)| since.elapsed() < ECHO) => None,
                 Some(signal) => Some(signal),
                 None => deferred.clone().filter(|(_, since)| since.elapsed() > DEFERRAL).map(|(signal, _)| signal),
             };

@@ -1,4 +1,4 @@
-//! SIGTERM and Ctrl-C: noted while actors run, and fatal as usual at any other time.
+//! SIGTERM and Ctrl-C: noted while actors run, and fatal as usual at any other time, unless one has been noted.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::simd::{LANES, Pack, dispatch};
+use super::simd::{LANES, Pack, dispatch, prefetch};
 use super::table::Table;
 
 /// The most vectors in a panel. More would spill the row sums from the registers and the panel from the first cache.
@@ -148,6 +148,10 @@ impl<'a> Sparse<'a> {
             ((column_pairs, columns), (value_pairs, values), odd) =
                 (columns.as_chunks::<2>(), values.as_chunks::<2>(), sums);
             for (columns, values) in column_pairs.iter().zip(value_pairs) {
+                // So few vectors most likely belong to a matrix that is not shared, and comes from memory.
+                if W == 1 {
+                    prefetch(values);
+                }
                 add_row(simd, &mut sums, values[0], &panel[columns[0] as usize]);
                 add_row(simd, &mut odd, values[1], &panel[columns[1] as usize]);
             }

@@ -1,21 +1,18 @@
 //! The limits of a case, and the combinations that make no sense whatever the mesh.
 
-use std::ops::RangeInclusive;
-
 use super::{Case, Coefficient, Condition, MeshSource};
 use crate::Result;
 use crate::expression::Variable;
+use crate::mesh::LENGTHS;
 
 const MAX_M: usize = 32;
 const MAX_P: usize = 8;
 const MAX_REFINE: usize = 30;
 const MAX_LEVELS: usize = 1000;
 const MAX_RESTART: usize = 10_000;
-const MAX_THREADS: usize = 4096;
+const MAX_THREADS: usize = 1024;
 const MAX_STEPS: f64 = 1e9;
 const MAX_LINK_DELAY: f64 = 60.0;
-/// Lengths whose cubes, and the products of those, are still far from overflow and underflow.
-const LENGTHS: RangeInclusive<f64> = 1e-30..=1e30;
 
 impl Case {
     pub(super) fn check(&self) -> Result<()> {
@@ -104,6 +101,9 @@ impl Case {
         self.require("adapt", self.adapt.is_none() || self.time.is_none(), || {
             "adaptive refinement is for steady cases; remove [adapt] or [time], or use mesh.refine_where".to_owned()
         })?;
+        if self.output.every.is_some() && self.time.is_none() {
+            self.origin("output.every").warn("has no effect in a steady case");
+        }
         let m = self.discretization.m;
         self.require("output.postprocess", !self.output.postprocess || m == 1, || {
             format!("needs discretization.m = 1, and m is {m}")

@@ -16,9 +16,9 @@ pub struct Coefficient {
 }
 
 impl Coefficient {
-    /// A value that a program supplies under `key`.
-    pub fn new(key: &str, value: impl Into<Expr>) -> Self {
-        Self::described(value.into(), Origin::named(key), || "a function".to_owned())
+    /// The default of a key that the case leaves out.
+    pub(super) fn new(key: &str, value: f64) -> Self {
+        Self::described(value.into(), Origin::named(key), String::new)
     }
 
     pub(super) fn described(expr: Expr, origin: Origin, describe: impl FnOnce() -> String) -> Self {

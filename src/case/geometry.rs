@@ -3,6 +3,7 @@
 use super::selection::Sites;
 use super::{Case, MeshSource, Origin, groups};
 use crate::Result;
+use crate::format::bytes;
 use crate::mesh::Mesh;
 
 pub fn build(case: &Case) -> Result<Mesh> {
@@ -25,7 +26,7 @@ pub fn build(case: &Case) -> Result<Mesh> {
     if spec.scale != 1.0 {
         mesh = mesh.scaled(spec.scale);
     }
-    for field in case.document.iter().flat_map(|document| &document.fields) {
+    for field in &case.document.fields {
         field.fit_to(&mesh)?;
     }
     for (index, [first, second]) in spec.periodic.iter().enumerate() {
@@ -72,7 +73,6 @@ fn require_room_to_refine(case: &Case, cells: f64, dimension: usize) -> Result<(
 
 /// Refuses a mesh of too many `cells`. `fitting` words the setting that gives the number for which there is room.
 fn require_room(cells: f64, origin: &Origin, fitting: impl FnOnce(f64) -> String) -> Result<()> {
-    const GIB: f64 = (1 << 30) as f64;
     let bytes_per_cell = Mesh::BYTES_PER_CELL as f64;
     let free = macrohdg_topology::available_memory().map_or(f64::INFINITY, |bytes| bytes as f64);
     let room = (free / bytes_per_cell).min(Mesh::MAX_CELLS as f64);
@@ -80,14 +80,14 @@ fn require_room(cells: f64, origin: &Origin, fitting: impl FnOnce(f64) -> String
         return Ok(());
     }
     let limit = if room < Mesh::MAX_CELLS as f64 {
-        format!("{:.1} GiB are free", free / GIB)
+        format!("{} is free", bytes(free as u64))
     } else {
         format!("the limit is {} cells", Mesh::MAX_CELLS)
     };
     Err(origin.error(format_args!(
-        "a mesh of {cells:.2e} cells needs about {:.1} GiB of memory before anything is solved, and {limit}\n\
+        "a mesh of {cells:.2e} cells needs about {} of memory before anything is solved, and {limit}\n\
          The mesh alone would fit up to {}. Raising discretization.m gives more elements from fewer cells.",
-        cells * bytes_per_cell / GIB,
+        bytes((cells * bytes_per_cell) as u64),
         fitting(room),
     )))
 }

@@ -61,9 +61,7 @@ impl Case {
                 identity.formulas(&format!("region.{index}.exact"), &region.equation.exact);
             }
         }
-        if let Some(document) = &self.document {
-            identity.definitions(&document.definitions);
-        }
+        identity.definitions(&self.document.definitions);
         identity.values.into_iter().collect()
     }
 }

@@ -97,6 +97,18 @@ fn velocity(components: &Components, dimension: usize) -> Result<[Coefficient; 3
 }
 
 impl Diffusivity {
+    /// The scalar, or the tensor by rows.
+    pub fn entries(&self) -> &[Coefficient] {
+        match self {
+            Self::Scalar(scalar) => std::slice::from_ref(scalar),
+            Self::Tensor(tensor) => tensor.as_flattened(),
+        }
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.entries().iter().all(|entry| entry.expr.is_zero())
+    }
+
     fn new(components: &Components, dimension: usize) -> Result<Self> {
         let Components { values, from_file, origin } = components;
         let order = values.len().isqrt();

@@ -1,7 +1,7 @@
 //! From a case file to a problem that is ready to solve, with errors that point at the line.
 //!
-//! A [`Case`] is plain data, which `file` reads from TOML or a program fills in. `check` holds the rules that need no
-//! mesh, whoever made the case. [`Problem::new`] then builds the mesh and gives each cell and face its entry.
+//! `file` reads a [`Case`] from TOML and overrides, and `check` holds the rules that need no mesh. [`Problem::new`] then
+//! builds the mesh and gives each cell and face its entry.
 
 mod check;
 mod coefficient;
@@ -19,8 +19,6 @@ mod template;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
-
 pub use coefficient::Coefficient;
 pub use material::{Diffusivity, Material};
 pub use origin::Origin;
@@ -35,7 +33,7 @@ pub use spec::{
 pub use template::{template_for_box, template_for_mesh};
 
 /// All that describes a run, without the mesh itself.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Case {
     pub name: String,
     pub mesh: MeshSpec,
@@ -49,39 +47,18 @@ pub struct Case {
     pub adapt: Option<Adapt>,
     pub time: Option<Time>,
     pub output: OutputSettings,
-    /// The file that it was read from, if any.
-    document: Option<Arc<file::Document>>,
+    document: file::Document,
 }
 
 impl Case {
-    /// A steady case with the default settings, and as yet no coefficients or boundary conditions.
-    pub fn new(name: &str, mesh: MeshSpec) -> Self {
-        Self {
-            name: name.to_owned(),
-            mesh,
-            discretization: Discretization::default(),
-            form: Form::default(),
-            equation: Equation::default(),
-            regions: Vec::new(),
-            boundaries: Vec::new(),
-            solver: SolverSettings::default(),
-            runtime: RuntimeSettings::default(),
-            adapt: None,
-            time: None,
-            output: OutputSettings::default(),
-            document: None,
-        }
-    }
-
-    /// The case file with its overrides applied; empty for a case that a program made.
+    /// The case file with its overrides applied.
     pub fn as_toml(&self) -> String {
-        self.document.as_ref().map_or_else(String::new, |document| document.root.to_toml())
+        self.document.root.to_toml()
     }
 
     /// Where the dotted `key` was set, for an error or a warning about it.
     pub fn origin(&self, key: &str) -> Origin {
-        let item = self.document.as_ref().and_then(|document| document.root.find(key));
-        item.map_or_else(|| Origin::named(key), |item| item.origin.clone())
+        self.document.root.find(key).map_or_else(|| Origin::named(key), |item| item.origin.clone())
     }
 
     /// The equation of the case, then those of its regions.

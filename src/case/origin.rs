@@ -13,7 +13,7 @@ pub struct Source {
     pub text: String,
 }
 
-/// A dotted key and, unless a program supplied the value, the text that gave it.
+/// A dotted key and, unless the value is a default, the text that gave it.
 #[derive(Clone)]
 pub struct Origin {
     pub key: String,

@@ -3,34 +3,31 @@
 use std::sync::Arc;
 
 use super::selection::{self, Sites, extent};
-use super::{Boundary, Case, Material, geometry};
+use super::{Case, Material, geometry};
 use crate::Result;
 use crate::mesh::{Locator, Mesh, Point};
 
 /// A case that is ready to solve.
-#[derive(Clone)]
 pub struct Problem {
+    /// Its boundary entries go by face label.
     pub case: Case,
     /// Scaled, joined, refined and labelled.
     pub mesh: Arc<Mesh>,
     /// By cell label: one for each region, then the case's own equation if any cell is left to it.
     pub materials: Vec<Material>,
-    /// By face label.
-    pub boundaries: Vec<Boundary>,
     /// All within the mesh.
     pub probes: Vec<Point>,
 }
 
 impl Problem {
     pub fn new(case: Case) -> Result<Self> {
-        case.check()?;
         let mut mesh = geometry::build(&case)?;
         let cell_labels = selection::label_cells(&case, &mesh)?;
         let materials = materials(&case, &mesh, &cell_labels)?;
         let face_labels = selection::label_faces(&case, &mesh)?;
         mesh.set_labels(cell_labels, face_labels);
         let probes = probes(&case, &mesh)?;
-        Ok(Self { boundaries: case.boundaries.clone(), case, mesh: Arc::new(mesh), materials, probes })
+        Ok(Self { case, mesh: Arc::new(mesh), materials, probes })
     }
 }
 

@@ -95,7 +95,7 @@ pub fn label_cells(case: &Case, mesh: &Mesh) -> Result<Vec<u32>> {
 
 /// The boundary entry of each face; 0 for an interior face.
 pub fn label_faces(case: &Case, mesh: &Mesh) -> Result<Vec<u32>> {
-    let faces: Vec<_> = mesh.faces().filter(|&face| mesh.face(face).outer.is_none()).collect();
+    let faces: Vec<_> = mesh.boundary_faces().collect();
     let entries = assign(mesh, &faces, case.boundaries.iter().map(|boundary| &boundary.selection))?;
     let mut labels = vec![0; mesh.face_count()];
     let mut left = Vec::new();

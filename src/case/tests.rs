@@ -90,12 +90,13 @@ fn refused(text: &str, overrides: &[&str], words: &str) -> String {
 fn faces_per_entry(problem: &Problem) -> Vec<(&str, usize)> {
     let mesh = &problem.mesh;
     let count = |label| mesh.boundary_faces().filter(|&face| mesh.face_label(face) == label).count();
-    problem.boundaries.iter().enumerate().map(|(label, entry)| (entry.name.as_str(), count(label))).collect()
+    problem.case.boundaries.iter().enumerate().map(|(label, entry)| (entry.name.as_str(), count(label))).collect()
 }
 
 #[test]
 fn every_table_reaches_the_problem() {
-    let Problem { case, mesh, materials, boundaries, probes } = load(FULL, &[]).unwrap();
+    let Problem { case, mesh, materials, probes } = load(FULL, &[]).unwrap();
+    let boundaries = &case.boundaries;
     assert_eq!(case.discretization, Discretization { m: 3, p: 4, flux: Flux::Continuous, supg: false });
     let solver = SolverSettings { tolerance: 1e-6, preconditioner: Preconditioner::Sweep, ..Default::default() };
     assert_eq!((case.solver, case.form, case.time.unwrap().step), (solver, Form::Advective, 0.25));
@@ -214,7 +215,7 @@ fn values_without_sense_are_refused() {
 fn overrides_find_entries_by_name_or_position_and_add_new_ones() {
     let problem = load(PLAIN, &["boundary.XMIN.value=2", "boundary.ymax.value=3", "boundary.2.name=walls"]).unwrap();
     assert_eq!(faces_per_entry(&problem), [("xmin", 2), ("ymax", 2), ("walls", 4)]);
-    assert_eq!(problem.boundaries[0].condition.data()[0].1.expr.as_constant(), Some(2.0));
+    assert_eq!(problem.case.boundaries[0].condition.data()[0].1.expr.as_constant(), Some(2.0));
     assert_eq!(load(&problem.case.as_toml(), &[]).unwrap().case.identity(), problem.case.identity());
 }
 
@@ -263,7 +264,7 @@ fn templates_load_with_an_entry_for_each_group_that_can_have_one() {
     let name = "rod_v22_binary.msh";
     let text = template_for_mesh(&Mesh::read_gmsh(&samples().join(name)).unwrap(), name);
     let rod = load(&text, &[]).unwrap();
-    let names: Vec<_> = rod.boundaries.iter().map(|entry| entry.name.as_str()).collect();
+    let names: Vec<_> = rod.case.boundaries.iter().map(|entry| entry.name.as_str()).collect();
     assert!(matches!(names[..], ["bottom", "top", "rest"] | ["top", "bottom", "rest"]), "{names:?}");
     assert_eq!(rod.case.regions.len(), 2);
     assert!(text.contains("no boundary faces of their own: 7"), "{text}");

@@ -6,6 +6,7 @@ use macrohdg_runtime::Job;
 use macrohdg_runtime::trace::Trace;
 
 use crate::files::{self, Staged};
+use crate::output::RESULTS;
 use crate::{Error, Result};
 
 /// Collective. The trace is written even if `work` fails, since that is when one wants it most.
@@ -29,6 +30,12 @@ fn try_writing(path: &Path) -> Result<()> {
     if path.is_dir() || path.file_name().is_none() {
         let example = path.join("trace.json");
         return Err(Error::input(format!("--trace needs a file, such as {}, and not a folder", example.display())));
+    }
+    if RESULTS.iter().any(|name| path.ends_with(name)) || files::is_other_than(path, "traceEvents") {
+        return Err(Error::input(format!(
+            "the trace would replace {}. Name another file with --trace",
+            path.display()
+        )));
     }
     path.parent().map_or(Ok(()), files::create_folder)?;
     Staged::write(path, |_| Ok(())).map(drop)

@@ -49,7 +49,7 @@ pub struct Walls<'a> {
 impl<'a> Walls<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
         let dimension = element.dimension();
-        let conditions = problem.boundaries.iter().map(|boundary| match &boundary.condition {
+        let conditions = problem.case.boundaries.iter().map(|boundary| match &boundary.condition {
             Condition::Value(g) | Condition::TotalFlux(g) | Condition::DiffusiveFlux(g) => {
                 Sampler::new(dimension, &[g], &[])
             }
@@ -77,7 +77,7 @@ impl<'a> Walls<'a> {
     pub fn evaluate(&mut self, cell: Cell, side: usize, entry: usize, time: f64) -> Result<BoundaryData> {
         self.place(cell, side);
         self.conditions[entry].sample(&self.sites, time, &mut self.samples)?;
-        let condition = &self.problem.boundaries[entry].condition;
+        let condition = &self.problem.case.boundaries[entry].condition;
         if !matches!(condition, Condition::Value(_)) {
             self.velocities[cell.material()].sample(&self.sites, time, &mut self.velocity)?;
         }

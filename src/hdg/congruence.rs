@@ -52,7 +52,7 @@ pub struct Congruence {
 impl Congruence {
     pub fn new(problem: &Problem) -> Self {
         let uses = |material, variable| operator_coefficients(material).iter().any(|entry| entry.expr.uses(variable));
-        let transfer_changes = problem.boundaries.iter().any(|boundary| {
+        let transfer_changes = problem.case.boundaries.iter().any(|boundary| {
             matches!(&boundary.condition, Condition::Transfer { coefficient, .. } if coefficient.expr.uses(Variable::T))
         });
         Self {

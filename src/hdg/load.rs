@@ -23,9 +23,8 @@ pub struct Loads<'a> {
 
 impl<'a> Loads<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
-        let sampler = |source: &Coefficient| {
-            (source.expr.as_constant() != Some(0.0)).then(|| Sampler::new(element.dimension(), &[source], &[]))
-        };
+        let sampler =
+            |source: &Coefficient| (!source.expr.is_zero()).then(|| Sampler::new(element.dimension(), &[source], &[]));
         let (padded, values) = (element.volume.weights.len() * LANES, &element.derivatives);
         let entry = |i: usize, j| if i % padded < values[0].rows() { values[i / padded][(i % padded, j)] } else { 0.0 };
         let stacked =

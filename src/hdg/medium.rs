@@ -41,14 +41,13 @@ pub(super) struct Traits {
 
 impl Traits {
     fn of(material: &Material) -> Self {
-        let nonzero = |coefficient: &Coefficient| coefficient.expr.as_constant() != Some(0.0);
-        let diffusivity = diffusivity_entries(material);
+        let diffusivity = material.diffusivity.entries();
         Self {
             isotropic: diffusivity.len() == 1,
             uniform_diffusivity: !diffusivity.iter().any(|entry| entry.expr.varies_in_space()),
-            diffuses: diffusivity.into_iter().any(nonzero),
-            advects: material.velocity.iter().any(nonzero),
-            reacts: nonzero(&material.reaction),
+            diffuses: !material.diffusivity.is_zero(),
+            advects: material.velocity.iter().any(|component| !component.expr.is_zero()),
+            reacts: !material.reaction.expr.is_zero(),
         }
     }
 
@@ -56,14 +55,6 @@ impl Traits {
     #[inline(always)]
     fn flow_rows(&self) -> usize {
         if self.isotropic { 4 } else { 12 }
-    }
-}
-
-/// The scalar, or the tensor by rows.
-fn diffusivity_entries(material: &Material) -> Vec<&Coefficient> {
-    match &material.diffusivity {
-        Diffusivity::Scalar(scalar) => vec![scalar],
-        Diffusivity::Tensor(tensor) => tensor.as_flattened().iter().collect(),
     }
 }
 
@@ -79,7 +70,7 @@ pub(super) fn diffusivity(material: &Material, i: usize, j: usize) -> Expr {
 /// The coefficients that the operator depends on.
 pub(super) fn operator_coefficients(material: &Material) -> Vec<&Coefficient> {
     let others = [&material.reaction, &material.capacity];
-    material.velocity.iter().chain(diffusivity_entries(material)).chain(others).collect()
+    material.velocity.iter().chain(material.diffusivity.entries()).chain(others).collect()
 }
 
 /// The velocity and the diffusivity at a pack of points.
@@ -244,15 +235,15 @@ impl<'a> Medium<'a> {
                 format!("the capacity is negative: {value:e}. Make it zero or more"),
             );
         }
-        let entries = diffusivity_entries(material);
+        let entries = material.diffusivity.entries();
         if self.traits.isotropic {
             return negative(3).map_or(Ok(()), |(point, value)| {
-                fault(entries[0], point, format!("the diffusivity is negative: {value:e}. Make it zero or more"))
+                fault(&entries[0], point, format!("the diffusivity is negative: {value:e}. Make it zero or more"))
             });
         }
         for point in 0..if self.traits.uniform_diffusivity { 1 } else { self.volume.columns() } {
             if let Some(what) = tensor_fault(from_fn(|i| from_fn(|j| self.volume[(3 + 3 * i + j, point)]))) {
-                return fault(entries[0], point, format!("the diffusivity tensor is {what}"));
+                return fault(&entries[0], point, format!("the diffusivity tensor is {what}"));
             }
         }
         Ok(())

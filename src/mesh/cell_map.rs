@@ -101,6 +101,14 @@ impl CellMap {
         if self.dimension == 2 { determinant.sqrt() } else { determinant.cbrt() }
     }
 
+    /// The longest edge of the straight cell over its least height.
+    pub fn aspect_ratio(&self) -> f64 {
+        let lengths =
+            edges(self.dimension).iter().map(|&[i, j]| sub(self.corners[i], self.corners[j])).map(vector::norm);
+        let facets = (0..=self.dimension).map(|facet| self.facet_determinant(facet));
+        lengths.fold(0.0, f64::max) * facets.fold(0.0, f64::max) / self.determinant().abs()
+    }
+
     /// (d − 1)! times the measure of a facet of the straight cell.
     pub(super) fn facet_determinant(&self, facet: usize) -> f64 {
         let [a, b, c] = [1, 2, 3].map(|step| self.corners[(facet + step) % (self.dimension + 1)]);

@@ -35,6 +35,7 @@ pub use partition::partition;
 pub use refine::{Origin, Refined};
 pub use skeleton::{Face, Side};
 pub use subdivision::child_corners;
+pub use validate::LENGTHS;
 
 use groups::{GroupSet, Groups};
 use refine::Midpoints;

@@ -1,7 +1,7 @@
 //! The box mesh: each cube cut into d! simplices about its diagonal.
 
 use super::groups::{Group, GroupSet, Groups};
-use super::{Cell, Mesh, NONE, Source, vector};
+use super::{Cell, LENGTHS, Mesh, NONE, Source, vector};
 use crate::{Error, Result};
 
 const SIDES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"];
@@ -16,8 +16,10 @@ fn paths(dimension: usize) -> &'static [&'static [usize]] {
 
 impl Mesh {
     /// A box with `cubes` along each of two or three axes. Its sides are the groups xmin, xmax, …, numbered from 1.
+    ///
+    /// The caller sees to it that the box is not empty, and has at most [`Self::MAX_CELLS`].
     pub fn unit_box(cubes: &[usize], lower: &[f64], upper: &[f64]) -> Result<Mesh> {
-        check(cubes, lower, upper)?;
+        check_precision(cubes, lower, upper)?;
         let dimension = cubes.len();
         let ticks: [Vec<f64>; 3] = std::array::from_fn(|axis| {
             let Some(&count) = cubes.get(axis) else { return vec![0.0] };
@@ -53,30 +55,11 @@ impl Mesh {
     }
 }
 
-fn check(cubes: &[usize], lower: &[f64], upper: &[f64]) -> Result<()> {
-    let dimension = cubes.len();
-    if !(2..=3).contains(&dimension) || cubes.contains(&0) {
-        return Err(Error::input("a box needs two or three counts of at least 1, such as [8, 8] or [4, 4, 4]"));
-    }
-    if lower.len() != dimension || upper.len() != dimension {
-        return Err(Error::input(format!(
-            "the box has {dimension} axes, so lower and upper need {dimension} numbers each"
-        )));
-    }
-    let cells = cubes.iter().map(|&count| count as f64).product::<f64>() * paths(dimension).len() as f64;
-    if cells > Mesh::MAX_CELLS as f64 {
-        return Err(Error::input(format!(
-            "this box has {cells:.3e} macro-elements, and the limit is {}: use fewer cubes and a larger m",
-            Mesh::MAX_CELLS
-        )));
-    }
-    for (axis, name) in ["x", "y", "z"][..dimension].iter().enumerate() {
+fn check_precision(cubes: &[usize], lower: &[f64], upper: &[f64]) -> Result<()> {
+    for (axis, name) in ["x", "y", "z"][..cubes.len()].iter().enumerate() {
         let (from, to) = (lower[axis], upper[axis]);
         let step = (to - from) / cubes[axis] as f64;
-        if !(step.is_finite() && step > 0.0) {
-            return Err(Error::input(format!("the box runs from {from} to {to} in {name}: upper must be above lower")));
-        }
-        if step < 100.0 * vector::rounding(&[from, to]) || !super::validate::LENGTHS.contains(&step) {
+        if step < 100.0 * vector::rounding(&[from, to]) || !LENGTHS.contains(&step) {
             return Err(Error::input(format!(
                 "the box's cubes, {step:e} long in {name} from {from:e} on, are beyond double precision: \
                  move the box towards the origin or choose another unit of length"

@@ -123,15 +123,16 @@ impl Folder {
 
     /// Removes all that was ever set aside.
     pub fn forget_earlier_runs(&self) -> Result<()> {
-        self.forget_numbered(ASIDE)
+        self.forget_numbered(ASIDE, None)
     }
 
-    /// Removes the results in all subfolders whose names are `prefix` and a number.
-    pub fn forget_numbered(&self, prefix: &str) -> Result<()> {
-        self.numbered(prefix).try_for_each(|(_, folder)| folder.clear(&[]).map(|()| folder.remove_if_empty()))
+    /// Removes the results in all subfolders whose names are `prefix` and a number other than `spared`.
+    pub fn forget_numbered(&self, prefix: &str, spared: Option<usize>) -> Result<()> {
+        let mut stale = self.numbered(prefix).filter(|(number, _)| Some(*number) != spared);
+        stale.try_for_each(|(_, folder)| folder.clear(&[]).map(|()| folder.remove_if_empty()))
     }
 
-    fn numbered(&self, prefix: &str) -> impl Iterator<Item = (u32, Folder)> {
+    fn numbered(&self, prefix: &str) -> impl Iterator<Item = (usize, Folder)> {
         entries(&self.0).filter_map(move |(name, path)| Some((name.strip_prefix(prefix)?.parse().ok()?, Folder(path))))
     }
 

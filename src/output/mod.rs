@@ -16,6 +16,6 @@ mod study_folder;
 mod vtk_xml;
 mod zlib;
 
-pub use folder::REPORT;
+pub use folder::{REPORT, RESULTS};
 pub use results::Results;
 pub use study_folder::StudyFolder;

@@ -45,7 +45,7 @@ impl Results {
             lock = folder.lock()?;
             folder.remove_temporaries()?;
         }
-        let names = problem.boundaries.iter().map(|boundary| boundary.name.clone()).collect();
+        let names = problem.case.boundaries.iter().map(|boundary| boundary.name.clone()).collect();
         let series = problem.case.time.is_some().then(|| Series::new(rank, job.ranks(), names));
         Ok(Self { folder, rank, resumed, series, aside: None, _lock: lock })
     }

@@ -15,22 +15,35 @@ const PLOT: [&str; 2] = ["study-", ".svg"];
 /// The folder that a study is writing to.
 pub struct StudyFolder {
     folder: Folder,
+    runs: Folder,
+    holds_earlier_study: bool,
     _lock: Option<File>,
 }
 
 impl StudyFolder {
-    /// Removes an earlier study, once it is sure that this one can write.
+    /// Fails if the study could not write here.
     pub fn open(path: &Path) -> Result<Self> {
         let (folder, runs) = (Folder::create(path)?, Folder::create(&path.join(RUNS))?);
         let lock = runs.lock()?;
         folder.try_writing(TABLE)?;
-        folder.prune(".", |name| name == TABLE || (name.starts_with(PLOT[0]) && name.ends_with(PLOT[1])))?;
-        runs.forget_numbered("")?;
-        Ok(Self { folder, _lock: lock })
+        Ok(Self { holds_earlier_study: folder.join(TABLE).exists(), folder, runs, _lock: lock })
+    }
+
+    pub fn holds_earlier_study(&self) -> bool {
+        self.holds_earlier_study
+    }
+
+    /// Removes the earlier study, of which the run with this number has just replaced one.
+    pub fn forget_earlier_study(&mut self, run: usize) -> Result<()> {
+        if std::mem::take(&mut self.holds_earlier_study) {
+            self.folder.prune(".", |name| name == TABLE || (name.starts_with(PLOT[0]) && name.ends_with(PLOT[1])))?;
+            self.runs.forget_numbered("", Some(run))?;
+        }
+        Ok(())
     }
 
     pub fn of_run(&self, number: usize) -> PathBuf {
-        self.folder.join(RUNS).join(number.to_string())
+        self.runs.join(&number.to_string())
     }
 
     pub fn write_table(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {

@@ -98,7 +98,7 @@ impl Checkpoint {
         {
             return Err("it belongs to another case, with another mesh".into());
         }
-        let counts = (problem.probes.len(), problem.boundaries.len());
+        let counts = (problem.probes.len(), problem.case.boundaries.len());
         if history.iter().any(|step| (step.probes.len(), step.fluxes.len()) != counts) {
             return Err("it belongs to another case: its history has other output.probes".into());
         }

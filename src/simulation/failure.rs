@@ -6,26 +6,30 @@ use crate::case::Case;
 use crate::format::{counted, significant};
 
 /// The error for a report whose solver did not converge, with what to try.
-pub fn not_converged(case: &Case, Report { solver, time, .. }: &Report) -> Error {
+pub fn not_converged(case: &Case, Report { solver, time, solution, .. }: &Report) -> Error {
     let (settings, history) = (&case.solver, &solver.history);
     let when = time.as_ref().map_or(String::new(), |time| format!(" near t = {}", significant(time.end, 6)));
     let ran_out = solver.iterations >= settings.max_iterations;
     let is_falling =
         history.last().zip(history.get(history.len() / 2)).is_some_and(|(last, halfway)| *last < 0.9 * halfway);
+    let is_within = solver.residual <= settings.tolerance;
+    let caveat = if is_within { ", but a contrast of diffusivities or stretched cells call for less" } else { "" };
     let uses = |names: &[&str]| names.contains(&solver.preconditioner.as_str());
+    let has_overflowed = ![solution.min, solution.max].iter().all(|u| u.abs() < 1e290);
     let remedies = [
-        (!ran_out, "round-off stopped it, so the problem is singular or nearly so: look for a part that only a tiny transfer or reaction ties to a level".to_owned()),
+        (has_overflowed, "u has grown without bound: look for a negative reaction or transfer, or an inflow with no value".to_owned()),
+        (!ran_out && !has_overflowed, "round-off stopped it, so the problem is singular or nearly so: look for a part that only a tiny transfer or reaction ties to a level".to_owned()),
         (ran_out && (is_falling || solver.iterations < settings.restart), format!("--set solver.max_iterations={}", (4 * settings.max_iterations).max(200))),
         (ran_out && uses(&["face", "sweep", "schwarz"]), "--set solver.preconditioner=auto".to_owned()),
         (ran_out && solver.iterations > settings.restart, format!("--set solver.restart={}", 4 * settings.restart)),
         (ran_out && !uses(&["direct"]), "--set solver.preconditioner=direct, if memory allows".to_owned()),
-        (solver.residual < 1e-4, format!("--set solver.tolerance={:.0e}, if that is accurate enough", 2.0 * solver.residual)),
+        ((settings.tolerance..1e-4).contains(&solver.residual), format!("--set solver.tolerance={:.0e}, if that is accurate enough", 2.0 * solver.residual)),
         (!ran_out || !is_falling, "check that the boundary conditions fix one solution, with a value on each inflow".to_owned()),
     ];
     let remedies: String =
         remedies.iter().filter(|(applies, _)| *applies).map(|(_, remedy)| format!("\n  {remedy}")).collect();
     Error::not_converged(format!(
-        "the solver did not converge{when}: after {} the residual is {:.1e}, and the tolerance is {:e}.\n\
+        "the solver did not converge{when}: after {} the residual is {:.1e}, and the tolerance is {:e}{caveat}.\n\
          Any results hold its last iterate, which is not the solution. Things to try:{remedies}",
         counted(solver.iterations, "iteration"),
         solver.residual,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use macrohdg_runtime::Actor;
 
 use super::discrete::Discrete;
-use super::flow::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_WALL_FLOW};
+use super::flow::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_WALL_FLOW, NO_FLOW};
 use super::forcing::Forcing;
 use crate::case::{Condition, Form};
 use crate::hdg::{BoundaryData, Loads};
@@ -21,9 +21,6 @@ const QUIET_IMBALANCE: f64 = 1e-4;
 const LARGEST_IMBALANCE: f64 = 0.02;
 /// If a trace follows the spring's end less closely than this, the flow itself ties the level.
 const LEAST_LEAK: f64 = 1e-4;
-
-/// A share of the flow below this is round-off or quadrature.
-const NO_FLOW: f64 = 1e-6;
 
 /// What holds the level of u in a part of the mesh.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -124,7 +121,7 @@ impl Floating {
         let anchors = self.sum(actor, anchors.map(|cell| (self.part(domain, cell), [1.0])))?;
         let mut crossings = |is_total: bool| {
             let has_kind = |entry: usize| {
-                matches!(domain.problem.boundaries[entry].condition, Condition::TotalFlux(_)) == is_total
+                matches!(domain.problem.case.boundaries[entry].condition, Condition::TotalFlux(_)) == is_total
             };
             let walls = walls().filter(|(wall, _)| has_kind(wall.entry));
             self.sum(actor, walls.map(|(wall, data)| (self.part(domain, wall.cell), [data.crossing, data.speed])))

@@ -5,6 +5,8 @@ use macrohdg_runtime::Actor;
 use crate::Result;
 use crate::solver::{Domain, System};
 
+/// A share of the flow below this is round-off or quadrature.
+pub const NO_FLOW: f64 = 1e-6;
 /// Flow crosses a boundary if this share of its speed does. Less may come from the facets of a round wall.
 pub const CROSSING_SHARE: f64 = 0.1;
 /// A wall counts as having at least this share of the cells' flow. On a no-slip wall, its own speed is mere noise.

@@ -29,7 +29,7 @@ impl<'a> Forcing<'a> {
     pub fn new(domain: &Domain<'a>) -> Self {
         let (problem, changes) = (domain.problem, |coefficient: &Coefficient| coefficient.expr.uses(Variable::T));
         let operator_changes = Congruence::new(problem).depends_on_time;
-        let mut data = problem.boundaries.iter().flat_map(|boundary| boundary.condition.data());
+        let mut data = problem.case.boundaries.iter().flat_map(|boundary| boundary.condition.data());
         Self {
             sources_change: operator_changes || problem.materials.iter().any(|material| changes(&material.source)),
             boundary_changes: operator_changes || data.any(|(_, datum)| changes(datum)),

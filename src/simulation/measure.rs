@@ -36,7 +36,7 @@ impl Probes {
 /// Collective. Fills in all of a report that follows from the solution without quadrature.
 pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Result<Report> {
     let (domain, problem, space) = (&discrete.domain, discrete.domain.problem, &discrete.domain.element.cell);
-    let mut sums = vec![0.0; 2 + problem.probes.len() + 3 * problem.boundaries.len()];
+    let mut sums = vec![0.0; 2 + problem.probes.len() + 3 * problem.case.boundaries.len()];
     for (_, weights, u) in discrete.weighted(&discrete.u) {
         sums[0] += weights.iter().sum::<f64>();
         sums[1] += dot(weights, u);
@@ -59,7 +59,7 @@ pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Resul
     actor.max(&mut extremes)?;
 
     let (mesh, (at_probes, on_entries)) = (domain.mesh(), sums[2..].split_at(problem.probes.len()));
-    let boundaries = problem.boundaries.iter().zip(on_entries.as_chunks().0);
+    let boundaries = problem.case.boundaries.iter().zip(on_entries.as_chunks().0);
     Ok(Report {
         mesh: MeshSize {
             dimension: mesh.dimension(),

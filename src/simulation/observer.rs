@@ -42,8 +42,8 @@ pub trait Observer: Sync {
     fn step(&self, _step: &Step) {}
 
     /// On each rank's first actor, at the output steps of a transient run, the last one included. `history` holds every
-    /// step since time zero, those before a resume too, and ends with this one. `fields` is `None` if the case wants none.
-    /// All ranks have returned from here before the step's checkpoint is written.
+    /// step since time zero, those before a resume too, and ends with this one. `fields` is `None` if the case wants none,
+    /// or if a signal stops the run between output steps. All ranks have written theirs before the step's checkpoint is.
     fn snapshot(&self, _fields: Option<&Fields>, _history: &[Step]) -> Result<()> {
         Ok(())
     }

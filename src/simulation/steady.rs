@@ -60,6 +60,7 @@ pub fn run(actor: &mut Actor, mut context: Context) -> Result<Outcome> {
     let mut report = measure(actor, &discrete, &probes)?;
     report.balance = balance(actor, &discrete, &[])?;
     report.solver = discrete.describe_solver(actor, &context)?;
+    context.warnings.about_the_answer(actor, &discrete.domain, &report);
     let wanted = Wanted { errors: levels.is_empty(), fields: context.keeps_fields };
     let (last_errors, fields) = derive(actor, &discrete, 0.0, wanted, &indicator)?;
     (report.error, report.levels) = (last_errors.or(errors), levels);

@@ -75,17 +75,22 @@ pub fn run(
         let mut stops = [f64::from(actor.termination_requested())];
         actor.max(&mut stops)?;
         let stops = stops[0] > 0.0 && !is_last;
+        if stops && !snapshot && actor.leads_rank() {
+            listener.snapshot(None, &history)?;
+        }
         if let Some(file) = file.filter(|_| number > 0 && (snapshot || stops)) {
             Checkpoint::write(actor, file, &discrete.domain, &history, &stepper.start)?;
         }
         if stops {
-            return Err(Error::other(format!(
-                "stopped by a signal at t = {now}, after step {number}. Go on with --resume"
-            )));
+            return Err(Error::other(match number {
+                0 => "stopped by a signal before the first step".to_owned(),
+                _ => format!("stopped by a signal at t = {now}, after step {number}. Go on with --resume"),
+            }));
         }
         if is_last {
             report.balance = balance(actor, &discrete, &stepper.base)?;
             report.solver = discrete.describe_solver(actor, &context)?;
+            context.warnings.about_the_answer(actor, &discrete.domain, &report);
             (report.error, report.time) = (errors, Some(TimeSpan { steps: number, end: now }));
             (report.seconds, report.runtime) = context.clock.finish(actor, discrete.domain.cells.len())?;
             return Ok(Outcome { report, fields, history });

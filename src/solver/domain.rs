@@ -37,7 +37,7 @@ impl Distribution {
         let flows = Medium::new(problem, element).flow_across_faces(&mesh, time)?;
         let is_given = |face| {
             mesh.face(face).outer.is_none()
-                && matches!(problem.boundaries[mesh.face_label(face)].condition, Condition::Value(_))
+                && matches!(problem.case.boundaries[mesh.face_label(face)].condition, Condition::Value(_))
         };
         let order = Order::new(&mesh, &flows, is_given);
         // Hanging faces add work, and a curved cell needs quadrature for every term.

@@ -11,7 +11,7 @@ use crate::hdg::{Congruence, LocalLu};
 use crate::mesh::Mesh;
 
 const WORD: f64 = 8.0;
-/// The program, its libraries and the reference tables of a usual macro-element.
+/// The program and its libraries.
 const PROCESS_BYTES: f64 = 14e6;
 
 /// The sizes of a problem, summed over the actors. They are `f64`, so that no refused size overflows.
@@ -41,8 +41,10 @@ pub struct Census {
     pub diagonal_entries: f64,
     /// Numbers in the assembled matrix.
     pub assembled_entries: f64,
-    /// Numbers in each actor's largest condensed matrix.
+    /// Numbers in each actor's largest condensed matrix, and in its tables at the quadrature points.
     pub workspace_entries: f64,
+    /// Numbers in the reference tables, which each rank has.
+    pub table_entries: f64,
     pub least_peclet: f64,
     pub contrast: f64,
 }
@@ -74,6 +76,7 @@ impl Census {
         let (face_size, cell_size, dimension) =
             (domain.face_size() as f64, element.cell.size() as f64, element.dimension());
         let fields = if case.output.fields { 2.0 * (1 + dimension) as f64 } else { 0.0 };
+        let at_points = (element.orthonormal.rows() * element.orthonormal.columns()) as f64;
         let mut census = Self {
             actors: 1.0,
             ranks: 1.0,
@@ -86,6 +89,7 @@ impl Census {
             // The order follows the flow at the start, so it cannot be relied on if that changes.
             least_peclet: if Congruence::new(domain.problem).depends_on_time { 0.0 } else { order.least_peclet },
             contrast: order.contrast,
+            table_entries: 16.0 * at_points,
             budget,
             dimension,
             face_size,
@@ -115,6 +119,7 @@ impl Census {
             census.sweep_entries += blocks.min(2.0 * sides * sides) * block;
             census.diagonal_entries += (0.5 * class.cells.len() as f64).min(2.0) * sides * block;
         }
+        census.workspace_entries += 19.0 * at_points;
         census
     }
 
@@ -171,7 +176,8 @@ impl Census {
         };
         let trace_vectors = 7.0 + iterations.min(strategy.restart) as f64;
         Footprint {
-            mesh: self.ranks * (PROCESS_BYTES + self.cells * Mesh::BYTES_PER_CELL as f64) + 300.0 * self.cells,
+            mesh: self.ranks * (PROCESS_BYTES + WORD * self.table_entries + self.cells * Mesh::BYTES_PER_CELL as f64)
+                + 300.0 * self.cells,
             operators: WORD * (self.factored_entries + self.workspace_entries) + 1000.0 * self.operators,
             product: WORD * product,
             preconditioner,

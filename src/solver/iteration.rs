@@ -7,19 +7,12 @@ use macrohdg_runtime::Actor;
 use super::domain::Domain;
 use super::footprint::Census;
 use super::gmres::{DEEPEST_CYCLE, Gmres, norm};
+use super::goal::{Goal, offset};
 use super::preconditioned::Preconditioned;
 use super::product::ProductTally;
 use super::strategy::{Strategy, Trouble};
 use super::system::System;
 use crate::Result;
-
-/// A residual that stalls above this is a failure, whatever stalls it.
-const HIGHEST_FLOOR: f64 = 1e-6;
-
-/// A time step may change u by less than the tolerance, as on top of a large offset, and many such steps add up. So a
-/// stage also cuts the residual of its prediction by this factor, as far as round-off plainly allows.
-const STAGE_REDUCTION: f64 = 1e-3;
-const STAGE_FLOOR: f64 = 1e-14;
 
 /// How one solve went.
 #[derive(Clone, Debug, Default)]
@@ -119,6 +112,8 @@ impl TraceSolver {
             return Ok(None);
         };
 
+        let wanted =
+            Goal { tolerance: settings.tolerance, contrast: census.contrast, is_stage: system.stage.shift > 0.0 };
         let mut last: Option<Cycle> = None;
         loop {
             let mut residual = 1.0;
@@ -131,17 +126,16 @@ impl TraceSolver {
             if outcome.history.is_empty() {
                 outcome.history.push(outcome.residual);
             }
-            outcome.converged = residual <= settings.tolerance;
             let allowed = settings.max_iterations.saturating_sub(outcome.iterations());
+            outcome.converged = residual <= if allowed > 0 { wanted.tolerance } else { wanted.when_cut_off() };
             let is_lost = !residual.is_finite() || (last.is_none() && residual > 1.0);
             if is_lost {
                 x.fill(0.0);
                 outcome.residual = 1.0;
             }
-            let reduced = if system.stage.shift > 0.0 { STAGE_REDUCTION * outcome.history[0] } else { 1.0 };
-            let goal = settings.tolerance.min(reduced.max(STAGE_FLOOR));
+            let goal = wanted.residual(outcome.history[0], if residual < 1.0 { offset(actor, x)? } else { 1.0 });
             let trouble = last.and_then(|cycle| cycle.trouble(residual, goal));
-            if residual <= goal || allowed == 0 || (outcome.converged && trouble.is_some()) {
+            if residual <= goal || allowed == 0 || (outcome.converged && trouble == Some(Trouble::Rounding)) {
                 return Ok(None);
             }
             if is_lost && last.is_none() {
@@ -152,7 +146,7 @@ impl TraceSolver {
                     return Ok(Some(change));
                 }
                 if trouble == Trouble::Rounding || is_lost {
-                    outcome.limited_by_round_off = residual <= HIGHEST_FLOOR;
+                    outcome.limited_by_round_off = residual <= wanted.highest_floor();
                     outcome.converged = outcome.limited_by_round_off;
                     return Ok(None);
                 }

@@ -11,6 +11,7 @@ mod diagonal;
 mod domain;
 mod footprint;
 mod gmres;
+mod goal;
 mod halo;
 mod iteration;
 mod order;
@@ -23,7 +24,7 @@ mod subdomain;
 mod sweeps;
 mod system;
 
-pub use domain::{Distribution, Domain};
+pub use domain::{Distribution, Domain, Wall};
 pub use footprint::{Census, Footprint};
 pub use halo::Halo;
 pub use iteration::{Convergence, TraceSolver};

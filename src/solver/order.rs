@@ -17,6 +17,11 @@ const OPEN: u32 = u32::MAX - 1;
 const LEAST_CROSSING: f64 = 1e-9;
 /// Above this Péclet number, a face along the flow feels the outflow of its cells, but they hardly feel it.
 const PASSIVE_PECLET: f64 = 1e3;
+/// A cycle of faces that carries less than this share of an inflow may be an error of sampling.
+const LEAST_LOOP: f64 = 0.05;
+
+/// The squared aspect ratio of the cells of a square and of a cube, which count as not stretched.
+const BOX_STRETCH: [f64; 2] = [4.0, 6.0];
 
 /// What the coefficients at the faces' centres say about the trace system.
 #[derive(Clone, Debug)]
@@ -28,13 +33,18 @@ pub struct Order {
     pub least_peclet: f64,
     /// Whether the flow outruns diffusion across any macro-element.
     pub is_advective: bool,
-    /// The largest diffusivity over the least transport of any kind.
+    /// Cells on closed streamlines, or, but for the last, downstream of them. Empty in 3D, where faces form cycles in any flow.
+    pub loops: Vec<CellId>,
+    /// How much more firmly some faces are tied together than others: the largest diffusivity over the least transport
+    /// of any kind, times the cells' mean squared aspect ratio. An error in u can exceed its residual by this factor.
     pub contrast: f64,
 }
 
 impl Order {
     pub fn new(mesh: &Mesh, flows: &[Flow], is_given: impl Fn(FaceId) -> bool) -> Self {
-        let sizes: Vec<_> = mesh.cells().map(|cell| mesh.map(cell).size()).collect();
+        let maps = mesh.cells().map(|cell| mesh.map(cell));
+        let (sizes, stretches): (Vec<_>, Vec<_>) = maps.map(|map| (map.size(), map.aspect_ratio().powi(2))).unzip();
+        let stretch = stretches.iter().sum::<f64>() / stretches.len() as f64 / BOX_STRETCH[mesh.dimension() - 2];
         let (mut least_peclet, mut least_transport, mut most_diffusion) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
         let mut is_advective = false;
         let (mut crossings, mut cut_prices, mut passive) = (Vec::new(), Vec::new(), Vec::new());
@@ -51,9 +61,16 @@ impl Order {
         }
         let levels = mesh.faces().map(|face| if is_given(face) { GIVEN } else { OPEN }).collect();
         let mut walk = Walk { mesh, crossings, levels };
-        walk.follow_flow();
+        let loops = walk.follow_flow();
         mesh.faces().zip(passive).for_each(|(face, is_passive)| walk.place_undirected(face, is_passive));
-        Self { is_advective, levels: walk.levels, cut_prices, least_peclet, contrast: most_diffusion / least_transport }
+        Self {
+            is_advective,
+            levels: walk.levels,
+            cut_prices,
+            least_peclet,
+            loops: if mesh.dimension() == 2 { loops } else { Vec::new() },
+            contrast: stretch * most_diffusion / least_transport,
+        }
     }
 }
 
@@ -86,8 +103,9 @@ impl Walk<'_> {
     }
 
     /// Visits each cell after those upstream. A closed streamline is cut where the least inflow is still unknown.
-    fn follow_flow(&mut self) {
-        let mesh = self.mesh;
+    /// Gives the cells of those cuts.
+    fn follow_flow(&mut self) -> Vec<CellId> {
+        let (mesh, mut loops) = (self.mesh, Vec::new());
         for face in mesh.boundary_faces() {
             if self.crossings[face.index()] < 0.0 {
                 self.place(face, 0);
@@ -102,6 +120,7 @@ impl Walk<'_> {
             if std::mem::replace(&mut visited[cell.index()], true) {
                 continue;
             }
+            loops.extend((self.unknown_share(cell) > LEAST_LOOP).then_some(cell));
             let first = self.after(cell, |inflow| inflow > 0.0);
             for side in mesh.sides(cell) {
                 if self.inflow(cell, side.face) < 0.0 {
@@ -114,6 +133,7 @@ impl Walk<'_> {
                 }
             }
         }
+        loops
     }
 
     /// The first level after those known faces of a cell whose inflow `counts`.

@@ -11,7 +11,7 @@ use crate::hdg::LocalLu;
 const SWEEP_PECLET: f64 = 1e4;
 /// Blocks that fit in the second cache gain nothing from single precision.
 const CACHED_ENTRIES: f64 = 1e5;
-/// Beyond this contrast, rounding a good conductor's blocks would drown the fluxes of its poor neighbours.
+/// Beyond this contrast, rounding the firm ties would drown the weak ones.
 const SINGLE_CONTRAST: f64 = 1e3;
 /// With the continuous flux, dense LU beats sparse LU of the uneliminated system at 1,000 unknowns, by a falling margin.
 const DENSE_UNKNOWNS: usize = 2000;

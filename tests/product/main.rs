@@ -6,6 +6,7 @@ mod cases;
 mod command_line;
 mod examples;
 mod faults;
+mod formats;
 mod grids;
 mod input;
 mod library;

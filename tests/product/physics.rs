@@ -102,6 +102,23 @@ fn likely_mistakes_get_a_warning() {
 }
 
 #[test]
+fn what_only_diffusion_could_settle_gets_a_warning_without_it() {
+    let warnings = |settings: &[&str]| {
+        let base = ["equation.diffusivity=0", "equation.source=1", "mesh.box=[9, 8]", "runtime.threads=2"];
+        manufactured(2, "x").solve_on_with(1, &[&base, settings].concat()).stderr
+    };
+    let vortex = "equation.velocity=['0.4 - y', 'x - 0.5']";
+    assert!(warnings(&[vortex]).contains("closed streamline"));
+    for harmless in ["equation.reaction=1", "equation.diffusivity=1e-3", "equation.velocity=['-y', 'x - 0.5']"] {
+        assert!(!warnings(&[vortex, harmless]).contains("closed streamline"), "{harmless}");
+    }
+    let heated = |wall| warnings(&["equation.velocity=[1, 0]", &format!("boundary=[{{ {wall} }}, {{ value = 0 }}]")]);
+    assert!(heated("on = 'ymin', diffusive_flux = -1").contains("only diffusion"));
+    assert!(heated("on = 'ymin', total_flux = -1").contains("only diffusion"));
+    assert!(!heated("on = 'xmin', total_flux = -1").contains("only diffusion"));
+}
+
+#[test]
 fn impossible_coefficients_are_named_with_their_place() {
     for (setting, words) in [
         ("equation.diffusivity=0.5 - x", ["equation.diffusivity", "negative", "element"]),

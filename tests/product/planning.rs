@@ -19,7 +19,7 @@ fn check_counts_the_papers_unknowns_and_solves_nothing() {
         for (m, count) in [2, 4, 8].into_iter().zip(counts) {
             let (cubes, m) = (format!("mesh.box={:?}", [edge / m; 3]), format!("discretization.m={m}"));
             let found = check(&folder, &["--set", &cubes, "--set", &m, "--set", "equation.source=0", "--memory", "64"]);
-            assert_eq!(found["macro_element_hdg"]["trace_unknowns"], f64::from(count));
+            assert_eq!(found["macro_element_hdg"]["trace_unknowns"], count);
         }
     }
     let text = folder.run(&["check", "case.toml"]).succeeds().stdout;
@@ -45,8 +45,11 @@ fn check_knows_the_memory_of_a_run() {
         "--set",
         "solver.tolerance=1e-6",
     ];
-    let estimate = check(&folder, &size)["bytes_per_node"].as_f64().unwrap();
-    assert_near(estimate, folder.solve(&size).succeeds().number("memory.peak_bytes"), 0.25);
+    let degree = ["--set", "mesh.box=[1, 1, 1]", "--set", "discretization={ m = 1, p = 8 }", "--threads", "6"];
+    for arguments in [&size[..], &degree] {
+        let estimate = check(&folder, arguments)["bytes_per_node"].as_f64().unwrap();
+        assert_near(estimate, folder.solve(arguments).succeeds().number("memory.peak_bytes"), 0.25);
+    }
 }
 
 #[test]
@@ -77,5 +80,8 @@ fn tune_ranks_its_candidates_and_its_advice_runs() {
     let advice = text.lines().last().unwrap().split_once("macrohdg run").unwrap().1.replace('\'', "");
     let tuned = folder.run(&[&["run"], &advice.split_whitespace().collect::<Vec<_>>()[..]].concat()).succeeds();
     assert_eq!(tuned.number("mesh.elements"), 48.0);
+    let region = "region=[{ where = 'x < 0.5', diffusivity = 1 }]";
+    let picky = folder.run(&["tune", "case.toml", "--repeat", "1", "--set", region]).succeeds();
+    assert!(!picky.stderr.contains("mesh.box"), "{}", picky.stderr);
     folder.run(&["tune", "case.toml", "--set", "equation.diffusivity=x - 1"]).fails(2, &["negative"]);
 }

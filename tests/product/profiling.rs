@@ -112,9 +112,14 @@ fn a_run_that_fails_leaves_its_trace_and_a_bad_path_stops_it_early() {
     let folder = Folder::with_case(CASE);
     folder.solve(&["--trace", "."]).fails(2, &["--trace"]);
     folder.solve(&["--trace", "case.toml/trace.json"]).fails(1, &["case.toml"]);
+    for precious in ["case.toml", "case.out/report.json"] {
+        folder.solve(&["--trace", precious]).fails(2, &["would replace", precious]);
+    }
     assert!(!folder.path("case.out").exists());
     folder.solve(&["--trace", "trace.json", "--set", "solver.max_iterations=1"]).fails(3, &["converge"]);
     assert_eq!(profile(&folder)["format"], 1);
+    folder.solve(&["--trace", "trace.json"]).succeeds();
+    folder.run(&["profile", "trace.json", "--svg", "case.toml"]).fails(2, &["would replace"]);
 }
 
 #[test]

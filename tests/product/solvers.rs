@@ -128,6 +128,48 @@ fn a_good_conductor_that_floats_in_a_poor_one_finds_its_level() {
     }
 }
 
+const WALL: &str = r#"
+    define = { k = 1e8, T = 0 }
+    mesh.box = [16, 16]
+    equation.diffusivity = 1
+    region = [{ where = "0.25 < x < 0.75", diffusivity = "k" }]
+    boundary = [{ on = "xmin", value = "T + 1" }, { on = "xmax", value = "T" }, { diffusive_flux = 0 }]
+    output = { probes = [[0.5, 0]], fields = false }
+"#;
+
+#[test]
+fn a_small_residual_hides_no_error_of_a_contrast_or_an_offset() {
+    let folder = Folder::with_case(WALL);
+    let insulated = folder.solve_with(&["define={ k = 1e-4, T = 300 }"]);
+    assert_near(1e4 * insulated.number("boundaries.1.flux"), 1.0 / (0.5 + 0.5e-4), 1e-5);
+
+    // Grains that touch at a vertex are tied together on the coarse level, but not in the solution.
+    let grains = "region.0.where=sin(37*x*y + 91*y) > 0.5";
+    let [iterated, factored] =
+        ["auto", "direct"].map(|name| folder.solve_with(&[grains, &format!("solver.preconditioner={name}")]));
+    assert_near(iterated.number("probes.0.value"), factored.number("probes.0.value"), 1e-4);
+    assert!(!iterated.stderr.contains("warning"), "{}", iterated.stderr);
+
+    let weak = ["--set", "solver={ preconditioner = 'schwarz', max_iterations = 60 }", "--set", grains];
+    folder.solve(&weak).fails(3, &["contrast", "preconditioner=auto"]);
+}
+
+#[test]
+fn an_answer_that_round_off_has_spoilt_gets_a_warning() {
+    let folder = Folder::with_case(WALL);
+    let warns = |settings: &[&str]| folder.solve_with(settings).stderr.contains("may be inaccurate");
+    assert!(warns(&["define.k=1e12"]) && warns(&["define.k=1", "mesh.upper=[1, 1e-6]"]));
+    assert!(!warns(&["define.k=1e6"]) && !warns(&["define.k=1e6", "define.T=300", "boundary.0.value=300"]));
+
+    let fin = [
+        "define.k=1",
+        "mesh.upper=[1, 1e-3]",
+        "equation.source=1",
+        "boundary=[{ on = 'xmin', value = 0 }, { diffusive_flux = 0 }]",
+    ];
+    assert_near(folder.solve_with(&fin).number("solution.max"), 0.5, 1e-5);
+}
+
 #[test]
 fn a_tolerance_below_round_off_ends_with_the_best_answer() {
     for preconditioner in ["auto", "face", "direct"] {

@@ -162,10 +162,12 @@ fn a_study_replaces_an_earlier_one_unless_it_cannot_start() {
         .fails(0, &["did you mean `balance`"]);
     study(&folder, "--vary discretization.q=1,2", &[]).fails(2, &["discretization.q: unknown key"]);
     study(&folder, "--vary runtime.ranks=1,2 --launcher mpirun", &[]).fails(2, &["{ranks}"]);
+    study(&folder, "--vary region.nowhere.diffusivity=1,2", &[]).fails(2, &["nowhere", "an earlier study"]);
     let exists = |name: &str| folder.path("case.out").join(name).exists();
     assert!(exists("study-balance.svg") && exists("study.runs/2/report.json") && !exists("study.runs/2/solution.vtu"));
 
-    study(&folder, "--vary discretization.p=3 --set output.fields=true", &[]).succeeds();
+    study(&folder, "--vary boundary.all.value=3 --set output.fields=true --show boundaries.all.flux", &[]).succeeds();
+    assert!(exists("study-boundaries.0.flux.svg"));
     assert!(!exists("study-balance.svg") && !exists("study.runs/2") && exists("study.runs/1/solution.vtu"));
     assert!(exists("report.json") && rows(&folder).len() == 1);
 }

@@ -84,6 +84,35 @@ fn a_killed_run_resumes_to_the_uninterrupted_answer_on_any_layout() {
 }
 
 #[test]
+fn a_signal_between_output_steps_keeps_its_checkpoint_over_an_earlier_run() {
+    let folder = Folder::with_case(PULSE);
+    folder.solve_with(&["time.end=0.02"]);
+    let endless = ["run", "case.toml", "--set", "time.end=1e4", "--set", "output.every=10000000"];
+    let running = folder.start(command(1).args(endless));
+    let started = Instant::now();
+    while !(folder.path("case.out/earlier-run-1/history.csv").exists() && folder.path("case.out/history.csv").exists())
+    {
+        assert!(started.elapsed() < Duration::from_secs(100), "the run did not start");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    std::thread::sleep(Duration::from_millis(300));
+    // `timeout` signals the process, and then its group.
+    (0..2).for_each(|_| running.signal("TERM"));
+    let stopped = running.wait().fails(1, &["--resume"]);
+    let steps = folder.read("case.out/history.csv").lines().count() - 2;
+    assert!(stopped.stderr.contains(&format!("after step {steps}.")), "{}", stopped.stderr);
+    let resumed = folder.solve(&["--resume", "--set", &format!("time.end={}", 0.01 * (steps + 1) as f64)]).succeeds();
+    assert!(resumed.stderr.contains(&format!("checkpoint of step {steps},")), "{}", resumed.stderr);
+}
+
+#[test]
+fn unbounded_growth_is_named() {
+    let growth = ["--set", "equation.reaction=-150", "--set", "time.end=100"];
+    let run = Folder::with_case(PULSE).solve(&growth);
+    assert!(["without bound", "overflow"].iter().any(|words| run.stderr.contains(words)), "{}", run.stderr);
+}
+
+#[test]
 fn a_short_last_step_leaves_no_mark_on_a_later_end() {
     let (folder, later) = (Folder::with_case(PULSE), ["--set", "time.end=0.5"]);
     let uninterrupted = Folder::with_case(PULSE).solve(&later).succeeds();
@@ -109,15 +138,4 @@ fn a_foreign_or_damaged_checkpoint_is_refused() {
     *bytes.iter_mut().nth_back(100).unwrap() ^= 1;
     folder.write(name, bytes);
     folder.solve(&["--resume"]).fails(2, &["damaged"]);
-}
-
-#[test]
-fn a_checkpoint_of_format_1_still_opens() {
-    let case = include_str!("../data/checkpoint/case.toml");
-    let (folder, later) = (Folder::with_case(case), ["--set", "time.end=1"]);
-    std::fs::create_dir_all(folder.path("case.out")).unwrap();
-    folder.write("case.out/solution.checkpoint", include_bytes!("../data/checkpoint/format-1.bin"));
-    let resumed = folder.solve(&[&later[..], &["--resume"]].concat()).succeeds();
-    assert!(resumed.stderr.contains("resuming"));
-    assert_same_end(&resumed, &Folder::with_case(case).solve(&later).succeeds());
 }

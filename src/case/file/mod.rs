@@ -84,10 +84,25 @@ fn read(source: Source, name: &str, folder: &Path, overrides: &[String], closure
     let top = Table::new(&root, "")?;
     let (context, definitions) = Context::with_definitions(&top, folder, closures)?;
 
-    let mut case = Case::new(name, physics::mesh(&context, &top.required_table("mesh")?)?);
-    physics::read(&context, &top, &mut case)?;
-    settings::read(&context, &top, &mut case)?;
-    case.document = Some(Arc::new(Document { root, definitions, fields: context.into_fields() }));
+    let mesh = physics::mesh(&context, &top.required_table("mesh")?)?;
+    let (form, equation) = physics::whole_equation(&context, &top)?;
+    let case = Case {
+        name: name.to_owned(),
+        mesh,
+        form,
+        equation,
+        regions: physics::regions(&context, &top)?,
+        boundaries: physics::boundaries(&context, &top)?,
+        discretization: top
+            .read_table("discretization", |table| settings::discretization(&context, table))?
+            .unwrap_or_default(),
+        solver: top.read_table("solver", |table| settings::solver(&context, table))?.unwrap_or_default(),
+        runtime: top.read_table("runtime", |table| settings::runtime(&context, table))?.unwrap_or_default(),
+        adapt: top.read_table("adapt", |table| settings::adapt(&context, table))?,
+        time: top.read_table("time", |table| settings::time(&context, table))?,
+        output: top.read_table("output", |table| settings::output(&context, table))?.unwrap_or_default(),
+        document: Document { root, definitions, fields: context.into_fields() },
+    };
     case.check()?;
     Ok(case)
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use toml::de::DeValue;
 
 use super::item::{Item, Value};
+use super::physics::CATCH_ALL_NAMES;
 use crate::case::origin::{Origin, Source};
 use crate::{Result, text};
 
@@ -141,6 +142,9 @@ fn entry(items: &mut Vec<Item>, part: &Part, is_last_part: bool) -> Result<usize
     let mut found = named(&|name| name == part.name);
     if found.is_empty() {
         found = named(&|name| text::fold(name) == text::fold(&part.name));
+    }
+    if found.is_empty() && CATCH_ALL_NAMES.contains(&part.name.as_str()) {
+        found.extend(items.iter().position(|item| takes_the_rest(item) && item.entry_name().is_none()));
     }
     match (&found[..], position) {
         (&[index], _) => Ok(index),

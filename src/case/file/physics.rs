@@ -4,7 +4,7 @@ use super::context::{Context, choice};
 use super::item::{Item, Value};
 use super::schema::Table;
 use crate::case::{
-    Boundary, Case, Components, Condition, Equation, GroupName, MeshSource, MeshSpec, Region, Selection, SourceTerm,
+    Boundary, Components, Condition, Equation, Form, GroupName, MeshSource, MeshSpec, Region, Selection, SourceTerm,
 };
 use crate::{Result, text};
 
@@ -52,19 +52,27 @@ fn group(item: &Item) -> Result<GroupName> {
     Ok(GroupName { text, is_number: !matches!(item.value, Value::Text(_)), origin: item.origin.clone() })
 }
 
-pub fn read(context: &Context, top: &Table, case: &mut Case) -> Result<()> {
-    let regions = top.entries("region")?;
+pub fn whole_equation(context: &Context, top: &Table) -> Result<(Form, Equation)> {
     // Regions that cover the mesh leave nothing for [equation] to say.
-    let table = if regions.is_empty() { Some(top.required_table("equation")?) } else { top.table("equation")? };
-    if let Some(table) = table {
-        case.equation = equation(context, &table)?;
-        table.update("form", &mut case.form, choice)?;
+    if top.get("equation").is_none() && !top.entries("region")?.is_empty() {
+        return Ok(Default::default());
     }
-    for table in regions {
-        case.regions.push(Region { selection: selection(context, &table)?, equation: equation(context, &table)? });
-    }
-    let boundaries = top.entries("boundary")?;
-    for table in &boundaries {
+    let table = top.required_table("equation")?;
+    Ok((table.read("form", choice)?.unwrap_or_default(), equation(context, &table)?))
+}
+
+pub fn regions(context: &Context, top: &Table) -> Result<Vec<Region>> {
+    let region =
+        |table: &Table| Ok(Region { selection: selection(context, table)?, equation: equation(context, table)? });
+    top.entries("region")?.iter().map(region).collect()
+}
+
+/// What an entry with no selection and no name is called: alone, and after others.
+pub const CATCH_ALL_NAMES: [&str; 2] = ["all", "rest"];
+
+pub fn boundaries(context: &Context, top: &Table) -> Result<Vec<Boundary>> {
+    let (tables, mut boundaries) = (top.entries("boundary")?, Vec::new());
+    for table in &tables {
         let selection = selection(context, table)?;
         if let Some(name) = table.get("name")
             && name.text()?.trim().is_empty()
@@ -72,10 +80,10 @@ pub fn read(context: &Context, top: &Table, case: &mut Case) -> Result<()> {
             return Err(name.origin.error("is empty; give a name, or leave the key out"));
         }
         let name = table.item.entry_name().or_else(|| table.get("where")?.text().ok());
-        let name = name.unwrap_or(if boundaries.len() == 1 { "all" } else { "rest" }.to_owned());
-        case.boundaries.push(Boundary { name, selection, condition: condition(context, table)? });
+        let name = name.unwrap_or(CATCH_ALL_NAMES[usize::from(tables.len() > 1)].to_owned());
+        boundaries.push(Boundary { name, selection, condition: condition(context, table)? });
     }
-    Ok(())
+    Ok(boundaries)
 }
 
 fn equation(context: &Context, table: &Table) -> Result<Equation> {
@@ -151,7 +159,8 @@ fn condition(context: &Context, table: &Table) -> Result<Condition> {
     match (&given[..], table.get("ambient")) {
         ([(first, _), (second, item), ..], _) => Err(item
             .origin
-            .error(format_args!("an entry has one kind of condition, and this has `{first}` and `{second}`"))),
+            .error(format_args!("an entry has one kind of condition, and this has `{first}` and `{second}`. Keep one; --set can replace a whole \
+                 entry, as in 'boundary.0={{ on = \"inlet\", {second} = 1 }}'"))),
         ([("transfer", transfer)], Some(ambient)) => {
             Ok(Condition::Transfer { coefficient: data(transfer)?, ambient: data(ambient)? })
         }

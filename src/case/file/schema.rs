@@ -81,6 +81,10 @@ impl<'a> Table<'a> {
         self.read(name, |item| Self::new(item, name))
     }
 
+    pub fn read_table<T>(&self, name: &str, read: impl FnOnce(&Self) -> Result<T>) -> Result<Option<T>> {
+        self.table(name)?.as_ref().map(read).transpose()
+    }
+
     pub fn required_table(&self, name: &str) -> Result<Self> {
         let missing = format!("the case has no [{name}] table; `macrohdg init` prints a case to start from");
         self.table(name)?.ok_or_else(|| self.item.origin.error(missing))

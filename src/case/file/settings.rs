@@ -6,56 +6,64 @@ use super::context::{Context, choice};
 use super::item::{Item, Value};
 use super::schema::Table;
 use crate::Result;
-use crate::case::{Adapt, Case, Time};
+use crate::case::{Adapt, Discretization, OutputSettings, RuntimeSettings, SolverSettings, Time};
 
-pub fn read(context: &Context, top: &Table, case: &mut Case) -> Result<()> {
-    let number = |item| context.number(item);
-    let count = |item| context.count(item);
-    if let Some(table) = top.table("discretization")? {
-        table.update("m", &mut case.discretization.m, count)?;
-        table.update("p", &mut case.discretization.p, count)?;
-        table.update("flux", &mut case.discretization.flux, choice)?;
-        table.update("supg", &mut case.discretization.supg, Item::flag)?;
-    }
-    if let Some(table) = top.table("solver")? {
-        table.update("tolerance", &mut case.solver.tolerance, number)?;
-        table.update("max_iterations", &mut case.solver.max_iterations, count)?;
-        table.update("restart", &mut case.solver.restart, count)?;
-        table.update("preconditioner", &mut case.solver.preconditioner, choice)?;
-        table.update("operator", &mut case.solver.operator, choice)?;
-        table.update("local", &mut case.solver.local, choice)?;
-        table.update("share", &mut case.solver.share, Item::flag)?;
-    }
-    if let Some(table) = top.table("runtime")? {
-        case.runtime.threads = table.read("threads", count)?;
-        case.runtime.ranks_per_node = table.read("ranks_per_node", count)?;
-        table.update("placement", &mut case.runtime.placement, |item| placement(context, item))?;
-        table.update("overlap", &mut case.runtime.overlap, Item::flag)?;
-        table.update("link_delay", &mut case.runtime.link_delay, number)?;
-    }
-    if let Some(table) = top.table("adapt")? {
-        let adapt = case.adapt.insert(Adapt::default());
-        table.update("levels", &mut adapt.levels, count)?;
-        table.update("indicator", &mut adapt.indicator, choice)?;
-        table.update("fraction", &mut adapt.fraction, number)?;
-        adapt.max_elements = table.read("max_elements", count)?;
-    }
-    if let Some(table) = top.table("time")? {
-        let (end, step) = (number(table.required("end", "1.0")?)?, number(table.required("step", "0.01")?)?);
-        let time = case.time.insert(Time::new(end, step));
-        table.update("order", &mut time.order, count)?;
-        table.update("initial", &mut time.initial, |item| context.coefficient(item))?;
-    }
-    if let Some(table) = top.table("output")? {
-        table.update("fields", &mut case.output.fields, Item::flag)?;
-        table.update("probes", &mut case.output.probes, |item| probes(context, item))?;
-        table.update("postprocess", &mut case.output.postprocess, Item::flag)?;
-        case.output.every = table.read("every", count)?;
-        if let (Some(every), None) = (table.get("every"), &case.time) {
-            every.origin.warn("has no effect in a steady case");
-        }
-    }
-    Ok(())
+pub fn discretization(context: &Context, table: &Table) -> Result<Discretization> {
+    let mut discretization = Discretization::default();
+    table.update("m", &mut discretization.m, |item| context.count(item))?;
+    table.update("p", &mut discretization.p, |item| context.count(item))?;
+    table.update("flux", &mut discretization.flux, choice)?;
+    table.update("supg", &mut discretization.supg, Item::flag)?;
+    Ok(discretization)
+}
+
+pub fn solver(context: &Context, table: &Table) -> Result<SolverSettings> {
+    let mut solver = SolverSettings::default();
+    table.update("tolerance", &mut solver.tolerance, |item| context.number(item))?;
+    table.update("max_iterations", &mut solver.max_iterations, |item| context.count(item))?;
+    table.update("restart", &mut solver.restart, |item| context.count(item))?;
+    table.update("preconditioner", &mut solver.preconditioner, choice)?;
+    table.update("operator", &mut solver.operator, choice)?;
+    table.update("local", &mut solver.local, choice)?;
+    table.update("share", &mut solver.share, Item::flag)?;
+    Ok(solver)
+}
+
+pub fn runtime(context: &Context, table: &Table) -> Result<RuntimeSettings> {
+    let mut runtime = RuntimeSettings {
+        threads: table.read("threads", |item| context.count(item))?,
+        ranks_per_node: table.read("ranks_per_node", |item| context.count(item))?,
+        ..RuntimeSettings::default()
+    };
+    table.update("placement", &mut runtime.placement, |item| placement(context, item))?;
+    table.update("overlap", &mut runtime.overlap, Item::flag)?;
+    table.update("link_delay", &mut runtime.link_delay, |item| context.number(item))?;
+    Ok(runtime)
+}
+
+pub fn adapt(context: &Context, table: &Table) -> Result<Adapt> {
+    let mut adapt = Adapt { max_elements: table.read("max_elements", |item| context.count(item))?, ..Adapt::default() };
+    table.update("levels", &mut adapt.levels, |item| context.count(item))?;
+    table.update("indicator", &mut adapt.indicator, choice)?;
+    table.update("fraction", &mut adapt.fraction, |item| context.number(item))?;
+    Ok(adapt)
+}
+
+pub fn time(context: &Context, table: &Table) -> Result<Time> {
+    let number = |key, example| context.number(table.required(key, example)?);
+    let mut time = Time::new(number("end", "1.0")?, number("step", "0.01")?);
+    table.update("order", &mut time.order, |item| context.count(item))?;
+    table.update("initial", &mut time.initial, |item| context.coefficient(item))?;
+    Ok(time)
+}
+
+pub fn output(context: &Context, table: &Table) -> Result<OutputSettings> {
+    let mut output =
+        OutputSettings { every: table.read("every", |item| context.count(item))?, ..OutputSettings::default() };
+    table.update("fields", &mut output.fields, Item::flag)?;
+    table.update("probes", &mut output.probes, |item| probes(context, item))?;
+    table.update("postprocess", &mut output.postprocess, Item::flag)?;
+    Ok(output)
 }
 
 fn placement(context: &Context, item: &Item) -> Result<Placement> {

@@ -1,6 +1,6 @@
 //! The paper's estimates of work and memory, for macro-elements and for standard HDG on the same elements.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use crate::element::node_count;
 use crate::mesh::Mesh;
@@ -8,12 +8,20 @@ use crate::mesh::Mesh;
 /// The leading terms, each with the constant 1. They count Q unknowns in a macro-element, as its analysis does.
 #[derive(Serialize)]
 pub struct Estimates {
-    pub interior_unknowns: f64,
-    pub trace_unknowns: f64,
-    /// The set-up, then steps 1 to 4.
+    pub interior_unknowns: usize,
+    pub trace_unknowns: usize,
+    #[serde(serialize_with = "by_step")]
     pub operations: [f64; 5],
-    /// Of A, B, C and D.
-    pub bytes: [f64; 4],
+    #[serde(serialize_with = "by_block")]
+    pub bytes: [u64; 4],
+}
+
+fn by_step<S: Serializer>(operations: &[f64; 5], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(["setup", "step_1", "step_2", "step_3", "step_4"].iter().zip(operations))
+}
+
+fn by_block<S: Serializer>(bytes: &[u64; 4], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(["a", "b", "c", "d"].iter().zip(bytes))
 }
 
 impl Estimates {
@@ -36,10 +44,10 @@ impl Estimates {
         let (a, coupling, d) = (cells * cell * cell, cells * (dimension + 1) as f64 * face * cell, faces * face * face);
         let (in_cell, on_face) = (8.0 * filled(dimension, cell), 8.0 * filled(dimension - 1, face));
         Self {
-            interior_unknowns: cells * cell,
-            trace_unknowns: faces * face,
+            interior_unknowns: (cells * cell) as usize,
+            trace_unknowns: (faces * face) as usize,
             operations: [a * cell, coupling, a, coupling, d],
-            bytes: [in_cell * a, in_cell * coupling, in_cell * coupling, on_face * d],
+            bytes: [in_cell * a, in_cell * coupling, in_cell * coupling, on_face * d].map(|bytes| bytes as u64),
         }
     }
 }

@@ -50,7 +50,7 @@ pub struct Solver {
     pub preconditioner: &'static str,
     pub operator: &'static str,
     /// Actors that have the same one count it each.
-    pub operators: usize,
+    pub kept_operators: usize,
 }
 
 #[derive(Serialize)]
@@ -83,7 +83,7 @@ impl Findings {
     pub fn new(problem: &Problem, survey: &Survey, prediction: Option<Prediction>) -> Self {
         let (mesh, discretization, Survey { census, strategy, .. }) =
             (&*problem.mesh, &problem.case.discretization, survey);
-        let (mut members, mut faces) = (vec![0; mesh.groups().len()], vec![0; problem.boundaries.len()]);
+        let (mut members, mut faces) = (vec![0; mesh.groups().len()], vec![0; problem.case.boundaries.len()]);
         let memberships = mesh
             .cells()
             .map(|cell| mesh.cell_groups(cell))
@@ -91,7 +91,7 @@ impl Findings {
         memberships.flatten().for_each(|&group| members[group as usize] += 1);
         mesh.boundary_faces().for_each(|face| faces[mesh.face_label(face)] += 1);
         let groups = mesh.groups().iter().zip(members);
-        let boundaries = problem.boundaries.iter().zip(faces);
+        let boundaries = problem.case.boundaries.iter().zip(faces);
         let [macro_element_hdg, standard_hdg] = Estimates::of(mesh, discretization.m, discretization.p);
         Self {
             format: FORMAT,
@@ -112,7 +112,7 @@ impl Findings {
             solver: Solver {
                 preconditioner: strategy.preconditioner.name(),
                 operator: strategy.operator.name(),
-                operators: census.operators as usize,
+                kept_operators: census.operators as usize,
             },
             memory: census.footprint(strategy),
             bytes_per_node: census.bytes_per_node(strategy),

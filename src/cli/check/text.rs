@@ -21,7 +21,7 @@ pub fn describe(case: &Case, findings: &Findings) -> String {
         .boundaries
         .iter()
         .map(|entry| vec![entry.name.clone(), entry.condition.into(), counted(entry.faces, "face")]);
-    let operators = counted(solver.operators, "local operator");
+    let operators = counted(solver.kept_operators, "local operator");
     let sections = [
         (format!("{}: {dimension}D, {cells}, {elements} (m = {m}, p = {p}){first}", case.name), Vec::new()),
         ("Groups".into(), groups.collect()),
@@ -43,14 +43,14 @@ fn estimates(both: [&Estimates; 2]) -> Vec<Vec<String>> {
     let row = |name: &str, value: &dyn Fn(&Estimates) -> String| vec![name.to_owned(), value(both[0]), value(both[1])];
     let mut rows = vec![
         ["", "macro-element HDG", "standard HDG"].map(String::from).into(),
-        row("interior unknowns", &|of| count(of.interior_unknowns as usize)),
-        row("trace unknowns", &|of| count(of.trace_unknowns as usize)),
+        row("interior unknowns", &|of| count(of.interior_unknowns)),
+        row("trace unknowns", &|of| count(of.trace_unknowns)),
     ];
     for (k, name) in ["set-up", "step 1", "step 2", "step 3", "step 4"].into_iter().enumerate() {
         rows.push(row(&format!("operations, {name}"), &|of| format!("{:.2e}", of.operations[k])));
     }
     for (k, name) in ["A", "B", "C", "D"].into_iter().enumerate() {
-        rows.push(row(&format!("memory, {name}"), &|of| bytes(of.bytes[k] as u64)));
+        rows.push(row(&format!("memory, {name}"), &|of| bytes(of.bytes[k])));
     }
     rows
 }

@@ -51,7 +51,7 @@ pub struct Arguments {
 pub fn execute(arguments: &Arguments) -> Result<()> {
     let trace = read(&arguments.trace)?;
     let svg = arguments.svg.clone().unwrap_or_else(|| arguments.trace.with_extension("svg"));
-    if fs::canonicalize(&svg).is_ok_and(|svg| fs::canonicalize(&arguments.trace).is_ok_and(|trace| trace == svg)) {
+    if files::is_other_than(&svg, "<svg") {
         return Err(Error::input(format!(
             "the timeline would replace {}. Name another file with --svg",
             svg.display()

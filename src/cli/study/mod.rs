@@ -17,7 +17,7 @@ use self::findings::Findings;
 use self::plan::{Plan, Variations};
 use super::arguments::CaseArguments;
 use super::console;
-use crate::case::Case;
+use crate::case::{Boundary, Case};
 use crate::cli::trial::{Record, Trial};
 use crate::format::counted;
 use crate::output::StudyFolder;
@@ -72,9 +72,10 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
     let (common, launcher) = (arguments.case.overrides(), arguments.launcher.as_deref());
     let trials = (0..plan.run_count()).map(|run| Trial::new(&common, plan.settings(run), launcher));
     let trials = trials.collect::<Result<Vec<_>>>()?;
-    let name = first_valid(&arguments.case.case, &trials)?.name;
+    let case = first_valid(&arguments.case.case, &trials)?;
+    let (name, shown) = (&case.name, arguments.show.iter().map(|key| by_position(&case, key)).collect::<Vec<_>>());
     let out = arguments.out.clone().unwrap_or_else(|| format!("{name}.out").into());
-    let folder = StudyFolder::open(&out)?;
+    let mut folder = StudyFolder::open(&out)?;
 
     let (mut records, mut warnings) = (Vec::new(), HashSet::new());
     for (run, trial) in trials.iter().enumerate() {
@@ -88,20 +89,39 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
         if record.failure.is_some() || (!record.messages.is_empty() && warnings.insert(record.messages.clone())) {
             console::note(&record.messages);
         }
+        if !record.figures.is_empty() {
+            folder.forget_earlier_study(run + 1)?;
+        }
         records.push(record);
-        save(&folder, &Findings::new(&plan, &records), &name, &arguments.show)?;
+        if !folder.holds_earlier_study() {
+            save(&folder, &Findings::new(&plan, &records), name, &shown)?;
+        }
+    }
+    if folder.holds_earlier_study() {
+        let whose = format!("The results in {} are those of an earlier study.", out.display());
+        return verdict(&records).map_err(|error| error.followed_by(&whose));
     }
 
     let findings = Findings::new(&plan, &records);
-    warn_of_unknown_keys(&findings, &arguments.show);
+    warn_of_unknown_keys(&findings, &shown);
     if !arguments.quiet {
-        let table = table::for_terminal(&findings, &arguments.show);
+        let table = table::for_terminal(&findings, &shown);
         console::print(format_args!("{table}Results are in {}: study.csv, study-*.svg, study.runs/\n", out.display()))?;
     }
     verdict(&records)
 }
 
-/// A mistake that is common to all runs, such as a misspelt key, ends the study before it touches an earlier one.
+/// Turns `boundaries.NAME.flux` into the report's own key.
+fn by_position(case: &Case, key: &str) -> String {
+    let position = |(name, figure): (&str, &str)| {
+        let is_named = |boundary: &Boundary| text::fold(&boundary.name) == text::fold(name);
+        let position = name.parse().ok().or_else(|| case.boundaries.iter().position(is_named))?;
+        Some(format!("boundaries.{position}.{figure}"))
+    };
+    key.strip_prefix("boundaries.").and_then(|rest| position(rest.rsplit_once('.')?)).unwrap_or_else(|| key.to_owned())
+}
+
+/// A mistake that is common to all runs, such as a misspelt key, ends the study at once.
 fn first_valid(path: &Path, trials: &[Trial]) -> Result<Case> {
     let load = |trial: &Trial| Case::load(path, &trial.overrides);
     load(&trials[0]).or_else(|error| trials[1..].iter().find_map(|trial| load(trial).ok()).ok_or(error))

@@ -16,7 +16,8 @@ pub struct Candidate {
     pub placement: String,
     pub operator: &'static str,
     pub m: usize,
-    /// The cubes of a box that keep the number of elements at that m; empty for a mesh file.
+    /// The cubes of a box that keep the number of elements at that m. Empty for a mesh file, and if a `where` picks
+    /// whole macro-elements or faces, since it would pick other places on another box.
     cubes: Vec<usize>,
 }
 
@@ -29,13 +30,20 @@ pub const ROUNDS: [Round; 4] = [sizes, operators, layouts, placements];
 impl Candidate {
     /// The case as it stands.
     pub fn first(case: &Case, node: &Node) -> Self {
+        let regions = case.regions.iter().map(|region| &region.selection);
+        let mut selections = regions.chain(case.boundaries.iter().map(|boundary| &boundary.selection));
         Self {
             ranks: 1,
             threads: node.plan.ranks[0].len(),
             placement: case.runtime.placement.to_string(),
             operator: case.solver.operator.name(),
             m: case.discretization.m,
-            cubes: if let MeshSource::Box { cubes, .. } = &case.mesh.source { cubes.clone() } else { Vec::new() },
+            cubes: match &case.mesh.source {
+                MeshSource::Box { cubes, .. } if selections.all(|selection| selection.condition.is_none()) => {
+                    cubes.clone()
+                }
+                _ => Vec::new(),
+            },
         }
     }
 

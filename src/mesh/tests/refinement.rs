@@ -35,14 +35,8 @@ fn a_box_has_the_known_counts_and_sides() {
 }
 
 #[test]
-fn impossible_boxes_are_refused() {
-    let fault =
-        |cubes: &[usize], lower: &[f64], upper: &[f64]| Mesh::unit_box(cubes, lower, upper).unwrap_err().to_string();
-    assert!(fault(&[0, 1], &[0.0; 2], &[1.0; 2]).contains("at least 1"));
-    assert!(fault(&[usize::MAX; 3], &[0.0; 3], &[1.0; 3]).contains("limit"));
-    assert!(fault(&[1, 1], &[0.0; 3], &[1.0; 2]).contains("2 numbers"));
-    assert!(fault(&[1, 1], &[0.0, 1.0], &[1.0; 2]).contains("in y"));
-    assert!(fault(&[9, 9], &[1e15; 2], &[1e15 + 1.0; 2]).contains("precision"));
+fn a_box_beyond_double_precision_is_refused() {
+    assert!(Mesh::unit_box(&[9, 9], &[1e15; 2], &[1e15 + 1.0; 2]).unwrap_err().to_string().contains("precision"));
 }
 
 #[test]
