@@ -150,8 +150,8 @@ fn a_small_residual_hides_no_error_of_a_contrast_or_an_offset() {
     assert_near(iterated.number("probes.0.value"), factored.number("probes.0.value"), 1e-4);
     assert!(!iterated.stderr.contains("warning"), "{}", iterated.stderr);
 
-    let weak = ["--set", "solver={ preconditioner = 'schwarz', max_iterations = 60 }", "--set", grains];
-    folder.solve(&weak).fails(3, &["contrast", "preconditioner=auto"]);
+    let weak = "solver={ preconditioner = 'schwarz', max_iterations = 100, tolerance = 1e-6 }";
+    folder.solve(&["--set", weak, "--set", grains]).fails(3, &["contrast", "preconditioner=auto"]);
 }
 
 #[test]

@@ -166,7 +166,7 @@ def sizes(_scratch: Path, _only: str) -> str:
             if unknowns != ours["dofs.trace"]:
                 raise SystemExit(f"{ours['dofs.trace']} trace unknowns, where the paper has {unknowns}")
             row[3:5] = [count, pair(seconds)]
-        if edge < 64:  # unshared, the largest mesh needs more than 20 GiB at any m
+        if edge < 64:  # unshared, the largest mesh needs 18 GiB at m = 2, and more at any larger m
             theirs = run(TIMING, uniform(edge, m))
             row[5:] = [iterations(theirs), pair([theirs["seconds.local"], theirs["seconds.global"]])]
             for kind in ("local", "global"):
