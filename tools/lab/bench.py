@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from product import ROOT, Run, Settings, check, profile, run, run_parts, table
+from product import ROOT, Run, Settings, check, profile, quickest, run, run_parts, table
 
 LAYER = "bench/layer.toml"
 ADVECTIVE: Settings = {"define.kappa": 1e-8, "define.width": 0.1, "define.swirl": 0, "runtime.threads": 2}
@@ -28,14 +28,6 @@ def verdict(name: str, value: float, least: float = -math.inf, most: float = mat
         return bound
     missed.append(name)
     return f"{bound} MISSED"
-
-
-def quickest(
-    *runs: Callable[[], Run], key: Callable[[Run], float] = lambda run: run.wall, repeats: int = 5
-) -> list[Run]:
-    """The best of each, taken in turns so that a slow spell of the machine meets them all."""
-    rounds = [[each() for each in runs] for _ in range(repeats)]
-    return [min(tries, key=key) for tries in zip(*rounds, strict=True)]
 
 
 def layer(settings: Settings, ranks: int = 1, extra: Sequence[str] = ()) -> Callable[[], Run]:

@@ -80,6 +80,14 @@ def profile(trace: Path) -> Run:
     )
 
 
+def quickest(
+    *runs: Callable[[], Run], key: Callable[[Run], float] = lambda run: run.wall, repeats: int = 5
+) -> list[Run]:
+    """The best of each, taken in turns so that a slow spell of the machine meets them all."""
+    rounds = [[each() for each in runs] for _ in range(repeats)]
+    return [min(tries, key=key) for tries in zip(*rounds, strict=True)]
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """Markdown. Counts get separators, and other numbers three digits."""
 

@@ -4,10 +4,11 @@ import math
 import os
 import shutil
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import plots
-from product import ROOT, Run, Settings, check, run, run_parts, table
+from product import ROOT, Run, Settings, check, quickest, run, run_parts, table
 
 OUT = Path("reproduce.out")
 TIMING = "paper/timing.toml"
@@ -183,12 +184,14 @@ def scaling(_scratch: Path, _only: str) -> str:
     cores, here = [48 * 2**k for k in range(7)], len(os.sched_getaffinity(0))
     local, whole, rows = {}, {}, []
     for name, m, settings in [("m = 1", 1, {}), ("m = 2", 2, {}), ("m = 4", 4, {}), ("m = 4, defaults", 4, OURS)]:
-        size = {**uniform(16, m), **settings, "solver.max_iterations": 60}
-        one, many = (run(TIMING, {**size, "runtime.threads": threads}) for threads in (1, here))
+        # Our defaults solve the smaller mesh in milliseconds, which no clock here can compare.
+        size = {**uniform(64 if settings else 16, m), **settings, "solver.max_iterations": 60}
+        layouts = (partial(run, TIMING, {**size, "runtime.threads": threads}) for threads in (1, here))
+        one, many = quickest(*layouts, repeats=3)
         measured = pair([one[f"seconds.{kind}"] / many[f"seconds.{kind}"] / here for kind in ("local", "global")])
-        predicted = [
-            check(TIMING, {**uniform(48, m), **settings}, cluster(count))["prediction.seconds"] for count in cores
-        ]
+        checks = (partial(check, TIMING, {**uniform(48, m), **settings}, cluster(count)) for count in cores)
+        forecasts = quickest(*checks, key=lambda each: each["prediction.seconds.iteration"], repeats=3)
+        predicted = [each["prediction.seconds"] for each in forecasts]
         local[name] = [
             (count, predicted[0]["setup"] / each["setup"]) for count, each in zip(cores, predicted, strict=True)
         ]
