@@ -87,7 +87,7 @@ fn a_killed_run_resumes_to_the_uninterrupted_answer_on_any_layout() {
 fn a_signal_between_output_steps_keeps_its_checkpoint_over_an_earlier_run() {
     let folder = Folder::with_case(PULSE);
     folder.solve_with(&["time.end=0.02"]);
-    let endless = ["run", "case.toml", "--set", "time.end=1e4", "--set", "output.every=10000000"];
+    let endless = ["run", "case.toml", "--set", "time.end=1e4", "--set", "output.every=10000000", "--threads", "2"];
     let running = folder.start(command(1).args(endless));
     let started = Instant::now();
     while !(folder.path("case.out/earlier-run-1/history.csv").exists() && folder.path("case.out/history.csv").exists())
@@ -96,7 +96,7 @@ fn a_signal_between_output_steps_keeps_its_checkpoint_over_an_earlier_run() {
         std::thread::sleep(Duration::from_millis(1));
     }
     std::thread::sleep(Duration::from_millis(300));
-    // `timeout` signals the process, and then its group.
+    // `timeout` signals the process, and then its group. The handler must outlive the first, and the partitioning.
     (0..2).for_each(|_| running.signal("TERM"));
     let stopped = running.wait().fails(1, &["--resume"]);
     let steps = folder.read("case.out/history.csv").lines().count() - 2;

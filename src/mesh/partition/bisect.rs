@@ -1,62 +1,59 @@
-//! Cuts a graph in two: METIS on a contracted graph, then Fiduccia-Mattheyses passes on the way back.
+//! Cuts a graph in two: contraction, a side grown on the smallest graph, and Fiduccia-Mattheyses passes on the way back.
+//!
+//! METIS cuts no better on our meshes, and is not safe here: it takes over the process's SIGTERM handler while it runs,
+//! and leaves it good for one signal only.
 
 use std::collections::BinaryHeap;
 
-use parking_lot::Mutex;
-
 use super::graph::Graph;
 
-/// Larger graphs are contracted first, which is several times quicker than METIS's own matching.
-const LARGEST_FOR_METIS: usize = 4000;
-const CLUSTER_SIZE: usize = 8;
+/// A graph of up to this many vertices is contracted gently and in several ways. A larger one takes long strides.
+const LARGEST_TO_RETRY: usize = 4000;
+const STRIDE: usize = 8;
+const GENTLE_STRIDES: [usize; 2] = [2, 4];
+/// Contraction ends at this many vertices, where a side is grown from each of some seeds.
+const LARGEST_TO_GROW: usize = 64;
+const SEEDS: usize = 4;
 /// The imbalance allowed to one bisection. Twenty in a row stay within 2%.
 const IMBALANCE: f64 = 1e-3;
 const PASSES: usize = 4;
 
 /// The side, 0 or 1, of each vertex. Side 0 gets `share` of the weight.
 pub fn bisect(graph: &Graph, share: f64) -> Vec<u8> {
-    let contracted = (graph.len() > LARGEST_FOR_METIS).then(|| graph.contract(CLUSTER_SIZE));
-    let sides = match contracted.filter(|(coarse, _)| coarse.len() < graph.len() * 3 / 4) {
-        Some((coarse, clusters)) => {
-            let sides = bisect(&coarse, share);
-            clusters.iter().map(|&cluster| sides[cluster as usize]).collect()
-        }
-        // Should METIS fail, balancing grows the second side from nothing.
-        None => metis_bisect(graph, share).unwrap_or_else(|| vec![0; graph.len()]),
-    };
-    let mut cut = Cut::new(graph, sides, share);
-    for _ in 0..PASSES {
-        if !cut.improve() {
-            break;
-        }
-    }
-    cut.sides
+    multilevel(graph, Goal { share, slack: 0 }, &GENTLE_STRIDES).sides
 }
 
-/// Asks for two parts only: with more, METIS prints to standard output whenever one of them comes out empty.
-fn metis_bisect(graph: &Graph, share: f64) -> Option<Vec<u8>> {
-    /// METIS keeps its random state in globals.
-    static METIS: Mutex<()> = Mutex::new(());
-    /// METIS sums weights in 32 bits.
-    fn scaled(weights: impl Iterator<Item = u64> + Clone) -> Vec<metis::Idx> {
-        let divisor = (weights.clone().sum::<u64>() >> 28) + 1;
-        weights.map(|weight| weight.div_ceil(divisor) as metis::Idx).collect()
-    }
+#[derive(Clone, Copy)]
+struct Goal {
+    share: f64,
+    /// An imbalance that a finer graph will mend.
+    slack: u64,
+}
 
-    if graph.edges.is_empty() {
-        return None;
-    }
-    let starts: Vec<_> = graph.starts.iter().map(|&start| start as metis::Idx).collect();
-    let neighbours: Vec<_> = graph.edges.iter().map(|edge| edge.to as metis::Idx).collect();
-    let weights = scaled(graph.weights.iter().copied());
-    let prices = scaled(graph.edges.iter().map(|edge| edge.price.into()));
-    let shares = [share as metis::Real, 1.0 - share as metis::Real];
-    let mut sides = vec![0; graph.len()];
-    let problem = metis::Graph::new(1, 2, &starts, &neighbours).ok()?;
-    let problem = problem.set_vwgt(&weights).set_adjwgt(&prices).set_tpwgts(&shares).set_option(metis::option::Seed(1));
-    let _turn = METIS.lock();
-    problem.part_recursive(&mut sides).ok()?;
-    Some(sides.into_iter().map(|side| side as u8).collect())
+/// The best cut that contraction by any of the `strides` leads to.
+fn multilevel<'a>(graph: &'a Graph, goal: Goal, strides: &[usize]) -> Cut<'a> {
+    let through = |stride: usize, strides: &[usize]| {
+        let (coarse, clusters) = graph.contract(stride);
+        let slack = coarse.weights.iter().copied().max().filter(|_| coarse.len() < graph.len() * 3 / 4)?;
+        let sides = multilevel(&coarse, Goal { slack, ..goal }, strides).sides;
+        Some(Cut::improved(graph, clusters.iter().map(|&cluster| sides[cluster as usize]).collect(), goal))
+    };
+    let contracted = match graph.len() {
+        count if count <= LARGEST_TO_GROW => None,
+        count if count <= LARGEST_TO_RETRY => {
+            strides.iter().filter_map(|&stride| through(stride, &[stride])).min_by_key(Cut::score)
+        }
+        _ => through(STRIDE, strides),
+    };
+    contracted.unwrap_or_else(|| grow(graph, goal))
+}
+
+/// Balancing grows the second side from a seed, always by the vertex that adds least to the cut.
+fn grow(graph: &Graph, goal: Goal) -> Cut<'_> {
+    let from =
+        |seed: usize| Cut::improved(graph, (0..graph.len()).map(|vertex| u8::from(vertex == seed)).collect(), goal);
+    let seeds = (0..graph.len()).step_by(graph.len().div_ceil(SEEDS));
+    seeds.map(from).min_by_key(Cut::score).expect("a graph to be cut has vertices")
 }
 
 /// A bisection that is being improved.
@@ -73,7 +70,17 @@ struct Cut<'a> {
 }
 
 impl<'a> Cut<'a> {
-    fn new(graph: &'a Graph, sides: Vec<u8>, share: f64) -> Self {
+    fn improved(graph: &'a Graph, sides: Vec<u8>, goal: Goal) -> Self {
+        let mut cut = Self::new(graph, sides, goal);
+        for _ in 0..PASSES {
+            if !cut.improve() {
+                break;
+            }
+        }
+        cut
+    }
+
+    fn new(graph: &'a Graph, sides: Vec<u8>, Goal { share, slack }: Goal) -> Self {
         let gain_and_degree = |vertex: usize| {
             graph.edges_of(vertex).iter().fold((0, 0), |(gain, degree), edge| {
                 let price = i64::from(edge.price);
@@ -85,12 +92,17 @@ impl<'a> Cut<'a> {
         let first: u64 =
             graph.weights.iter().zip(&sides).filter(|&(_, &side)| side == 0).map(|(weight, _)| weight).sum();
         let surplus = first as i64 - (share * total).round() as i64;
-        let allowance = (IMBALANCE * share.min(1.0 - share) * total) as i64;
+        let allowance = ((IMBALANCE * share.min(1.0 - share) * total) as i64).max(slack as i64);
         Self { graph, sides, gains, degrees, surplus, allowance }
     }
 
     fn excess(&self) -> i64 {
         (self.surplus.abs() - self.allowance).max(0)
+    }
+
+    /// Less is better: balance first, then a multiple of the price of the cut.
+    fn score(&self) -> (i64, i64) {
+        (self.excess(), self.gains.iter().chain(&self.degrees).sum())
     }
 
     fn flip(&mut self, vertex: usize) {
