@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from product import ROOT, Run, Settings, check, profile, quickest, run, run_parts, table
+from product import ROOT, Run, Settings, check, in_turns, profile, quickest, run, run_parts, table
 
 LAYER = "bench/layer.toml"
 ADVECTIVE: Settings = {"define.kappa": 1e-8, "define.width": 0.1, "define.swirl": 0, "runtime.threads": 2}
@@ -142,34 +142,41 @@ def halo_delay(scratch: Path) -> tuple[float, float, float]:
     return delay, 1 - overlapped / delay, 1 - in_turn / delay
 
 
+def balances(tries: Sequence[Run]) -> dict[str, float]:
+    """Medians: one run's factor is that of the two cores' speeds at the moment, as much as that of the work."""
+    return {
+        kind: statistics.median(each[f"runtime.load_balance.{kind}"] for each in tries) for kind in ("local", "global")
+    }
+
+
 def runtime(scratch: Path, _only: str) -> str:
     single = {**GENERAL, "runtime.threads": 1}
     traced = layer(GENERAL, extra=["--trace", str(scratch / "trace.json")])
-    runs = quickest(layer(single), layer(GENERAL), layer(single, 2), traced, key=lambda run: run.total, repeats=15)
-    one, two, ranks, trace = runs
+    layouts = in_turns(layer(single), layer(GENERAL), layer(single, 2), traced, repeats=15)
+    one, two, ranks, trace = (min(each.total for each in tries) for tries in layouts)
     delay, hidden, hidden_in_turn = halo_delay(scratch)
     figures = [
-        ("two actors against one, speed", one.total / two.total, {"least": 1.7}),
-        ("two ranks against two actors, time", ranks.total / two.total, {"most": 1.1}),
-        ("load-balance factor, local", two["runtime.load_balance.local"], {"least": 0.95}),
-        ("load-balance factor, global", two["runtime.load_balance.global"], {"least": 0.95}),
+        ("two actors against one, speed", one / two, {"least": 1.7}),
+        ("two ranks against two actors, time", ranks / two, {"most": 1.1}),
+        *((f"load-balance factor, {kind}", factor, {"least": 0.95}) for kind, factor in balances(layouts[1]).items()),
         (f"share hidden of a {1e3 * delay:.1f} ms halo delay", hidden, {"least": 0.8}),
         ("the same without overlap", hidden_in_turn, {"most": 0.2}),
-        ("traced against untraced, time", trace.total / two.total, {"most": 1.03}),
+        ("traced against untraced, time", trace / two, {"most": 1.03}),
     ]
     rows = [[name, value, verdict(name, value, **bound)] for name, value, bound in figures]
     return table(["on the general case", "ratio", "bound"], rows)
 
 
 def adapt(_scratch: Path, _only: str) -> str:
-    [best] = quickest(lambda: run("paper/adaptive-3d.toml", {"runtime.threads": 2, "output.fields": False}))
+    [tries] = in_turns(lambda: run("paper/adaptive-3d.toml", {"runtime.threads": 2, "output.fields": False}), repeats=5)
+    best = min(tries, key=lambda each: each.wall)
     share = best["seconds.adapt"] / best.total
     rows = [
         ["elements on the last level", best["mesh.elements"], ""],
         ["seconds for all levels, with their error norms", best.wall, ""],
         ["share of marking, refining and repartitioning", share, verdict("adapt share", share, most=0.25)],
     ]
-    for kind, factor in best["runtime.load_balance"].items():
+    for kind, factor in balances(tries).items():
         rows.append([f"last load-balance factor, {kind}", factor, verdict(f"adaptive {kind} balance", factor, 0.9)])
     return table(["the paper's adaptive 3D run", "", "bound"], rows)
 

@@ -80,12 +80,15 @@ def profile(trace: Path) -> Run:
     )
 
 
+def in_turns(*runs: Callable[[], Run], repeats: int) -> list[tuple[Run, ...]]:
+    """The tries of each, taken in turns so that a slow spell of the machine meets them all."""
+    return list(zip(*([each() for each in runs] for _ in range(repeats)), strict=True))
+
+
 def quickest(
     *runs: Callable[[], Run], key: Callable[[Run], float] = lambda run: run.wall, repeats: int = 5
 ) -> list[Run]:
-    """The best of each, taken in turns so that a slow spell of the machine meets them all."""
-    rounds = [[each() for each in runs] for _ in range(repeats)]
-    return [min(tries, key=key) for tries in zip(*rounds, strict=True)]
+    return [min(tries, key=key) for tries in in_turns(*runs, repeats=repeats)]
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
