@@ -61,8 +61,11 @@ impl Terms {
         let mut supg = Pack::ZERO;
         if medium.problem.case.discretization.supg {
             let along_flow = dot(&a, &apply(&diffusivity, &a)).over(speed_squared).max(Pack::ZERO);
-            let peclet = speed_squared * (9.0 / (p * p)).min(1.0) / (crossing_rate * along_flow);
-            supg = langevin(peclet.max(Pack::ZERO)).over(crossing_rate);
+            let peclet = speed_squared / (crossing_rate * along_flow);
+            // Σ ∇λᵢ·κ∇λᵢ, which the shortest direction dominates.
+            let diffusion_rate = (strong[4] + strong[5] + strong[6]) * -2.0 + strong[7] + strong[9];
+            let inverse_estimate = Pack::splat(1.5 / p.powi(4)) / diffusion_rate.max(Pack::ZERO);
+            supg = langevin(peclet.max(Pack::ZERO)).over(crossing_rate).min(inverse_estimate);
         }
         let weight = volume.weights[k] * metric.volume;
         Self { weight, velocity, speed_squared, crossing_rate, supg, strong, reaction, capacity }

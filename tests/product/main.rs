@@ -16,6 +16,7 @@ mod planning;
 mod profiling;
 mod results;
 mod solvers;
+mod stretched;
 mod study;
 mod support;
 mod topology;
