@@ -13,9 +13,9 @@ pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::R
     Staged::write(path, write)?.commit()
 }
 
-/// Like [`write_atomically`], and the new file is on the disk when this returns, so it survives a power cut.
+/// Like [`write_atomically`], and the new name is on the disk too when this returns, so it survives a power cut.
 pub fn write_durably(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    Staged::write_then(path, write, File::sync_all)?.commit()?;
+    write_atomically(path, write)?;
     // Some network file systems cannot sync a folder. The file is whole either way.
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
     Ok(())
@@ -56,24 +56,15 @@ pub struct Staged {
 }
 
 impl Staged {
-    /// Writes what is to become `path`.
+    /// Writes what is to become `path`, and makes sure that the file system has taken all of it.
     pub fn write(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Self> {
-        Self::write_then(path, write, |_| Ok(()))
-    }
-
-    fn write_then(
-        path: &Path,
-        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-        finish: impl FnOnce(&File) -> io::Result<()>,
-    ) -> Result<Self> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let temporary = folder_of(path).join(format!(".{name}.{}{TEMPORARY_SUFFIX}", std::process::id()));
         let staged = Self { temporary, path: path.to_owned() };
         let written = File::create(&staged.temporary).and_then(|file| {
             let mut writer = BufWriter::with_capacity(1 << 16, file);
             write(&mut writer)?;
-            writer.flush()?;
-            finish(writer.get_ref())
+            close(writer.into_inner()?)
         });
         written.map_err(|cause| cannot("write", path, &cause))?;
         Ok(staged)
@@ -90,6 +81,16 @@ impl Drop for Staged {
         // After a commit there is nothing to remove.
         let _ = fs::remove_file(&self.temporary);
     }
+}
+
+/// A network file system may report a full quota only at `fsync` or at `close`, whose error dropping a file ignores.
+fn close(file: File) -> io::Result<()> {
+    match file.sync_data() {
+        // Some file systems have no such call.
+        Err(cause) if matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {}
+        synced => synced?,
+    }
+    Ok(nix::unistd::close(file)?)
 }
 
 fn folder_of(path: &Path) -> &Path {

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 pub fn record(job: &Job, path: &Path, work: impl FnOnce() -> Result<()>) -> Result<()> {
     job.agree(if job.rank() == 0 { try_writing(path).map_err(Into::into) } else { Ok(()) })?;
     let outcome = job.agree(work().map_err(Into::into));
-    let written = Trace::collect(job).map_or(Ok(()), |trace| {
+    let written: Result<()> = Trace::collect(job).map_or(Ok(()), |trace| {
         if trace.actors().next().is_none() {
             return Ok(());
         }
@@ -21,8 +21,10 @@ pub fn record(job: &Job, path: &Path, work: impl FnOnce() -> Result<()>) -> Resu
         tracing::info!("trace: open {0} at ui.perfetto.dev, or run `macrohdg profile {0}`", path.display());
         Ok(())
     });
-    outcome?;
-    written
+    match (written, outcome) {
+        (Err(unwritten), Err(failure)) => Err(unwritten.followed_by(failure.message())),
+        (written, outcome) => written.and(outcome.map_err(Into::into)),
+    }
 }
 
 /// A path that will not do should be known before the run, and not after it.

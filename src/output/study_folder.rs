@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::folder::Folder;
 use crate::Result;
-use crate::files::write_atomically;
+use crate::files::Staged;
 
 const TABLE: &str = "study.csv";
 const RUNS: &str = "study.runs";
@@ -33,25 +33,26 @@ impl StudyFolder {
         self.holds_earlier_study
     }
 
-    /// Removes the earlier study, of which the run with this number has just replaced one.
-    pub fn forget_earlier_study(&mut self, run: usize) -> Result<()> {
-        if std::mem::take(&mut self.holds_earlier_study) {
-            self.folder.prune(".", |name| name == TABLE || (name.starts_with(PLOT[0]) && name.ends_with(PLOT[1])))?;
-            self.runs.forget_numbered("", Some(run))?;
-        }
-        Ok(())
-    }
-
     pub fn of_run(&self, number: usize) -> PathBuf {
         self.runs.join(&number.to_string())
     }
 
-    pub fn write_table(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        write_atomically(&self.folder.join(TABLE), write)
-    }
-
-    /// `key` is that of a figure in a report.
-    pub fn write_plot(&self, key: &str, svg: &str) -> Result<()> {
-        write_atomically(&self.folder.join(&PLOT.join(key)), |out| out.write_all(svg.as_bytes()))
+    /// Writes the table after the run with this number, and the plots by the keys of their figures in a report.
+    /// An earlier study goes only once they are all on the disk.
+    pub fn save<'a>(
+        &mut self,
+        run: usize,
+        write_table: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+        plots: impl Iterator<Item = (&'a str, String)>,
+    ) -> Result<()> {
+        let mut staged = vec![Staged::write(&self.folder.join(TABLE), write_table)?];
+        for (key, svg) in plots {
+            staged.push(Staged::write(&self.folder.join(&PLOT.join(key)), |out| out.write_all(svg.as_bytes()))?);
+        }
+        if std::mem::take(&mut self.holds_earlier_study) {
+            self.folder.prune(".", |name| name.starts_with(PLOT[0]) && name.ends_with(PLOT[1]))?;
+            self.runs.forget_numbered("", Some(run))?;
+        }
+        staged.into_iter().try_for_each(Staged::commit)
     }
 }

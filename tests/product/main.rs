@@ -14,6 +14,7 @@ mod manual;
 mod physics;
 mod planning;
 mod profiling;
+mod quota;
 mod results;
 mod solvers;
 mod stretched;

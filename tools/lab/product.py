@@ -134,5 +134,8 @@ def run_parts(parts: Sequence[Callable[[Path, str], str]], page: str, folder: Pa
 
 def replace(path: Path, text: str) -> None:
     temporary = path.with_suffix(".tmp")
-    temporary.write_text(text)
+    with temporary.open("w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
     temporary.replace(path)

@@ -89,12 +89,13 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
         if record.failure.is_some() || (!record.messages.is_empty() && warnings.insert(record.messages.clone())) {
             console::note(&record.messages);
         }
-        if !record.figures.is_empty() {
-            folder.forget_earlier_study(run + 1)?;
-        }
+        // After every run, so that a study that is stopped keeps what it has found.
+        let saves = !record.figures.is_empty() || !folder.holds_earlier_study();
         records.push(record);
-        if !folder.holds_earlier_study() {
-            save(&folder, &Findings::new(&plan, &records), name, &shown)?;
+        if saves {
+            let findings = Findings::new(&plan, &records);
+            let plots = plots::all(&findings, name, &shown).into_iter().map(|(key, plot)| (key, plot.svg()));
+            folder.save(run + 1, |out| table::write_csv(out, &findings), plots)?;
         }
     }
     if folder.holds_earlier_study() {
@@ -139,12 +140,6 @@ fn quickest(arguments: &Arguments, job: &Job, trial: &Trial, out: &Path) -> Resu
         }
     }
     Ok(best)
-}
-
-/// After every run, so that a study that is stopped keeps what it has found.
-fn save(folder: &StudyFolder, findings: &Findings, name: &str, asked: &[String]) -> Result<()> {
-    folder.write_table(|out| table::write_csv(out, findings))?;
-    plots::all(findings, name, asked).into_iter().try_for_each(|(key, plot)| folder.write_plot(key, &plot.svg()))
 }
 
 fn warn_of_unknown_keys(findings: &Findings, asked: &[String]) {
