@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 
+use crate::common::Common;
 use crate::links::{Arrival, Endpoint, Lane};
-use crate::run::Common;
 use crate::signals::Signals;
 use crate::tree::Tree;
 use crate::{Failure, Traffic, trace};

@@ -1,8 +1,6 @@
 //! The processes that work together.
 
-use std::io::{self, Write};
 use std::thread;
-use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
@@ -150,17 +148,7 @@ fn meet(world: &dyn World, call: Call, failure: Option<&Failure>) -> Result<(), 
     let failure = all.iter().find_map(|(_, failure)| failure.clone());
     if let Some(stray) = all.iter().position(|(call, _)| *call != all[0].0) {
         let calls = format!("rank 0 came to {:?} and rank {stray} to {:?}", all[0].0, all[stray].0);
-        end(world, &failure.unwrap_or(Failure::other(format!("the ranks fell out of step: {calls}"))));
+        world.end(&failure.unwrap_or(Failure::other(format!("the ranks fell out of step: {calls}"))));
     }
     failure.map_or(Ok(()), Err)
-}
-
-/// Ends every process, where there is no way left to return a failure that all ranks know of.
-pub(crate) fn end(world: &dyn World, failure: &Failure) -> ! {
-    // Rank 0 speaks and ends the others, unless it has died itself.
-    if world.rank() != 0 {
-        thread::sleep(Duration::from_secs(3));
-    }
-    io::stderr().write_all(format!("error: {failure}\n").as_bytes()).ok();
-    world.abort(failure.status())
 }

@@ -26,6 +26,7 @@ mod actor;
 mod alarm;
 mod clock;
 mod collectives;
+mod common;
 mod failure;
 mod job;
 mod launcher;

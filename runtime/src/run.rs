@@ -1,22 +1,19 @@
 //! One run on one rank: starts the actors, and watches over them until every rank has finished.
 
 use std::any::Any;
-use std::collections::VecDeque;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
-
 use crate::alarm::{Alarm, Origin};
-use crate::layout::Layout;
+use crate::common::{Common, Desk};
 use crate::links::{Endpoint, Network, PORT_WORDS, PrivateBells, Switchboard, nap};
 use crate::seating::Seating;
 use crate::signals::Signals;
 use crate::world::World;
-use crate::{Actor, Failure, Options, job, trace};
+use crate::{Actor, Failure, Options, trace};
 
 /// That of a main thread, where a spawned thread would get a quarter.
 const STACK_BYTES: usize = 8 << 20;
@@ -30,33 +27,6 @@ const ECHO: Duration = Duration::from_millis(500);
 const DEFERRAL: Duration = Duration::from_secs(20);
 
 type Body<'b, T> = dyn Fn(&mut Actor) -> Result<T, Failure> + Sync + 'b;
-
-/// What the actors of a rank have in common.
-pub(crate) struct Common<'a> {
-    pub rank: usize,
-    pub layout: &'a Layout,
-    pub signals: Option<&'a Signals>,
-    alarm: &'a Alarm,
-    desks: Vec<Desk>,
-    /// Set when every actor of the job has finished.
-    over: AtomicBool,
-    watcher: Thread,
-}
-
-/// What the others of its rank may know of an actor.
-#[derive(Default)]
-pub(crate) struct Desk {
-    pub finished: AtomicBool,
-    /// Values on their way between this actor and the rank's leader.
-    pub parcels: Mutex<VecDeque<Box<dyn Any + Send>>>,
-}
-
-impl Common<'_> {
-    /// `None` for an actor of another rank.
-    pub fn desk(&self, actor: usize) -> Option<&Desk> {
-        self.desks.get(actor.checked_sub(self.layout.actors_of(self.rank).start)?)
-    }
-}
 
 /// Gives the results of this rank's actors, and the run's first failure if that arose here.
 pub(crate) fn run<T: Send>(
@@ -72,10 +42,10 @@ pub(crate) fn run<T: Send>(
     let bells = PrivateBells::new(actors);
     let board = Switchboard::new(layout, rank, &bells, window.as_deref().filter(|_| has_rings));
     let network = world.open_post().map(|post| Network::new(post, layout.rank_count(), options.link_delay, &board));
-    let alarm = Alarm::default();
     let desks = (0..actors).map(|_| Desk::default()).collect();
-    let common = Common { rank, layout, signals, alarm: &alarm, desks, over: false.into(), watcher: thread::current() };
-    let run = Run { common, board: &board, network: network.as_ref(), crowded: seating.crowded };
+    let common = Common { rank, layout, signals, desks };
+    let (alarm, over, watcher) = (Alarm::default(), false.into(), thread::current());
+    let run = Run { common, alarm, over, watcher, board: &board, network: network.as_ref(), crowded: seating.crowded };
 
     let _span = tracing::trace_span!(trace::ACTORS).entered();
     trace::begin_run();
@@ -96,12 +66,16 @@ pub(crate) fn run<T: Send>(
     signals.inspect(|signals| signals.catch(signals.seen()));
 
     let late_signal = signals.and_then(Signals::take).filter(|_| !options.defer_termination);
-    let own_failure = alarm.cause().filter(|(_, origin)| *origin == Origin::ThisRank);
+    let own_failure = run.alarm.cause().filter(|(_, origin)| *origin == Origin::ThisRank);
     (results, own_failure.map(|(failure, _)| failure.clone()).or(late_signal))
 }
 
 struct Run<'a> {
     common: Common<'a>,
+    alarm: Alarm,
+    /// Set when every actor of the job has finished.
+    over: AtomicBool,
+    watcher: Thread,
     board: &'a Switchboard<'a>,
     /// Present if there are other ranks. Within one node it carries only failures.
     network: Option<&'a Network>,
@@ -115,29 +89,29 @@ impl Run<'_> {
             tracing::warn!("{refusal}");
         }
         let common = &self.common;
-        let endpoint = Endpoint::new(id, common.layout, self.board, self.network, common.alarm, self.crowded);
+        let endpoint = Endpoint::new(id, common.layout, self.board, self.network, &self.alarm, self.crowded);
         let mut actor = Actor::new(id, common, endpoint);
         let outcome =
             trace::on_track(id, actor.count(), cpu, || panic::catch_unwind(AssertUnwindSafe(|| body(&mut actor))));
         let outcome = outcome.unwrap_or_else(|payload| Err(panicked(id, &*payload)));
         actor.flush();
         self.finish(id, outcome.as_ref().err());
-        actor.endpoint.close(|| common.over.load(Acquire));
+        actor.endpoint.close(|| self.over.load(Acquire));
         outcome.ok()
     }
 
     fn finish(&self, id: usize, failure: Option<&Failure>) {
         if let Some(failure) = failure {
-            self.common.alarm.raise(failure, Origin::ThisRank);
+            self.alarm.raise(failure, Origin::ThisRank);
         }
         self.common.desk(id).inspect(|desk| desk.finished.store(true, Release));
         self.board.wake_rank();
-        self.common.watcher.unpark();
+        self.watcher.unpark();
     }
 
     /// Turns signals into failures, spreads failures, and returns when the actors of all ranks have finished.
     fn watch(&self, world: &dyn World, defer_termination: bool) {
-        let Common { alarm, signals, desks, .. } = &self.common;
+        let Self { alarm, common: Common { signals, desks, .. }, .. } = self;
         let (mut deferred, mut failed_at, mut finished_at) = (None::<(Failure, Instant)>, None, None);
         loop {
             let fatal = match signals.and_then(Signals::take) {
@@ -162,15 +136,15 @@ impl Run<'_> {
                     self.network.inspect(|network| network.sound_alarm(self.common.rank, failure));
                 }
                 if failed_at.get_or_insert_with(Instant::now).elapsed() > GRACE && signals.is_some() {
-                    self.network.inspect(|network| network.silence(|| job::end(world, failure)));
-                    job::end(world, failure);
+                    self.network.inspect(|network| network.silence(|| world.end(failure)));
+                    world.end(failure);
                 }
             }
 
             if !finished {
                 thread::park_timeout(WATCH_INTERVAL);
             } else if self.network.is_none_or(Network::all_finished) {
-                self.common.over.store(true, Release);
+                self.over.store(true, Release);
                 return self.board.wake_rank();
             } else {
                 thread::sleep(nap(*finished_at.get_or_insert_with(Instant::now)));

@@ -1,9 +1,14 @@
 //! What the runtime needs from the other processes of a job. MPI provides it, and nothing else here knows MPI.
 
+use std::io::{self, Write};
 use std::sync::atomic::AtomicU64;
+use std::thread;
+use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
+use crate::Failure;
 
 /// The ranks of a job.
 pub(crate) trait World: Send {
@@ -34,6 +39,16 @@ impl dyn World + '_ {
     pub fn exchange<T: Serialize + DeserializeOwned>(&self, value: &T) -> Vec<T> {
         let all = self.all_gather(&serde_json::to_vec(value).expect("plain data serialises"));
         all.iter().map(|bytes| serde_json::from_slice(bytes).expect("all ranks run the same program")).collect()
+    }
+
+    /// Ends every process, where there is no way left to return a failure that all ranks know of.
+    pub fn end(&self, failure: &Failure) -> ! {
+        // Rank 0 speaks and ends the others, unless it has died itself.
+        if self.rank() != 0 {
+            thread::sleep(Duration::from_secs(3));
+        }
+        io::stderr().write_all(format!("error: {failure}\n").as_bytes()).ok();
+        self.abort(failure.status())
     }
 }
 

@@ -147,14 +147,9 @@ impl Table {
 
     /// `self += factor * left * right` with the columns of `left` from `first`, as many as `right` has rows.
     pub fn add_product_from(&mut self, factor: f64, left: &Self, first: usize, right: &Self) {
-        let shape = [left.rows, right.rows, right.columns];
-        multiply::<false>(
-            shape,
-            factor,
-            (&flat(left.packs())[first..], left.width),
-            (right.packs(), right.width),
-            self,
-        );
+        let (shape, width) = ([left.rows, right.rows, right.columns], self.width);
+        let left = (&flat(left.packs())[first..], left.width);
+        multiply::<false>(shape, factor, left, (right.packs(), right.width), (self.packs_mut(), width));
     }
 
     /// `self += factor * leftᵀ * right`: with points along the rows of both, a quadrature.
@@ -165,8 +160,8 @@ impl Table {
     /// The same with the rows of `right` from `first`, as many as `left` has.
     pub fn add_transposed_product_from(&mut self, factor: f64, left: &Self, right: &Self, first: usize) {
         let shape = [left.columns, left.rows.min(right.rows - first), right.columns];
-        let right = (&right.packs()[first * right.width..], right.width);
-        multiply::<true>(shape, factor, (flat(left.packs()), left.width), right, self);
+        let (right, width) = ((&right.packs()[first * right.width..], right.width), self.width);
+        multiply::<true>(shape, factor, (flat(left.packs()), left.width), right, (self.packs_mut(), width));
     }
 
     /// `self += factor * other`. A narrower or shorter `other` leaves the rest alone.

@@ -5,7 +5,6 @@ use std::array::from_fn;
 use pulp::Simd;
 
 use super::simd::{LANES, Pack, dispatch};
-use super::table::Table;
 
 /// `out += factor * left * right`, or with `left` transposed. Each operand comes with the packs in its rows.
 pub fn multiply<const TRANSPOSED: bool>(
@@ -13,7 +12,7 @@ pub fn multiply<const TRANSPOSED: bool>(
     factor: f64,
     left: (&[f64], usize),
     right: (&[Pack], usize),
-    out: &mut Table,
+    out: (&mut [Pack], usize),
 ) {
     dispatch!(|simd| Product::<_, TRANSPOSED>::new(simd, inner, factor, left, right).add_to(rows, columns, out));
 }
@@ -39,9 +38,9 @@ impl<'a, S: Simd, const TRANSPOSED: bool> Product<'a, S, TRANSPOSED> {
     }
 
     #[inline(always)]
-    fn add_to(&self, rows: usize, columns: usize, out: &mut Table) {
-        let (vectors, stride) = (columns.div_ceil(S::F64_LANES), out.width() * Self::PER_PACK);
-        let (out, mut column) = (bytemuck::cast_slice_mut(out.packs_mut()), 0);
+    fn add_to(&self, rows: usize, columns: usize, out: (&mut [Pack], usize)) {
+        let (vectors, stride) = (columns.div_ceil(S::F64_LANES), out.1 * Self::PER_PACK);
+        let (out, mut column) = (bytemuck::cast_slice_mut(out.0), 0);
         while column < vectors {
             column += match vectors - column {
                 1 => self.strip::<6, 1>(rows, column, out, stride),

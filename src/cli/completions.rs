@@ -1,9 +1,8 @@
 //! `macrohdg completions`: a script that completes commands and options in a shell.
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use super::{CommandLine, console};
+use super::console;
 use crate::Result;
 
 const EXAMPLES: &str = "\
@@ -20,9 +19,9 @@ pub struct Arguments {
     shell: Shell,
 }
 
-pub fn execute(arguments: &Arguments) -> Result<()> {
+pub fn execute(arguments: &Arguments, mut command: clap::Command) -> Result<()> {
     // The generator panics on a closed pipe, so it gets a buffer.
     let mut script = Vec::new();
-    clap_complete::generate(arguments.shell, &mut CommandLine::command(), "macrohdg", &mut script);
+    clap_complete::generate(arguments.shell, &mut command, "macrohdg", &mut script);
     console::print(String::from_utf8_lossy(&script))
 }

@@ -21,7 +21,7 @@ mod tune;
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use macrohdg_runtime::Job;
 
 use crate::{Error, Result};
@@ -67,7 +67,7 @@ impl Command {
             Self::Init(arguments) => init::execute(arguments),
             Self::Topology(arguments) => topology::execute(arguments),
             Self::Profile(arguments) => profile::execute(arguments),
-            Self::Completions(arguments) => completions::execute(arguments),
+            Self::Completions(arguments) => completions::execute(arguments, CommandLine::command()),
         }
     }
 

@@ -3,6 +3,7 @@
 //! Nothing here knows about polynomial spaces or the equation.
 
 mod assemble;
+mod cell;
 mod cell_map;
 mod embedding;
 mod field;
@@ -10,6 +11,7 @@ mod gmsh;
 mod groups;
 mod input;
 mod locator;
+mod midpoints;
 mod partition;
 mod periodic;
 mod refine;
@@ -26,6 +28,7 @@ pub mod vector;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use cell::{CellId, FaceId};
 pub use cell_map::{CellMap, EDGES};
 pub use embedding::Embedding;
 pub use field::DataField;
@@ -36,51 +39,12 @@ pub use refine::{Origin, Refined};
 pub use skeleton::{Face, Side};
 pub use subdivision::child_corners;
 pub use validate::LENGTHS;
+pub use vector::Point;
 
+use cell::{Cell, NONE};
 use groups::{GroupSet, Groups};
-use refine::Midpoints;
+use midpoints::Midpoints;
 use skeleton::Skeleton;
-
-/// A position in space. In 2D, z is the constant of the mesh's plane.
-pub type Point = [f64; 3];
-
-/// Stands for a missing index in packed tables.
-const NONE: u32 = u32::MAX;
-
-macro_rules! index_type {
-    ($(#[$doc:meta])* $name:ident) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub struct $name(pub u32);
-
-        impl $name {
-            pub fn index(self) -> usize {
-                self.0 as usize
-            }
-        }
-    };
-}
-
-index_type!(
-    /// The number of a cell, which is one macro-element.
-    CellId
-);
-index_type!(
-    /// The number of a face of the skeleton.
-    FaceId
-);
-
-#[derive(Clone, Copy, Debug)]
-struct Cell {
-    /// In subdivision order; the first d + 1 are used.
-    vertices: [u32; 4],
-    /// The cell of the unrefined mesh that this one lies in.
-    root: u32,
-    /// Index into `Mesh::curves`, or `NONE` for a straight cell.
-    curve: u32,
-    label: u32,
-    level: u8,
-}
 
 /// What the unrefined mesh was made from. All its refinements share it.
 #[derive(Debug, Default)]

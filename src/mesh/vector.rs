@@ -1,6 +1,7 @@
 //! Arithmetic on points and directions.
 
-use super::Point;
+/// A position in space. In 2D, z is the constant of the mesh's plane.
+pub type Point = [f64; 3];
 
 pub fn add(a: Point, b: Point) -> Point {
     [a[0] + b[0], a[1] + b[1], a[2] + b[2]]

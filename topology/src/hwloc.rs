@@ -11,7 +11,7 @@ use std::{env, fs, io, iter, ptr};
 
 use hwloc2::{CpuBindFlags, CpuSet, ObjectType, TopologyObject};
 
-use crate::{Cpu, Error, Machine};
+use crate::{Cpu, Error};
 
 type Handle = *mut c_void;
 
@@ -111,7 +111,7 @@ impl Topology {
         iter::successors(first, |object| object.next_cousin())
     }
 
-    pub fn machine(&self) -> Machine {
+    pub fn cpus(&self) -> Vec<Cpu> {
         let cpus = self.hardware_threads().map(|thread| {
             let above = |is_wanted: fn(ObjectType) -> bool| {
                 let mut ancestors = iter::successors(thread.parent(), |object| object.parent());
@@ -126,7 +126,7 @@ impl Topology {
                 package: above(|kind| matches!(kind, ObjectType::Package)).unwrap_or(0),
             }
         });
-        Machine::new(cpus.collect())
+        cpus.collect()
     }
 
     pub fn bind_thread(&self, cpu: usize) -> io::Result<()> {
@@ -170,6 +170,7 @@ fn without_plugins<T>(load: impl FnOnce() -> T) -> T {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Machine;
 
     #[test]
     fn copies_a_synthetic_machine() {

@@ -18,6 +18,7 @@
 //! Without the feature `hwloc`, the machine is read from Linux's `/sys` and descriptions are refused.
 
 mod affinity;
+mod cpu;
 mod cpu_list;
 mod error;
 #[cfg(feature = "hwloc")]
@@ -30,9 +31,10 @@ mod plan;
 mod sysfs;
 
 pub use affinity::{allowed_cpus, pin};
+pub use cpu::Cpu;
 pub use cpu_list::format_cpus;
 pub use error::Error;
 pub use limits::{available_memory, cpu_quota, peak_memory, preempted_seconds};
-pub use machine::{Cpu, Machine};
+pub use machine::Machine;
 pub use placement::Placement;
 pub use plan::{Plan, Request};

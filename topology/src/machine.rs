@@ -8,23 +8,7 @@ use serde::Serialize;
 
 #[cfg(feature = "hwloc")]
 use crate::hwloc::Topology;
-use crate::{Error, sysfs};
-
-/// One hardware thread. Two CPUs share a part of the machine if they have the same number for it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Cpu {
-    /// The operating system's number, as `taskset` takes it.
-    pub index: usize,
-    /// Its core.
-    pub core: usize,
-    /// Its last-level cache.
-    pub cache: usize,
-    /// Its nearest NUMA node.
-    pub numa: usize,
-    /// Its package, or socket.
-    pub package: usize,
-}
+use crate::{Cpu, Error, sysfs};
 
 /// A part of the machine, as the function that tells which one a CPU belongs to.
 pub(crate) type Level = fn(&Cpu) -> usize;
@@ -58,16 +42,16 @@ impl Machine {
         MACHINE.get_or_init(|| {
             #[cfg(feature = "hwloc")]
             if let Some(topology) = Topology::current() {
-                return topology.machine();
+                return Self::new(topology.cpus());
             }
-            sysfs::machine(Path::new("/sys/devices/system/cpu"))
+            Self::new(sysfs::cpus(Path::new("/sys/devices/system/cpu")))
         })
     }
 
     /// The machine of an hwloc synthetic description, such as `package:2 numa:2 core:24 pu:2`.
     pub fn synthetic(description: &str) -> Result<Self, Error> {
         #[cfg(feature = "hwloc")]
-        return Topology::synthetic(description).map(|topology| topology.machine());
+        return Topology::synthetic(description).map(|topology| Self::new(topology.cpus()));
         #[cfg(not(feature = "hwloc"))]
         Err(needs_hwloc(description))
     }
@@ -75,7 +59,7 @@ impl Machine {
     /// The machine of a file that `lstopo machine.xml` wrote.
     pub fn from_xml(file: &Path) -> Result<Self, Error> {
         #[cfg(feature = "hwloc")]
-        return Topology::from_xml(file).map(|topology| topology.machine());
+        return Topology::from_xml(file).map(|topology| Self::new(topology.cpus()));
         #[cfg(not(feature = "hwloc"))]
         Err(needs_hwloc(&file.display().to_string()))
     }

@@ -3,12 +3,12 @@
 use std::fs;
 use std::path::Path;
 
-use crate::{Cpu, Machine, allowed_cpus, cpu_list};
+use crate::{Cpu, allowed_cpus, cpu_list};
 
 /// Reads a folder like `/sys/devices/system/cpu`. Where it is silent, each CPU is a core of one package.
-pub(crate) fn machine(root: &Path) -> Machine {
+pub(crate) fn cpus(root: &Path) -> Vec<Cpu> {
     let online = list(&root.join("online")).unwrap_or_else(allowed_cpus);
-    Machine::new(online.into_iter().map(|index| cpu(&root.join(format!("cpu{index}")), index)).collect())
+    online.into_iter().map(|index| cpu(&root.join(format!("cpu{index}")), index)).collect()
 }
 
 fn cpu(folder: &Path, index: usize) -> Cpu {
@@ -30,6 +30,7 @@ fn list(file: &Path) -> Option<Vec<usize>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Machine;
 
     #[test]
     fn finds_hardware_threads_that_are_numbered_apart() {
@@ -42,7 +43,8 @@ mod tests {
             fs::write(folder.join("topology/physical_package_id"), format!("{side}\n")).unwrap();
             fs::write(folder.join("topology/thread_siblings_list"), format!("{side},{}\n", side + 2)).unwrap();
         }
-        let found: Vec<_> = machine(root.path()).cpus().iter().map(|c| (c.index, c.core, c.numa, c.package)).collect();
+        let found: Vec<_> =
+            Machine::new(cpus(root.path())).cpus().iter().map(|c| (c.index, c.core, c.numa, c.package)).collect();
         assert_eq!(found, [(0, 0, 0, 0), (2, 0, 0, 0), (1, 1, 1, 1), (3, 1, 1, 1)]);
     }
 }

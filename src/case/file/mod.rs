@@ -1,6 +1,7 @@
 //! Reads a case from TOML text and `--set` arguments.
 
 mod context;
+mod document;
 mod item;
 mod overrides;
 mod physics;
@@ -8,31 +9,23 @@ mod schema;
 mod settings;
 mod syntax;
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::Case;
 use super::origin::Source;
-use super::{Case, Coefficient};
 use crate::expression::Expr;
 use crate::{Error, Result, text};
-use context::{Context, Field};
+use context::Context;
+pub use document::Document;
 use item::Item;
 use schema::Table;
 
 /// The newest format of case files.
 const FORMAT: usize = 1;
 const MAX_BYTES: u64 = 16 << 20;
-
-/// What a case keeps of its file.
-#[derive(Debug)]
-pub struct Document {
-    pub root: Item,
-    pub definitions: BTreeMap<String, Coefficient>,
-    pub fields: Vec<Field>,
-}
 
 impl Case {
     /// Reads the case file at `path`, changed by `overrides` of the form `KEY=VALUE`.

@@ -3,7 +3,7 @@
 use macrohdg_runtime::trace::{COMMUNICATION, Efficiency};
 use serde::Serialize;
 
-use super::findings::{Phase, Seconds};
+use super::times::{Phase, Seconds};
 
 /// The share of the wall time from which a loss matters more than the work itself.
 const SERIOUS: f64 = 0.2;

@@ -3,6 +3,7 @@
 mod findings;
 mod limit;
 mod tables;
+mod times;
 
 use std::fs;
 use std::path::{Path, PathBuf};

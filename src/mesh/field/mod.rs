@@ -3,6 +3,7 @@
 mod cell;
 mod grid;
 mod msh;
+mod name;
 mod search;
 mod vtu;
 
@@ -12,7 +13,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Mesh, Point, input, vector};
 use crate::expression::{External, Points, Variable};
-use crate::{Error, Result, text};
+use crate::{Error, Result};
 use grid::{Grid, Layout};
 use search::Search;
 
@@ -141,18 +142,5 @@ impl fmt::Debug for DataField {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:?} of {}", self.data.name, self.data.path.display())?;
         self.along.map_or(Ok(()), |axis| write!(f, ", derived along axis {axis}"))
-    }
-}
-
-/// The one of a file's field names that the user means: the same, or the only one that differs in case or accents alone.
-fn choose_name<'a>(wanted: &str, names: impl Iterator<Item = &'a str>) -> std::result::Result<&'a str, String> {
-    let mut names: Vec<&str> = names.collect();
-    names.sort_unstable();
-    names.dedup();
-    let alike: Vec<&str> = names.iter().copied().filter(|name| text::fold(name) == text::fold(wanted)).collect();
-    match (alike.iter().find(|&&name| name == wanted), &alike[..]) {
-        (Some(name), _) | (None, [name]) => Ok(name),
-        _ if names.is_empty() => Err(format!("there is no field \"{wanted}\": the file holds no point or cell data")),
-        _ => Err(format!("there is no field \"{wanted}\" among {names:?}{}", text::suggestion(wanted, names.clone()))),
     }
 }

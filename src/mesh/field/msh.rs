@@ -4,8 +4,8 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use super::choose_name;
 use super::grid::{Grid, Layout};
+use super::name::choose_name;
 use crate::mesh::gmsh::{MshFile, Support, View};
 use crate::{Error, Result, text};
 

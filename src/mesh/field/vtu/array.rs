@@ -8,8 +8,7 @@ use std::io::Read;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 
-use super::document::Document;
-use super::{Result, excerpt};
+use super::fault::{Result, excerpt};
 
 const CUT_SHORT: &str = "its data are cut short";
 
@@ -52,6 +51,19 @@ impl Compressor {
     }
 }
 
+/// How all the binary arrays of a file are stored.
+#[derive(Default)]
+pub struct Encoding<'a> {
+    pub big_endian: bool,
+    /// Whether the sizes before binary data take 8 bytes rather than 4.
+    pub wide_headers: bool,
+    pub compressor: Option<Compressor>,
+    pub appended: &'a [u8],
+    pub appended_as_base64: bool,
+    /// Where arrays start in the appended data.
+    pub offsets: Vec<usize>,
+}
+
 pub struct Array {
     /// The element that holds it.
     pub parent: String,
@@ -68,13 +80,13 @@ impl Array {
     }
 
     /// The array's numbers, of which there must be `count`.
-    pub fn numbers(&self, document: &Document, count: usize) -> Result<Vec<f64>> {
+    pub fn numbers(&self, encoding: &Encoding, count: usize) -> Result<Vec<f64>> {
         let numbers = match self.storage {
             Storage::Text => {
                 let number = |word: &str| word.parse().map_err(|_| format!("{} is not a number", excerpt(word)));
                 self.content.split_ascii_whitespace().map(number).collect()
             }
-            _ => self.binary(document, count),
+            _ => self.binary(encoding, count),
         };
         match numbers {
             Ok(numbers) if numbers.len() == count => Ok(numbers),
@@ -83,25 +95,25 @@ impl Array {
         }
     }
 
-    pub fn indices(&self, document: &Document, count: usize) -> Result<Vec<u32>> {
+    pub fn indices(&self, encoding: &Encoding, count: usize) -> Result<Vec<u32>> {
         let index = |x: f64| Some(x as u32).filter(|&index| f64::from(index) == x);
         let checked = |x| index(x).ok_or_else(|| self.fault(&format!("{x} is not an index")));
-        self.numbers(document, count)?.into_iter().map(checked).collect()
+        self.numbers(encoding, count)?.into_iter().map(checked).collect()
     }
 
     fn fault(&self, message: &str) -> String {
         format!("array \"{}\" in <{}>: {message}", self.name, self.parent)
     }
 
-    fn binary(&self, document: &Document, count: usize) -> Result<Vec<f64>> {
+    fn binary(&self, encoding: &Encoding, count: usize) -> Result<Vec<f64>> {
         let stored = match self.storage {
-            Storage::Appended(offset) => appended(document, offset)?,
+            Storage::Appended(offset) => appended(encoding, offset)?,
             _ => from_base64(self.content.as_bytes())?.into(),
         };
-        let bytes = payload(document, &stored, count.saturating_mul(8))?;
+        let bytes = payload(encoding, &stored, count.saturating_mul(8))?;
         macro_rules! convert {
             ($type:ty) => {{
-                let read = if document.big_endian { <$type>::from_be_bytes } else { <$type>::from_le_bytes };
+                let read = if encoding.big_endian { <$type>::from_be_bytes } else { <$type>::from_le_bytes };
                 bytes.as_chunks().0.iter().map(|&bytes| read(bytes) as f64).collect()
             }};
         }
@@ -121,15 +133,12 @@ impl Array {
 }
 
 /// The appended data from `offset` on, at least as far as the next array.
-fn appended<'a>(document: &Document<'a>, offset: usize) -> Result<Cow<'a, [u8]>> {
-    let rest = document.appended.get(offset..).ok_or(CUT_SHORT)?;
-    if !document.appended_as_base64 {
+fn appended<'a>(encoding: &Encoding<'a>, offset: usize) -> Result<Cow<'a, [u8]>> {
+    let rest = encoding.appended.get(offset..).ok_or(CUT_SHORT)?;
+    if !encoding.appended_as_base64 {
         return Ok(rest.into());
     }
-    let later = document.pieces.iter().flat_map(|piece| &piece.arrays).filter_map(|array| match array.storage {
-        Storage::Appended(other) if other > offset => Some(other - offset),
-        _ => None,
-    });
+    let later = encoding.offsets.iter().filter(|&&other| other > offset).map(|other| other - offset);
     let text = &rest[..later.fold(rest.len(), usize::min)];
     Ok(from_base64(text.split(|&byte| byte == b'<').next().unwrap_or(text))?.into())
 }
@@ -145,14 +154,14 @@ fn from_base64(text: &[u8]) -> Result<Vec<u8>> {
 }
 
 /// The bytes of the numbers, without their header and uncompressed. More than `limit` are not expanded.
-fn payload<'a>(document: &Document, mut stored: &'a [u8], limit: usize) -> Result<Cow<'a, [u8]>> {
+fn payload<'a>(encoding: &Encoding, mut stored: &'a [u8], limit: usize) -> Result<Cow<'a, [u8]>> {
     let mut next_size = || {
-        let bytes = stored.split_off(..if document.wide_headers { 8 } else { 4 }).ok_or(CUT_SHORT)?;
+        let bytes = stored.split_off(..if encoding.wide_headers { 8 } else { 4 }).ok_or(CUT_SHORT)?;
         let append = |size: u64, &byte: &u8| size << 8 | u64::from(byte);
-        let size = if document.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
+        let size = if encoding.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
         usize::try_from(size).map_err(|_| CUT_SHORT.to_owned())
     };
-    let Some(compressor) = document.compressor else {
+    let Some(compressor) = encoding.compressor else {
         let size = next_size()?;
         return Ok(stored.get(..size).ok_or(CUT_SHORT)?.into());
     };

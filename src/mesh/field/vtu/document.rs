@@ -3,19 +3,14 @@
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
-use super::array::{Array, Compressor, Storage};
-use super::{HOW_TO_CONVERT, Result, excerpt};
+use super::array::{Array, Compressor, Encoding, Storage};
+use super::fault::{HOW_TO_CONVERT, Result, excerpt};
 use crate::text;
 
 #[derive(Default)]
 pub struct Document<'a> {
-    pub big_endian: bool,
-    /// Whether the sizes before binary data take 8 bytes rather than 4.
-    pub wide_headers: bool,
-    pub compressor: Option<Compressor>,
+    pub encoding: Encoding<'a>,
     pub pieces: Vec<Piece>,
-    pub appended: &'a [u8],
-    pub appended_as_base64: bool,
 }
 
 pub struct Piece {
@@ -43,7 +38,7 @@ impl<'a> Document<'a> {
         let mut head = bytes;
         if let Some(start) = bytes.windows(APPENDED.len()).position(|window| window[0] == b'<' && window == APPENDED) {
             let mark = bytes[start..].iter().position(|&byte| byte == b'_').ok_or("<AppendedData> is empty")?;
-            (head, document.appended) = (&bytes[..start + mark], &bytes[start + mark + 1..]);
+            (head, document.encoding.appended) = (&bytes[..start + mark], &bytes[start + mark + 1..]);
         }
         let xml = text::decode(head);
         let mut reader = Reader::from_str(&xml);
@@ -102,9 +97,9 @@ impl<'a> Document<'a> {
                         excerpt(&word("type"))
                     ));
                 }
-                self.big_endian = word("byte_order") == "BigEndian";
-                self.wide_headers = word("header_type").ends_with("64");
-                self.compressor = Compressor::named(&word("compressor"))?;
+                self.encoding.big_endian = word("byte_order") == "BigEndian";
+                self.encoding.wide_headers = word("header_type").ends_with("64");
+                self.encoding.compressor = Compressor::named(&word("compressor"))?;
             }
             _ if parent.is_empty() => return Err(format!("this XML file is not one of VTK's. {HOW_TO_CONVERT}")),
             "Piece" => self.pieces.push(Piece {
@@ -119,13 +114,16 @@ impl<'a> Document<'a> {
                     "appended" => Storage::Appended(count("offset", 0)?),
                     _ => Storage::Text,
                 };
+                if let Storage::Appended(offset) = storage {
+                    self.encoding.offsets.push(offset);
+                }
                 let (parent, name, number_type) = (parent.to_owned(), word("Name"), word("type"));
                 let components = count("NumberOfComponents", 1)?;
                 if let Some(piece) = self.pieces.last_mut() {
                     piece.arrays.push(Array { parent, name, number_type, components, storage, content: String::new() });
                 }
             }
-            "AppendedData" => self.appended_as_base64 = word("encoding") == "base64",
+            "AppendedData" => self.encoding.appended_as_base64 = word("encoding") == "base64",
             _ => {}
         }
         Ok(())

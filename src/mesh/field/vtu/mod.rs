@@ -2,20 +2,18 @@
 
 mod array;
 mod document;
+mod fault;
 
 use std::path::Path;
 
-use super::choose_name;
 use super::grid::{Grid, Layout};
+use super::name::choose_name;
 use crate::mesh::input;
 use crate::mesh::shape::Shape;
-use crate::text;
+use array::Encoding;
 use document::{Document, Piece};
-
-/// A fault in the file, which the caller puts its name to.
-type Result<T> = std::result::Result<T, String>;
-
-pub const HOW_TO_CONVERT: &str = "ParaView converts other formats: apply Merge Blocks, then save the data as .vtu";
+pub use fault::HOW_TO_CONVERT;
+use fault::Result;
 
 pub fn read(path: &Path, bytes: &[u8], name: &str) -> Result<Grid> {
     let document = Document::parse(bytes)?;
@@ -41,10 +39,10 @@ impl Reader<'_> {
             .pieces
             .iter()
             .filter(|piece| piece.cell_count > 0)
-            .try_for_each(|piece| self.add_piece(document, piece))
+            .try_for_each(|piece| self.add_piece(&document.encoding, piece))
     }
 
-    fn add_piece(&mut self, document: &Document, piece: &Piece) -> Result<()> {
+    fn add_piece(&mut self, encoding: &Encoding, piece: &Piece) -> Result<()> {
         let fields = || piece.arrays.iter().filter(|array| array.is_field());
         let name = choose_name(self.name, fields().map(|array| array.name.as_str()))?;
         let (field, layout, tuples) = match piece.array("PointData", Some(name)) {
@@ -55,13 +53,13 @@ impl Reader<'_> {
         if !(1..=9).contains(&components) {
             return Err(format!("\"{name}\" has {components} components, and a coefficient has from 1 to 9"));
         }
-        let values = field.numbers(document, tuples.saturating_mul(components))?;
-        let points = piece.array("Points", None)?.numbers(document, piece.point_count.saturating_mul(3))?;
-        let types = piece.array("Cells", Some("types"))?.indices(document, piece.cell_count)?;
+        let values = field.numbers(encoding, tuples.saturating_mul(components))?;
+        let points = piece.array("Points", None)?.numbers(encoding, piece.point_count.saturating_mul(3))?;
+        let types = piece.array("Cells", Some("types"))?.indices(encoding, piece.cell_count)?;
         let shapes = types.iter().map(|&code| shape(code)).collect::<Result<Vec<_>>>()?;
-        let ends = piece.array("Cells", Some("offsets"))?.indices(document, piece.cell_count)?;
+        let ends = piece.array("Cells", Some("offsets"))?.indices(encoding, piece.cell_count)?;
         let node_count = ends.last().map_or(0, |&end| end as usize);
-        let mut nodes = piece.array("Cells", Some("connectivity"))?.indices(document, node_count)?;
+        let mut nodes = piece.array("Cells", Some("connectivity"))?.indices(encoding, node_count)?;
         if let Some(node) = nodes.iter().find(|&&node| node as usize >= piece.point_count) {
             return Err(format!("a cell uses point {node}, and there are only {}", piece.point_count));
         }
@@ -120,9 +118,4 @@ fn shape(code: u32) -> Result<Shape> {
             ));
         }
     })
-}
-
-/// A short quotation of the file for a message.
-fn excerpt(word: &str) -> String {
-    format!("{:?}", text::decode(&word.as_bytes()[..word.len().min(40)]))
 }

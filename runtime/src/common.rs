@@ -1,0 +1,32 @@
+//! What the actors of a rank have in common.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::sync::atomic::AtomicBool;
+
+use parking_lot::Mutex;
+
+use crate::layout::Layout;
+use crate::signals::Signals;
+
+pub(crate) struct Common<'a> {
+    pub rank: usize,
+    pub layout: &'a Layout,
+    pub signals: Option<&'a Signals>,
+    pub desks: Vec<Desk>,
+}
+
+/// What the others of its rank may know of an actor.
+#[derive(Default)]
+pub(crate) struct Desk {
+    pub finished: AtomicBool,
+    /// Values on their way between this actor and the rank's leader.
+    pub parcels: Mutex<VecDeque<Box<dyn Any + Send>>>,
+}
+
+impl Common<'_> {
+    /// `None` for an actor of another rank.
+    pub fn desk(&self, actor: usize) -> Option<&Desk> {
+        self.desks.get(actor.checked_sub(self.layout.actors_of(self.rank).start)?)
+    }
+}

@@ -1,0 +1,13 @@
+//! Words what is wrong with a file.
+
+use crate::text;
+
+/// A fault in the file, which the caller puts its name to.
+pub type Result<T> = std::result::Result<T, String>;
+
+pub const HOW_TO_CONVERT: &str = "ParaView converts other formats: apply Merge Blocks, then save the data as .vtu";
+
+/// A short quotation of the file for a message.
+pub fn excerpt(word: &str) -> String {
+    format!("{:?}", text::decode(&word.as_bytes()[..word.len().min(40)]))
+}
