@@ -25,7 +25,7 @@ pub use lists::Lists;
 pub use multigrid::{Multigrid, MultigridScratch};
 pub use pages::Pages;
 pub(crate) use simd::dispatch;
-pub use simd::{LANES, Pack, flat, flat_mut, vectorize};
+pub use simd::{LANES, Pack, flat, flat_mut, once};
 pub use sparse::{PANEL_COLUMNS, Pattern, Sparse};
 pub use static_lu::Elimination;
 pub use table::Table;

@@ -20,36 +20,44 @@ unsafe impl Zeroable for Pack {}
 unsafe impl Pod for Pack {}
 
 /// Compiles the body once for each instruction set, and runs the best. Only what is inlined into it gains.
+///
+/// Each copy is a function within the caller, so a profiler shows it as, say, `Table::combine_rows::avx2`.
 macro_rules! dispatch {
     (|$simd:ident| $body:expr) => {
         match pulp::Arch::new() {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($simd) => $crate::algebra::dispatch!(@ $simd, $body),
+            pulp::Arch::V4($simd) => $crate::algebra::dispatch!(
+                @ avx512, "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,avx2,fma,bmi1,bmi2,lzcnt,popcnt", $body
+            ),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => $crate::algebra::dispatch!(@ $simd, $body),
+            pulp::Arch::V3($simd) => $crate::algebra::dispatch!(@ avx2, "avx2,fma,bmi1,bmi2,lzcnt,popcnt", $body),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($simd) => $crate::algebra::dispatch!(@ $simd, $body),
+            pulp::Arch::Neon($simd) => $crate::algebra::dispatch!(@ neon, "neon", $body),
             _ => {
                 let $simd = pulp::Scalar::new();
                 $body
             }
         }
     };
-    (@ $simd:ident, $body:expr) => {
-        $crate::algebra::vectorize(
-            $simd,
-            #[inline(always)]
-            || $body,
-        )
-    };
+    (@ $name:ident, $features:literal, $body:expr) => {{
+        #[inline]
+        #[target_feature(enable = $features)]
+        fn $name<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        let kernel = $crate::algebra::once(#[inline(always)] || $body);
+        #[allow(unsafe_code)]
+        // SAFETY: pulp gives each variant of `Arch` only on a CPU that has all the features named in its arm above.
+        unsafe { $name(kernel) }
+    }};
 }
 pub(crate) use dispatch;
 
-/// The bound matters: a closure that could be called twice would be reached through a shim, which has no vector
+/// Makes a closure `FnOnce`. One that could be called twice would be reached through a shim, which has no vector
 /// instructions.
 #[inline(always)]
-pub fn vectorize<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
-    simd.vectorize(body)
+pub fn once<R, F: FnOnce() -> R>(kernel: F) -> F {
+    kernel
 }
 
 /// A pack from an expression for each lane. It is written out, since a loop would take the compiler far longer.
