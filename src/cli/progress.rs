@@ -1,4 +1,4 @@
-//! Shows how a run is going: a bar on a terminal, and now and then a plain line in a log.
+//! Shows how a run is going: a bar on a terminal, and now and then a plain line in a log. Then its summary.
 
 use std::time::{Duration, Instant};
 
@@ -6,10 +6,14 @@ use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
 
 use super::console;
-use crate::case::Case;
+use super::summary::summary;
+use crate::Result;
+use crate::case::{Case, Problem};
 use crate::format::{count, counted, significant};
+use crate::library::Audience;
+use crate::output::Results;
 use crate::simulation::report::Level;
-use crate::simulation::{Observer, Phase, Step};
+use crate::simulation::{Observer, Phase, Report, Step};
 
 const REDRAW: Duration = Duration::from_millis(80);
 const LOG_INTERVAL: Duration = Duration::from_secs(5);
@@ -22,11 +26,14 @@ pub struct Progress {
     /// Of a transient run, whose steps are shown in place of phases and iterations.
     end: Option<f64>,
     adaptive: bool,
+    summarises: bool,
     last_shown: Mutex<Instant>,
 }
 
 impl Progress {
-    pub fn start(case: &Case, rank: usize) -> Self {
+    pub fn start(Problem { case, mesh, .. }: &Problem, rank: usize, quiet: bool) -> Self {
+        let (cells, m, p) = (counted(mesh.cell_count(), "macro-element"), case.discretization.m, case.discretization.p);
+        tracing::info!("{}: {cells} in {}D, m = {m}, p = {p}", case.name, mesh.dimension());
         let bar = (rank == 0 && console::is_interactive() && tracing::enabled!(tracing::Level::INFO)).then(|| {
             let style = ProgressStyle::with_template("{spinner:.cyan} {elapsed:>3} {bar:28.cyan/238} {wide_msg}");
             let style = style.expect("the template is valid").progress_chars("━╸━");
@@ -36,11 +43,12 @@ impl Progress {
         });
         console::set_bar(bar.clone());
         let (end, adaptive) = (case.time.as_ref().map(|time| time.end), case.adapt.is_some());
-        Self { bar, tolerance: case.solver.tolerance, end, adaptive, last_shown: Mutex::new(Instant::now()) }
+        let (tolerance, summarises) = (case.solver.tolerance, rank == 0 && !quiet);
+        Self { bar, tolerance, end, adaptive, summarises, last_shown: Mutex::new(Instant::now()) }
     }
 
     /// Names what the run does next.
-    pub fn announce(&self, activity: &'static str) {
+    fn announce(&self, activity: &'static str) {
         match &self.bar {
             Some(bar) => bar.set_message(activity),
             None => tracing::info!("{activity}"),
@@ -105,6 +113,19 @@ impl Observer for Progress {
             format!("step {}, t = {time} of {end}, {}", count(step.number), counted(step.iterations, "iteration"))
         };
         self.show(|| step.time / end, text);
+    }
+}
+
+impl Audience for Progress {
+    fn writing(&self) {
+        self.announce("writing the results");
+    }
+
+    fn conclude(self, case: &Case, report: &Report, written: Option<&Results>) -> Result<()> {
+        let text = self.summarises.then(|| summary(case, report, written.map(Results::highlights)));
+        // The bar must be gone first.
+        drop(self);
+        text.map_or(Ok(()), console::print)
     }
 }
 

@@ -1,21 +1,15 @@
 //! `macrohdg run`: solves a case and writes its results.
 
 use std::path::PathBuf;
-use std::time::Instant;
 
 use clap::ValueHint;
 use macrohdg_runtime::Job;
 use tracing::trace_span;
 
 use super::arguments::CaseArguments;
-use super::console;
 use super::progress::Progress;
-use super::summary::summary;
 use crate::case::Problem;
-use crate::format::counted;
-use crate::output::Results;
-use crate::simulation::report::Level;
-use crate::simulation::{self, Fields, Observer, Phase, RunOptions, Step};
+use crate::library::{Request, solve};
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -50,42 +44,10 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
-    let started = Instant::now();
-    let problem = job.agree(load(arguments).map_err(Into::into))?;
-    let case = &problem.case;
-    let out = arguments.out.clone().unwrap_or_else(|| format!("{}.out", case.name).into());
-    let results = Results::open(job, &out, &problem, arguments.resume)?;
-    let with_earlier_results = |error: Error| match results.abandon() {
-        Some(whose) => error.followed_by(&whose),
-        None => error,
-    };
-
-    let (cells, dimension) = (counted(problem.mesh.cell_count(), "macro-element"), problem.mesh.dimension());
-    tracing::info!(
-        "{}: {cells} in {dimension}D, m = {}, p = {}",
-        case.name,
-        case.discretization.m,
-        case.discretization.p
-    );
-    let listener = Listener { progress: Progress::start(case, job.rank()), results: &results };
-    let options =
-        RunOptions { checkpoint: results.checkpoint(), resume: arguments.resume, keeps_fields: false, started };
-    let mut outcome = simulation::run(job, &problem, &options, &listener).map_err(with_earlier_results)?;
-    listener.progress.announce("writing the results");
-    let written = trace_span!("output").in_scope(|| results.finish(job, case, &mut outcome, started));
-    let written = written.map_err(with_earlier_results);
-    drop(listener);
-
-    // Even if the files could not be written: then these figures are all that is left of the solve.
-    if job.rank() == 0 && !arguments.quiet {
-        let place = written.is_ok().then(|| format!("{}: {}", out.display(), results.highlights().join(", ")));
-        console::print(summary(case, &outcome.report, place))?;
-    }
-    written?;
-    if outcome.report.solver.converged { Ok(()) } else { Err(simulation::not_converged(case, &outcome.report)) }
+    solve(job, || load(arguments), |problem| Progress::start(problem, job.rank(), arguments.quiet)).map(drop)
 }
 
-fn load(arguments: &Arguments) -> Result<Problem> {
+fn load(arguments: &Arguments) -> Result<Request> {
     let case = arguments.case.load()?;
     if arguments.resume && case.time.is_none() {
         let path = arguments.case.case.display();
@@ -94,33 +56,7 @@ fn load(arguments: &Arguments) -> Result<Problem> {
         )));
     }
     let _ = rayon::ThreadPoolBuilder::new().num_threads(case.runtime.threads.unwrap_or(0)).build_global();
-    trace_span!("mesh").in_scope(|| Problem::new(case))
-}
-
-/// Shows progress, and writes the steps of a transient run.
-struct Listener<'a> {
-    progress: Progress,
-    results: &'a Results,
-}
-
-impl Observer for Listener<'_> {
-    fn phase(&self, phase: Phase) {
-        self.progress.phase(phase);
-    }
-
-    fn iteration(&self, number: usize, residual: f64) {
-        self.progress.iteration(number, residual);
-    }
-
-    fn level(&self, number: usize, level: &Level) {
-        self.progress.level(number, level);
-    }
-
-    fn step(&self, step: &Step) {
-        self.progress.step(step);
-    }
-
-    fn snapshot(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
-        self.results.snapshot(fields, history)
-    }
+    let folder = arguments.out.clone().unwrap_or_else(|| format!("{}.out", case.name).into());
+    let problem = trace_span!("mesh").in_scope(|| Problem::new(case))?;
+    Ok(Request { problem, folder: Some(folder), checkpoints: true, resume: arguments.resume, keeps_fields: false })
 }

@@ -2,16 +2,14 @@
 
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
 
 use macrohdg_runtime::Job;
 
-use super::{Solution, Value};
+use super::{Request, Solution, Value, solve};
 use crate::Result;
 use crate::case::{self, Problem};
 use crate::expression::{Closure, Expr, Extents};
-use crate::output::Results;
-use crate::simulation::{self, Observer, RunOptions, Silent};
+use crate::simulation::Silent;
 
 /// A problem with its settings, under the same keys as in a case file.
 ///
@@ -88,19 +86,9 @@ impl Case {
     }
 
     fn solve_in(&self, job: &Job) -> Result<Solution> {
-        let started = Instant::now();
-        let problem = job.agree(self.problem().map_err(Into::into))?;
-        let results = self.folder.as_ref().map(|folder| Results::open(job, folder, &problem, false)).transpose()?;
-        let observer = results.as_ref().map_or(&Silent as &dyn Observer, |results| results);
-        let options = RunOptions { checkpoint: None, resume: false, keeps_fields: true, started };
-        let outcome = simulation::run(job, &problem, &options, observer).and_then(|mut outcome| {
-            results.iter().try_for_each(|results| results.finish(job, &problem.case, &mut outcome, started))?;
-            Ok(outcome)
-        });
-        let outcome = outcome.inspect_err(|_| drop(results.as_ref().and_then(Results::abandon)))?;
-        if !outcome.report.solver.converged {
-            return Err(simulation::not_converged(&problem.case, &outcome.report));
-        }
+        let folder = self.folder.clone();
+        let request = |problem| Request { problem, folder, checkpoints: false, resume: false, keeps_fields: true };
+        let outcome = solve(job, || self.problem().map(request), |_| Silent)?;
         Ok(Solution::new(outcome.report, outcome.fields.expect("the run keeps its fields")))
     }
 

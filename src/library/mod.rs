@@ -2,8 +2,10 @@
 
 mod case;
 mod solution;
+mod solve;
 mod value;
 
 pub use case::Case;
 pub use solution::Solution;
+pub use solve::{Audience, Request, solve};
 pub use value::Value;

@@ -15,7 +15,7 @@ use super::{grid, page, picture};
 use crate::case::{Case, Problem};
 use crate::element::node_count;
 use crate::files::{self, Staged};
-use crate::simulation::{Fields, Observer, Outcome, Report, Step};
+use crate::simulation::{Fields, Outcome, Report, Step};
 use crate::{Error, Result};
 
 /// The folder that a run is writing to.
@@ -66,10 +66,16 @@ impl Results {
         self.series.as_ref().map(|_| self.folder.join(CHECKPOINT))
     }
 
-    /// The files that a user would open first.
-    pub fn highlights(&self) -> Vec<&'static str> {
+    /// Writes a step of a transient run.
+    pub fn snapshot(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
+        self.series.as_ref().map_or(Ok(()), |series| series.add(&self.folder, fields, history))
+    }
+
+    /// The folder, and the files in it that a user would open first.
+    pub fn highlights(&self) -> String {
         let names = [PAGE, GRID, JOINED_GRID, SERIES, HISTORY, REPORT];
-        names.into_iter().filter(|name| self.folder.join(name).exists()).collect()
+        let names: Vec<_> = names.into_iter().filter(|name| self.folder.join(name).exists()).collect();
+        format!("{}: {}", self.folder.path().display(), names.join(", "))
     }
 
     /// Collective. Writes all that is left, and adds the time and memory that this takes to the report.
@@ -99,11 +105,16 @@ impl Results {
         agree(job, closed)
     }
 
-    /// Leaves the folder in order after a failed run, and gives a line that says whose results it holds.
-    pub fn abandon(&self) -> Option<String> {
-        if self.rank != 0 {
-            return None;
-        }
+    /// Collective. Leaves the folder in order after a failed run, and adds to its error whose results that holds.
+    pub fn abandon(&self, job: &Job, error: Error) -> Error {
+        let error = match (self.rank == 0).then(|| self.restore()) {
+            Some(Some(whose)) => error.followed_by(&whose),
+            _ => error,
+        };
+        agree::<()>(job, Err(error)).unwrap_err()
+    }
+
+    fn restore(&self) -> Option<String> {
         // The run has failed already, and that failure is the one to report.
         match (&self.series, &self.aside) {
             (Some(series), _) if series.has_advanced() => drop(series.break_off(&self.folder)),
@@ -143,12 +154,6 @@ impl Results {
     fn clear_for(&self, ranks: usize, has_grid: bool) -> Result<()> {
         self.folder.clear(if has_grid && ranks > 1 { &[PIECES] } else { &[] })?;
         self.folder.prune(PIECES, |name| !files::is_temporary(name))
-    }
-}
-
-impl Observer for Results {
-    fn snapshot(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
-        self.series.as_ref().map_or(Ok(()), |series| series.add(&self.folder, fields, history))
     }
 }
 
