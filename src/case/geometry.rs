@@ -1,6 +1,6 @@
 //! Builds the mesh of a case: reads or generates it, scales it, joins its periodic sides and refines it.
 
-use super::selection::Sites;
+use super::selection::Centroids;
 use super::{Case, MeshSource, Origin, groups};
 use crate::Result;
 use crate::format::bytes;
@@ -44,7 +44,7 @@ fn refine(case: &Case, mut mesh: Mesh) -> Result<Mesh> {
         let marked = match &case.mesh.refine_where {
             None => vec![true; mesh.cell_count()],
             Some(condition) => {
-                let marked = Sites::cells(&mesh, mesh.cells()).test(condition)?;
+                let marked = Centroids::cells(&mesh, mesh.cells()).test(condition)?;
                 if !marked.contains(&true) {
                     let rounds = case.mesh.refine;
                     condition.origin.warn(format_args!("no cell's centroid passes after {round} of {rounds} rounds"));

@@ -2,7 +2,7 @@
 
 use std::array;
 
-use super::selection::Sites;
+use super::selection::Centroids;
 use super::{Case, Coefficient, Components, Equation, Form, SourceTerm};
 use crate::Result;
 use crate::expression::{Expr, Variable};
@@ -129,20 +129,20 @@ impl Diffusivity {
     }
 
     /// Formulas cannot be compared in general, so their values are.
-    pub(super) fn check_symmetry<'a>(&self, sites: impl FnOnce() -> Sites<'a>) -> Result<()> {
+    pub(super) fn check_symmetry<'a>(&self, points: impl FnOnce() -> Centroids<'a>) -> Result<()> {
         /// Of the diagonal's size; loose enough for data in single precision.
         const TOLERANCE: f64 = 1e-6;
         let Self::Tensor(kappa) = self else { return Ok(()) };
-        let sites = sites();
-        let size = sites.sample(&(0..3).map(|axis| kappa[axis][axis].expr.clone()).sum())?;
+        let points = points();
+        let size = points.sample(&(0..3).map(|axis| kappa[axis][axis].expr.clone()).sum())?;
         for (row, column) in [(0, 1), (0, 2), (1, 2)] {
-            let (upper, lower) = (sites.sample(&kappa[row][column].expr)?, sites.sample(&kappa[column][row].expr)?);
-            if let Some(site) = (0..size.len()).find(|&i| (upper[i] - lower[i]).abs() > TOLERANCE * size[i].abs()) {
+            let (upper, lower) = (points.sample(&kappa[row][column].expr)?, points.sample(&kappa[column][row].expr)?);
+            if let Some(point) = (0..size.len()).find(|&i| (upper[i] - lower[i]).abs() > TOLERANCE * size[i].abs()) {
                 return Err(kappa[column][row].error(format_args!(
                     "the tensor must be symmetric, but at {} this entry is {:?} and its mirror image is {:?}",
-                    sites.describe(site),
-                    lower[site],
-                    upper[site],
+                    points.describe(point),
+                    lower[point],
+                    upper[point],
                 )));
             }
         }

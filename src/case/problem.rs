@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::selection::{self, Sites, extent};
+use super::selection::{self, Centroids, extent};
 use super::{Case, Material, geometry};
 use crate::Result;
 use crate::mesh::{Locator, Mesh, Point};
@@ -37,7 +37,7 @@ fn materials(case: &Case, mesh: &Mesh, labels: &[u32]) -> Result<Vec<Material>> 
     for (label, equation) in (0..).zip(case.regions.iter().map(|region| &region.equation).chain(rest)) {
         let material = Material::new(case, equation, mesh.dimension())?;
         let cells = mesh.cells().filter(|cell| labels[cell.index()] == label);
-        material.diffusivity.check_symmetry(|| Sites::cells(mesh, cells))?;
+        material.diffusivity.check_symmetry(|| Centroids::cells(mesh, cells))?;
         materials.push(material);
     }
     if let Some(exact) = materials.iter().find_map(|material| material.exact.as_ref())

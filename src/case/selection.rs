@@ -8,7 +8,7 @@ use crate::mesh::{CellId, FaceId, Mesh, Point};
 use crate::{Error, Result};
 
 /// Centroids of cells, or of faces with their normals.
-pub struct Sites<'a> {
+pub struct Centroids<'a> {
     mesh: &'a Mesh,
     x: [Vec<f64>; 3],
     normal: [Vec<f64>; 3],
@@ -19,7 +19,7 @@ fn by_axis(points: impl Iterator<Item = Point>) -> [Vec<f64>; 3] {
     [x, y, z]
 }
 
-impl<'a> Sites<'a> {
+impl<'a> Centroids<'a> {
     pub fn cells(mesh: &'a Mesh, cells: impl Iterator<Item = CellId>) -> Self {
         let x = by_axis(cells.map(|cell| mesh.map(cell).centroid()));
         Self { mesh, x, normal: Default::default() }
@@ -30,8 +30,8 @@ impl<'a> Sites<'a> {
         Self { mesh, x, normal: by_axis(faces.map(|face| mesh.face_normal(face))) }
     }
 
-    pub fn describe(&self, site: usize) -> String {
-        self.mesh.describe_point(self.x.each_ref().map(|axis| axis[site]))
+    pub fn describe(&self, point: usize) -> String {
+        self.mesh.describe_point(self.x.each_ref().map(|axis| axis[point]))
     }
 
     /// The values at time 0.
@@ -45,7 +45,7 @@ impl<'a> Sites<'a> {
     pub fn test(&self, condition: &Coefficient) -> Result<Vec<bool>> {
         let values = self.sample(&condition.expr)?;
         match values.iter().position(|value| value.is_nan()) {
-            Some(site) => Err(condition.error(format_args!("is undefined at {}", self.describe(site)))),
+            Some(point) => Err(condition.error(format_args!("is undefined at {}", self.describe(point)))),
             None => Ok(values.iter().map(|&value| value != 0.0).collect()),
         }
     }
@@ -57,7 +57,7 @@ trait Member: Copy {
     const CODIMENSION: usize;
 
     fn groups(self, mesh: &Mesh) -> &[u32];
-    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites<'_>;
+    fn points(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Centroids<'_>;
 }
 
 impl Member for CellId {
@@ -68,8 +68,8 @@ impl Member for CellId {
         mesh.cell_groups(self)
     }
 
-    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites<'_> {
-        Sites::cells(mesh, members)
+    fn points(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Centroids<'_> {
+        Centroids::cells(mesh, members)
     }
 }
 
@@ -81,8 +81,8 @@ impl Member for FaceId {
         mesh.face_groups(self)
     }
 
-    fn sites(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Sites<'_> {
-        Sites::faces(mesh, members)
+    fn points(mesh: &Mesh, members: impl Iterator<Item = Self> + Clone) -> Centroids<'_> {
+        Centroids::faces(mesh, members)
     }
 }
 
@@ -138,7 +138,7 @@ fn assign<'a, M: Member>(
         }
         if let Some(condition) = &selection.condition {
             let shadowed = chosen.len() < candidates;
-            let passes = M::sites(mesh, chosen.iter().map(|&index| members[index])).test(condition)?;
+            let passes = M::points(mesh, chosen.iter().map(|&index| members[index])).test(condition)?;
             chosen = chosen.into_iter().zip(passes).filter_map(|(index, passes)| passes.then_some(index)).collect();
             if chosen.is_empty() {
                 let among = if shadowed { " that earlier entries leave" } else { "" };

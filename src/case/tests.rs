@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use super::selection::Sites;
+use super::selection::Centroids;
 use super::*;
 use crate::mesh::Mesh;
 use crate::{ErrorKind, Result};
@@ -114,7 +114,7 @@ fn a_manufactured_source_matches_one_derived_by_hand() {
     for (form, compression) in [("conservative", 1.0), ("advective", 0.0)] {
         let overrides = [equation, "time={end=1,step=1}", &format!("equation.form={form}")];
         let Problem { mesh, materials, .. } = load(PLAIN, &overrides).unwrap();
-        let sources = Sites::cells(&mesh, mesh.cells()).sample(&materials[0].source.expr).unwrap();
+        let sources = Centroids::cells(&mesh, mesh.cells()).sample(&materials[0].source.expr).unwrap();
         for (cell, source) in mesh.cells().zip(sources) {
             let [x, y, _] = mesh.map(cell).centroid();
             let expected = 4.0 + (5.0 + compression) * x * x * y + x * x - 2.0 * y - 10.0 * x * y;
@@ -237,7 +237,7 @@ fn a_field_has_the_units_of_the_mesh_file_unless_it_has_its_own() {
     for (own, factor) in [("", 10.0), (", scale = 1", 1.0)] {
         let velocity = format!("equation.velocity={{ file = 'row_text.vtu', field = 'U'{own} }}");
         let Problem { mesh, materials, .. } = load(PLAIN, &[&velocity, "mesh.scale=0.1"]).unwrap();
-        let values = Sites::cells(&mesh, mesh.cells()).sample(&materials[0].velocity[0].expr).unwrap();
+        let values = Centroids::cells(&mesh, mesh.cells()).sample(&materials[0].velocity[0].expr).unwrap();
         for (cell, value) in mesh.cells().zip(values) {
             let [x, y, _] = mesh.map(cell).centroid();
             assert!((value - 1.0 - factor * (x + 2.0 * y)).abs() < 1e-12, "{value}");

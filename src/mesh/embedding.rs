@@ -29,15 +29,15 @@ impl Embedding {
 /// The orders of a face's vertices, even and odd in turn. The first d! are those of a face with d vertices.
 const ORDERS: [[usize; 3]; 6] = [[0, 1, 2], [1, 0, 2], [1, 2, 0], [2, 1, 0], [2, 0, 1], [0, 2, 1]];
 
-/// An [`Embedding`] in one byte: the facet, the whole of it or one of its pieces, and the order of the vertices.
+/// An [`Embedding`] in one byte: the facet, the whole of it or one of its sub-faces, and the order of the vertices.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Slot(u8);
 
 impl Slot {
     const COUNT: usize = 256;
 
-    fn new(facet: usize, piece: Option<usize>, order: usize) -> Self {
-        Self((facet << 6 | piece.map_or(0, |piece| 4 | piece) << 3 | order) as u8)
+    fn new(facet: usize, sub_face: Option<usize>, order: usize) -> Self {
+        Self((facet << 6 | sub_face.map_or(0, |sub_face| 4 | sub_face) << 3 | order) as u8)
     }
 
     /// A whole facet, with its vertices in the cell's order.
@@ -57,7 +57,7 @@ impl Slot {
     }
 
     /// Which child of the facet a hanging face covers.
-    pub fn piece(self) -> Option<usize> {
+    pub fn sub_face(self) -> Option<usize> {
         (self.0 & 32 != 0).then_some(self.index() >> 3 & 3)
     }
 
@@ -93,9 +93,9 @@ struct Entry {
     /// The slot after the face's vertices are renumbered to undo each of the `ORDERS`.
     reordered: [Slot; 6],
     /// For a whole facet: the slots of the face's children in the same cell.
-    pieces: [Slot; 4],
+    sub_faces: [Slot; 4],
     /// The slots of the face's children in the cell's children.
-    pieces_in_children: [ChildSlot; 4],
+    sub_faces_in_children: [ChildSlot; 4],
     /// For a hanging face: its slot in the cell's children.
     in_child: ChildSlot,
 }
@@ -127,8 +127,8 @@ fn embed(dimension: usize, slot: Slot) -> Embedding {
     for (row, corner) in facet[..dimension].iter_mut().zip(Slot::whole(slot.facet()).corners()) {
         row[corner] = 1;
     }
-    let corners = match slot.piece() {
-        Some(piece) => compose(&child_corners(dimension - 1, piece as u8), &facet),
+    let corners = match slot.sub_face() {
+        Some(sub_face) => compose(&child_corners(dimension - 1, sub_face as u8), &facet),
         None => facet.map(|row| row.map(|weight| 2 * weight)),
     };
     Embedding { facet: slot.facet() as u8, corners: slot.order().map(|k| corners[k]) }
@@ -136,11 +136,11 @@ fn embed(dimension: usize, slot: Slot) -> Embedding {
 
 impl Tables {
     fn new(dimension: usize) -> Self {
-        let (pieces, orders) = (1 << (dimension - 1), if dimension == 2 { 2 } else { 6 });
+        let (sub_faces, orders) = (1 << (dimension - 1), if dimension == 2 { 2 } else { 6 });
         let mut slots = Vec::new();
         for facet in 0..=dimension {
-            for piece in (0..pieces).map(Some).chain([None]) {
-                slots.extend((0..orders).map(|order| Slot::new(facet, piece, order)));
+            for sub_face in (0..sub_faces).map(Some).chain([None]) {
+                slots.extend((0..orders).map(|order| Slot::new(facet, sub_face, order)));
             }
         }
         let halves = |slot| embed(dimension, slot).corners;
@@ -166,10 +166,10 @@ impl Tables {
                 order.iter().zip(quarters(slot)).for_each(|(&k, corner)| corners[k] = corner);
                 *reordered = in_cell[&corners];
             }
-            for piece in 0..pieces {
-                let corners = compose(&child_corners(dimension - 1, piece as u8), &halves(slot));
-                entry.pieces[piece] = in_cell.get(&corners).copied().unwrap_or_default();
-                entry.pieces_in_children[piece] = in_children[&corners];
+            for sub_face in 0..sub_faces {
+                let corners = compose(&child_corners(dimension - 1, sub_face as u8), &halves(slot));
+                entry.sub_faces[sub_face] = in_cell.get(&corners).copied().unwrap_or_default();
+                entry.sub_faces_in_children[sub_face] = in_children[&corners];
             }
             entry.in_child = in_children.get(&quarters(slot)).copied().unwrap_or_default();
         }
@@ -186,13 +186,13 @@ impl Tables {
     }
 
     /// Where a child of a face that fills a facet lies in the same cell.
-    pub fn piece(&self, slot: Slot, piece: usize) -> Slot {
-        self.entries[slot.index()].pieces[piece]
+    pub fn sub_face(&self, slot: Slot, sub_face: usize) -> Slot {
+        self.entries[slot.index()].sub_faces[sub_face]
     }
 
     /// Where a child of the face lies once the cell is split.
-    pub fn piece_in_children(&self, slot: Slot, piece: usize) -> ChildSlot {
-        self.entries[slot.index()].pieces_in_children[piece]
+    pub fn sub_face_in_children(&self, slot: Slot, sub_face: usize) -> ChildSlot {
+        self.entries[slot.index()].sub_faces_in_children[sub_face]
     }
 
     /// Where a hanging face lies once the coarse cell is split.

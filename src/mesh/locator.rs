@@ -3,9 +3,9 @@
 use super::tree::Tree;
 use super::{CellId, Mesh, Point, vector};
 
-/// How far outside a point may lie, in sizes of the unrefined cell. A point on a round wall misses its facets by this.
+/// How far outside a point may lie, in sizes of the unrefined cell. A round boundary misses its faces by this much.
 const FACETED_REACH: f64 = 0.03;
-/// The same for a box, whose walls are exact.
+/// The same for a box, whose boundary faces are exact.
 const EXACT_REACH: f64 = 1e-5;
 
 /// A search structure over the cells of one mesh.

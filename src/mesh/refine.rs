@@ -118,12 +118,12 @@ impl Mesh {
         let is_split = |(cell, _): Contact| split[cell.index()];
         let descend =
             |cell: CellId, ChildSlot { child, slot }| (CellId(first_child[cell.index()] + u32::from(child)), slot);
-        // Where a face that stays whole, or a piece of one that does not, lies among the new cells.
-        let follow = |(cell, slot): Contact, piece: Option<usize>| match (split[cell.index()], piece) {
+        // Where a face that stays whole, or a sub-face of one that does not, lies among the new cells.
+        let follow = |(cell, slot): Contact, sub_face: Option<usize>| match (split[cell.index()], sub_face) {
             (false, None) => descend(cell, ChildSlot { child: 0, slot }),
-            (false, Some(piece)) => descend(cell, ChildSlot { child: 0, slot: tables.piece(slot, piece) }),
+            (false, Some(sub_face)) => descend(cell, ChildSlot { child: 0, slot: tables.sub_face(slot, sub_face) }),
             (true, None) => descend(cell, tables.in_children(slot)),
-            (true, Some(piece)) => descend(cell, tables.piece_in_children(slot, piece)),
+            (true, Some(sub_face)) => descend(cell, tables.sub_face_in_children(slot, sub_face)),
         };
         for cell in self.cells() {
             if split[cell.index()] {
@@ -135,8 +135,8 @@ impl Mesh {
                 let (inner, outer) = self.skeleton.contacts(side.face);
                 let detail = &self.skeleton.details[side.face.index()];
                 let mut add =
-                    |piece| builder.add(follow(inner, piece), outer.map(|outer| follow(outer, piece)), detail);
-                if is_split(inner) || outer.is_some_and(|outer| is_split(outer) && outer.1.piece().is_none()) {
+                    |sub_face| builder.add(follow(inner, sub_face), outer.map(|outer| follow(outer, sub_face)), detail);
+                if is_split(inner) || outer.is_some_and(|outer| is_split(outer) && outer.1.sub_face().is_none()) {
                     (0..1 << (self.dimension - 1)).map(Some).for_each(add);
                 } else {
                     add(None);

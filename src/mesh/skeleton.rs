@@ -89,13 +89,13 @@ impl<'a> SkeletonBuilder<'a> {
     ///
     /// The orientation depends only on the two cells, which lets congruent cells see their faces alike.
     pub fn add(&mut self, first: Contact, second: Option<Contact>, like: &FaceDetail) {
-        let rank = |(cell, slot): Contact| (slot.piece().is_some(), cell);
+        let rank = |(cell, slot): Contact| (slot.sub_face().is_some(), cell);
         let (inner, outer) = match second {
             Some(second) if rank(second) < rank(first) => (second, Some(first)),
             _ => (first, second),
         };
         let slots = self.tables.in_order_of_first([inner.1, outer.unwrap_or(inner).1]);
-        if let Some((cell, slot)) = outer.filter(|(_, slot)| slot.piece().is_some()) {
+        if let Some((cell, slot)) = outer.filter(|(_, slot)| slot.sub_face().is_some()) {
             self.split_facets[cell.index()] |= 1 << slot.facet();
         }
         let corners = &self.cells[inner.0.index()].vertices;
@@ -105,9 +105,9 @@ impl<'a> SkeletonBuilder<'a> {
     }
 
     pub fn finish(self) -> Skeleton {
-        let extra_pieces = (1 << (self.dimension - 1)) - 1;
+        let extra_sub_faces = (1 << (self.dimension - 1)) - 1;
         let sides_before = |cell: usize, facet: usize| {
-            facet + extra_pieces * (self.split_facets[cell] & ((1 << facet) - 1)).count_ones() as usize
+            facet + extra_sub_faces * (self.split_facets[cell] & ((1 << facet) - 1)).count_ones() as usize
         };
         let mut first_side = vec![0; self.cells.len() + 1];
         for cell in 0..self.cells.len() {
@@ -117,7 +117,7 @@ impl<'a> SkeletonBuilder<'a> {
         let mut sides = vec![blank; first_side[self.cells.len()] as usize];
         for (index, (face, detail)) in self.faces.iter().zip(&self.details).enumerate() {
             let mut place = |CellId(cell), slot: Slot| {
-                let position = sides_before(cell as usize, slot.facet()) + slot.piece().unwrap_or(0);
+                let position = sides_before(cell as usize, slot.facet()) + slot.sub_face().unwrap_or(0);
                 sides[first_side[cell as usize] as usize + position] =
                     Side { face: FaceId(index as u32), embedding: self.tables.embedding(slot) };
             };

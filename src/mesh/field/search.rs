@@ -7,8 +7,8 @@ use crate::mesh::{Point, vector};
 
 /// A point this far outside a cell, in local coordinates, still counts as inside.
 const TOLERANCE: f64 = 1e-9;
-/// Two meshes of one curved wall miss each other. A point outside takes the nearest value if it is within this share of
-/// the data's smallest extent,
+/// Two meshes of one curved boundary miss each other. A point outside takes the nearest value if it is within this
+/// share of the data's smallest extent,
 const REACH_OF_WHOLE: f64 = 0.05;
 /// or within this share of the nearest cell's diagonal.
 const REACH_OF_CELL: f64 = 0.1;

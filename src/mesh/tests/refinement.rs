@@ -153,7 +153,7 @@ fn points_are_found_in_curved_cells_at_any_scale() {
 }
 
 #[test]
-fn points_on_the_true_wall_are_found_and_points_beyond_are_not() {
+fn points_on_the_true_boundary_are_found_and_points_beyond_are_not() {
     for mesh in [rod(), refine_all(&refine_all(&rod()))] {
         let locator = Locator::new(&mesh);
         for step in 0..50 {

@@ -38,8 +38,8 @@ fn is_open(mesh: &Mesh, cell: CellId, side: &Side) -> bool {
         .any(|twin| distance(corner(&here, side), corner(&there, twin)) > 0.01 * edge)
 }
 
-/// Where the plane passes through a tetrahedron. A curved one is cut as the nearly straight sub-elements of `pieces`.
-pub fn section(map: &CellMap, cut: &Cut, pieces: &Space) -> Vec<Patch> {
+/// Where the plane passes through a tetrahedron. A curved one is cut as the nearly straight sub-elements of `lattice`.
+pub fn section(map: &CellMap, cut: &Cut, lattice: &Space) -> Vec<Patch> {
     let mut patches = Vec::new();
     let Some(bulges) = map.bulges else {
         slice(CORNERS, map.corners.map(|corner| cut.height(corner)), &mut patches);
@@ -48,7 +48,7 @@ pub fn section(map: &CellMap, cut: &Cut, pieces: &Space) -> Vec<Patch> {
     let reach = 1.5 * bulges.iter().map(|bulge| bulge[cut.axis].abs()).fold(0.0, f64::max);
     let heights = map.corners.map(|corner| cut.height(corner));
     if heights.iter().any(|&height| height < reach) && heights.iter().any(|&height| height > -reach) {
-        for corners in (0..pieces.subs.len()).map(|sub| pieces.sub_corners(sub)) {
+        for corners in (0..lattice.subs.len()).map(|sub| lattice.sub_corners(sub)) {
             slice(corners, corners.map(|corner| cut.height(map.point(corner))), &mut patches);
         }
     }

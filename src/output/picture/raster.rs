@@ -26,11 +26,11 @@ const OWNERS: usize = 256 / ACTOR_COLOURS * ACTOR_COLOURS;
 pub fn draw(fields: &Fields, camera: &Camera, scale: &Scale, cut: Option<&Cut>) -> Canvas {
     let Fields { mesh, space, .. } = fields;
     let canvas = Canvas::new(camera.size);
-    let (resampler, pieces) = (Resampler::new(space, space), Space::new(3, 4, 1));
+    let (resampler, lattice) = (Resampler::new(space, space), Space::new(3, 4, 1));
     fields.cells.par_iter().enumerate().for_each(|(k, &cell)| {
         let map = mesh.map(cell);
         let surface = patches::surface(mesh, cell);
-        let section = cut.map_or(Vec::new(), |cut| patches::section(&map, cut, &pieces));
+        let section = cut.map_or(Vec::new(), |cut| patches::section(&map, cut, &lattice));
         if surface.is_empty() && section.is_empty() {
             return;
         }
