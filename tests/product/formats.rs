@@ -4,10 +4,65 @@ use macrohdg::report::Report;
 use serde_json::Value;
 
 use crate::cases::assert_near;
-use crate::support::Folder;
+use crate::support::{Finished, Folder, REPOSITORY};
 
-const CASE: &str = include_str!("../data/format-1/case.toml");
-const REPORT: &str = include_str!("../data/format-1/report.json");
+/// A run of the first release, by its folder in `tests/data/format-1`.
+struct Sample(&'static str);
+
+/// It has SUPG, whose parameter has been corrected since. The others have none, so their values must still hold.
+const WITH_SUPG: Sample = Sample(".");
+const ON_RANKS: Sample = Sample("ranks");
+const ADAPTIVE: Sample = Sample("adaptive");
+
+impl Sample {
+    fn file(&self, name: &str) -> Vec<u8> {
+        std::fs::read(format!("{REPOSITORY}/tests/data/format-1/{}/{name}", self.0)).unwrap()
+    }
+
+    fn folder(&self) -> Folder {
+        Folder::with_case(&String::from_utf8(self.file("case.toml")).unwrap())
+    }
+
+    fn report(&self) -> Value {
+        serde_json::from_slice(&self.file("report.json")).unwrap()
+    }
+
+    fn number(&self, key: &str) -> f64 {
+        self.report().pointer(&format!("/{}", key.replace('.', "/"))).and_then(Value::as_f64).unwrap()
+    }
+
+    /// Checks that the report is read with nothing lost, and that `new` has all its keys.
+    fn assert_report_is_like(&self, new: &Finished) {
+        let stored = self.report();
+        let read = serde_json::to_value(serde_json::from_value::<Report>(stored.clone()).unwrap()).unwrap();
+        for key in keys(&stored, "") {
+            assert_eq!(read.pointer(&key), stored.pointer(&key), "{key}");
+            assert!(new.report.pointer(&key).is_some(), "{key}");
+        }
+    }
+
+    fn resume(&self, settings: &[&str]) -> Finished {
+        let folder = self.folder();
+        std::fs::create_dir_all(folder.path("case.out")).unwrap();
+        folder.write("case.out/solution.checkpoint", self.file("solution.checkpoint"));
+        let arguments: Vec<_> = settings.iter().flat_map(|setting| ["--set", setting]).chain(["--resume"]).collect();
+        let resumed = folder.solve(&arguments).succeeds();
+        assert!(resumed.stderr.contains("resuming"));
+        resumed
+    }
+
+    /// Checks the actors' time and the bytes of all messages, and gives the profile.
+    fn assert_trace_has(&self, seconds: f64, bytes: u64) -> Value {
+        let folder = Folder::empty();
+        folder.write("trace.json", self.file("trace.json"));
+        let profile: Value =
+            serde_json::from_str(&folder.run(&["profile", "trace.json", "--json"]).succeeds().stdout).unwrap();
+        assert_near(profile["seconds"]["actors"].as_f64().unwrap(), seconds, 1e-9);
+        let messages = profile["messages"].as_array().unwrap().iter();
+        assert_eq!(messages.map(|phase| phase["bytes"].as_u64().unwrap()).sum::<u64>(), bytes);
+        profile
+    }
+}
 
 /// The JSON pointers to all plain values, with the first item standing for each list.
 fn keys(value: &Value, path: &str) -> Vec<String> {
@@ -20,38 +75,43 @@ fn keys(value: &Value, path: &str) -> Vec<String> {
 
 #[test]
 fn a_report_is_read_and_a_new_one_has_all_its_keys() {
-    let stored: Value = serde_json::from_str(REPORT).unwrap();
-    let read = serde_json::to_value(serde_json::from_str::<Report>(REPORT).unwrap()).unwrap();
-    let new = Folder::with_case(CASE).solve_with(&["equation.exact=x"]);
-    for key in keys(&stored, "") {
-        assert_eq!(read.pointer(&key), stored.pointer(&key), "{key}");
-        assert!(new.report.pointer(&key).is_some(), "{key}");
+    WITH_SUPG.assert_report_is_like(&WITH_SUPG.folder().solve_with(&["equation.exact=x"]));
+}
+
+#[test]
+fn reports_without_supg_keep_their_values_too() {
+    let adaptive = ["error.l2", "error.flux_l2", "levels.1.estimate", "levels.2.l2_error", "levels.2.trace_dofs"];
+    for (sample, more) in [(ON_RANKS, &["time.steps"][..]), (ADAPTIVE, &adaptive)] {
+        let new = sample.folder().solve_with(&[]);
+        sample.assert_report_is_like(&new);
+        for key in ["probes.0.value", "solution.integral", "boundaries.0.flux"].iter().chain(more) {
+            assert_near(new.number(key), sample.number(key), 1e-8);
+        }
+    }
+}
+
+#[test]
+fn a_checkpoint_of_two_ranks_resumes_on_three_actors() {
+    let later = ["time.end=0.4", "runtime.threads=3"];
+    let (resumed, whole) = (ON_RANKS.resume(&later), ON_RANKS.folder().solve_with(&later));
+    for key in ["probes.0.value", "solution.integral", "time.steps"] {
+        assert_near(resumed.number(key), whole.number(key), 1e-9);
     }
 }
 
 /// Its state differs from today's by what the SUPG parameter changed, and later steps can only damp that.
 #[test]
-fn a_checkpoint_resumes() {
-    let (folder, later) = (Folder::with_case(CASE), ["--set", "time.end=0.4"]);
-    std::fs::create_dir_all(folder.path("case.out")).unwrap();
-    folder.write("case.out/solution.checkpoint", include_bytes!("../data/format-1/solution.checkpoint"));
-    let resumed = folder.solve(&[&later[..], &["--resume"]].concat()).succeeds();
-    assert!(resumed.stderr.contains("resuming"));
-    let whole = Folder::with_case(CASE).solve(&later).succeeds();
-    let (same, stored) = (Folder::with_case(CASE).solve_with(&[]), serde_json::from_str::<Value>(REPORT).unwrap());
+fn a_checkpoint_with_supg_resumes() {
+    let (later, folder) = (["time.end=0.4"], WITH_SUPG.folder());
+    let (resumed, whole, same) = (WITH_SUPG.resume(&later), folder.solve_with(&later), folder.solve_with(&[]));
     for key in ["probes.0.value", "solution.integral", "time.steps"] {
-        let earlier = stored.pointer(&format!("/{}", key.replace('.', "/"))).and_then(Value::as_f64).unwrap();
-        assert!((resumed.number(key) - whole.number(key)).abs() <= (same.number(key) - earlier).abs(), "{key}");
+        let changed = (same.number(key) - WITH_SUPG.number(key)).abs();
+        assert!((resumed.number(key) - whole.number(key)).abs() <= changed, "{key}");
     }
 }
 
 #[test]
 fn a_trace_keeps_its_times_and_messages() {
-    let folder = Folder::empty();
-    folder.write("trace.json", include_bytes!("../data/format-1/trace.json"));
-    let profile: Value =
-        serde_json::from_str(&folder.run(&["profile", "trace.json", "--json"]).succeeds().stdout).unwrap();
-    assert_near(profile["seconds"]["actors"].as_f64().unwrap(), 0.057_367_021, 1e-9);
-    let messages = profile["messages"].as_array().unwrap().iter();
-    assert_eq!(messages.map(|phase| phase["bytes"].as_u64().unwrap()).sum::<u64>(), 816);
+    WITH_SUPG.assert_trace_has(0.057_367_021, 816);
+    assert_eq!(ON_RANKS.assert_trace_has(0.010_098_697, 7168)["ranks"], 2);
 }
