@@ -8,6 +8,7 @@ mod factors;
 mod frontal;
 mod ilu;
 mod lists;
+mod matrix;
 mod multigrid;
 mod pages;
 mod simd;
@@ -22,6 +23,7 @@ pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_
 pub use frontal::Frontal;
 pub use ilu::{BlockMatrix, Ilu};
 pub use lists::Lists;
+pub use matrix::Matrix;
 pub use multigrid::{Multigrid, MultigridScratch};
 pub use pages::Pages;
 pub(crate) use simd::dispatch;

@@ -38,7 +38,7 @@ impl<'a> Centroids<'a> {
     pub fn sample(&self, expr: &Expr) -> Result<Vec<f64>> {
         let [x, normal] = [&self.x, &self.normal].map(|axes| axes.each_ref().map(Vec::as_slice));
         let mut values = vec![0.0; x[0].len()];
-        Program::compile(std::slice::from_ref(expr)).evaluate(&Points { x, normal, time: 0.0 }, &mut values)?;
+        Program::compile(std::slice::from_ref(expr)).evaluate(&Points { x, normal, time: 0.0, u: &[] }, &mut values)?;
         Ok(values)
     }
 

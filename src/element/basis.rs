@@ -6,7 +6,7 @@
 use faer::Mat;
 use quadraturerules::{Domain, QuadratureRule, single_integral_quadrature};
 
-use super::Barycentric;
+use super::simplex::Barycentric;
 use crate::algebra::{Table, invert};
 
 /// Polynomials of one degree on a simplex.
@@ -107,7 +107,7 @@ fn node(lines: &[Vec<f64>], index: [usize; 4], vertices: u32) -> Barycentric {
 
 #[cfg(test)]
 mod tests {
-    use super::super::Rule;
+    use super::super::quadrature::Rule;
     use super::*;
 
     #[test]

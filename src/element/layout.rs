@@ -8,50 +8,33 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::space::permutations;
-use super::{Barycentric, MacroElement, Sampling, blend};
+use super::quadrature::Rule;
+use super::sampling::Sampling;
+use super::simplex::{Barycentric, blend};
+use super::space::Space;
 use crate::algebra::{Pattern, Sparse, Table};
 use crate::mesh::Embedding;
 
-/// How a face's own vertex order differs from the canonical one of a cell beside it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Turn(pub(super) u8);
-
-impl Turn {
-    /// For each vertex of the face as the cell numbers it, its number on the face.
-    pub fn vertices(self) -> [u32; 3] {
-        permutations(3)[usize::from(self.0)].map(|vertex| vertex as u32)
-    }
-}
-
-/// The embedding with its corners in canonical order, and the turn that leads back to the face's own.
-pub fn canonical(embedding: Embedding, dimension: usize) -> (Embedding, Turn) {
-    let corner = |vertex: usize| u32::from_be_bytes(embedding.corners[vertex]);
-    let descends = |order: &[usize; 3]| order[..dimension].is_sorted_by(|&a, &b| corner(a) > corner(b));
-    let turn = permutations(dimension).iter().position(descends).expect("a face's corners differ");
-    let corners = permutations(dimension)[turn].map(|vertex| embedding.corners[vertex]);
-    (Embedding { corners, ..embedding }, Turn(turn as u8))
-}
-
 /// One sub-face of one side. It lies in a single sub-element.
 #[derive(Debug)]
-pub struct Piece {
+pub struct SubFace {
     pub side: usize,
-    pub sub_face: usize,
+    /// Its number in the subdivision of the face.
+    pub index: usize,
     pub sub: usize,
     /// The facet of the macro-element that it lies in.
     pub facet: usize,
     /// Its share of the sub-element's facet: less than one on a hanging face.
     pub share: f64,
-    pub tables: Arc<PieceTables>,
+    pub tables: Arc<SubFaceTables>,
 }
 
-/// The sub-element's bases at the quadrature points of a piece.
+/// The sub-element's bases at the quadrature points of a sub-face.
 #[derive(Debug)]
-pub struct PieceTables {
+pub struct SubFaceTables {
     pub values: Table,
     pub orthonormal: Table,
-    /// The means of ψᵢ φⱼ and of ψᵢ μⱼ over the piece, which lift a jump into the sub-element.
+    /// The means of ψᵢ φⱼ and of ψᵢ μⱼ over the sub-face, which lift a jump into the sub-element.
     pub lifts: [Table; 2],
 }
 
@@ -60,52 +43,61 @@ pub struct PieceTables {
 pub struct Layout {
     pub sides: Vec<Embedding>,
     /// Sorted by sub-element.
-    pub pieces: Vec<Piece>,
-    /// The quadrature points of the pieces.
+    pub sub_faces: Vec<SubFace>,
+    /// The quadrature points of the sub-faces.
     pub surface: Sampling,
     pub patterns: [Arc<Pattern>; 4],
-    first_pieces: Vec<usize>,
-    /// A row for each sub-element: its nodes, then the trace unknowns of each of its pieces.
+    first_sub_faces: Vec<usize>,
+    /// A row for each sub-element: its nodes, then the trace unknowns of each of its sub-faces.
     unknowns: Vec<Vec<u32>>,
     /// For each sub-element, where the entries of its matrix go among the values.
     targets: Vec<Vec<u32>>,
 }
 
 impl Layout {
-    pub(super) fn new(element: &MacroElement, sides: &[Embedding]) -> Self {
-        let (cell, face) = (&element.cell, &element.face);
+    /// All but `sides` are the macro-element's fields of these names.
+    pub(super) fn new(
+        [cell, face]: [&Space; 2],
+        face_rule: &Rule,
+        to_nodal: &Table,
+        couplings: &Arc<Pattern>,
+        sides: &[Embedding],
+    ) -> Self {
         let mut tables = FxHashMap::default();
         let mut placed = Vec::new();
         for (side, embedding) in sides.iter().enumerate() {
             let face_corners = embedding.corners.map(|corner| corner.map(|halves| f64::from(halves) / 2.0));
             let hangs = embedding.corners.as_flattened().contains(&1);
             let share = if hangs { 0.5_f64.powi(face.dimension() as i32) } else { 1.0 };
-            for sub_face in 0..face.subs.len() {
-                let corners = face.sub_corners(sub_face).map(|corner| blend(&face_corners, corner));
+            for index in 0..face.subs.len() {
+                let corners = face.sub_corners(index).map(|corner| blend(&face_corners, corner));
                 let sub = cell.locate(just_inside(&corners[..cell.dimension()], embedding.facet.into()));
                 let halves: [[u8; 4]; 3] = from_fn(|k| match k < cell.dimension() {
                     true => cell.within(sub, corners[k]).map(|weight| (2.0 * weight).round() as u8),
                     false => [0; 4],
                 });
-                let tables = Arc::clone(tables.entry(halves).or_insert_with(|| PieceTables::new(element, halves)));
-                placed.push((Piece { side, sub_face, sub, facet: embedding.facet.into(), share, tables }, corners));
+                let tabulate = || SubFaceTables::new([cell, face], face_rule, to_nodal, halves);
+                let tables = Arc::clone(tables.entry(halves).or_insert_with(tabulate));
+                placed.push((SubFace { side, index, sub, facet: embedding.facet.into(), share, tables }, corners));
             }
         }
-        placed.sort_by_key(|(piece, _)| piece.sub);
-        let surface = Sampling::new(cell, &element.face_rule, placed.iter().map(|&(_, corners)| corners));
-        let pieces: Vec<_> = placed.into_iter().map(|(piece, _)| piece).collect();
+        placed.sort_by_key(|(sub_face, _)| sub_face.sub);
+        let surface = Sampling::new(cell, face_rule, placed.iter().map(|&(_, corners)| corners));
+        let sub_faces: Vec<_> = placed.into_iter().map(|(sub_face, _)| sub_face).collect();
 
         let mut unknowns: Vec<_> = (0..cell.subs.len()).map(|sub| cell.sub_nodes(sub).to_vec()).collect();
-        for piece in &pieces {
-            let first = (cell.size() + piece.side * face.size()) as u32;
-            unknowns[piece.sub].extend(face.sub_nodes(piece.sub_face).iter().map(|node| first + node));
+        for sub_face in &sub_faces {
+            let first = (cell.size() + sub_face.side * face.size()) as u32;
+            unknowns[sub_face.sub].extend(face.sub_nodes(sub_face.index).iter().map(|node| first + node));
         }
-        let patterns = patterns(element, &unknowns, sides.len() * face.size());
+        let patterns = patterns(cell, couplings, &unknowns, sides.len() * face.size());
         Self {
             sides: sides.to_vec(),
-            first_pieces: (0..=cell.subs.len()).map(|sub| pieces.partition_point(|piece| piece.sub < sub)).collect(),
+            first_sub_faces: (0..=cell.subs.len())
+                .map(|sub| sub_faces.partition_point(|sub_face| sub_face.sub < sub))
+                .collect(),
             targets: unknowns.iter().map(|unknowns| targets(&patterns, unknowns)).collect(),
-            pieces,
+            sub_faces,
             surface,
             patterns,
             unknowns,
@@ -122,13 +114,13 @@ impl Layout {
         self.patterns.iter().map(|pattern| pattern.entries()).sum()
     }
 
-    /// The numbers of a sub-element's pieces.
+    /// The numbers of a sub-element's sub-faces.
     #[inline(always)]
-    pub fn pieces_of(&self, sub: usize) -> Range<usize> {
-        self.first_pieces[sub]..self.first_pieces[sub + 1]
+    pub fn sub_faces_of(&self, sub: usize) -> Range<usize> {
+        self.first_sub_faces[sub]..self.first_sub_faces[sub + 1]
     }
 
-    /// The unknowns that a sub-element couples: its nodes, then the trace unknowns of each of its pieces.
+    /// The unknowns that a sub-element couples: its nodes, then the trace unknowns of each of its sub-faces.
     #[inline(always)]
     pub fn unknowns(&self, sub: usize) -> &[u32] {
         &self.unknowns[sub]
@@ -153,31 +145,36 @@ impl Layout {
     }
 }
 
-impl PieceTables {
-    fn new(element: &MacroElement, halves: [[u8; 4]; 3]) -> Arc<Self> {
+impl SubFaceTables {
+    fn new([cell, face]: [&Space; 2], face_rule: &Rule, to_nodal: &Table, halves: [[u8; 4]; 3]) -> Arc<Self> {
         let corners = halves.map(|corner| corner.map(|halves| f64::from(halves) / 2.0));
-        let points: Vec<_> = element.face_rule.points.iter().map(|&point| blend(&corners, point)).collect();
-        let values = element.cell.basis.tabulate(&points, &[]);
-        let orthonormal = Table::from_matrix((values.view() * element.to_nodal.view()).as_ref());
+        let points: Vec<_> = face_rule.points.iter().map(|&point| blend(&corners, point)).collect();
+        let values = cell.basis.tabulate(&points, &[]);
+        let orthonormal = Table::from_matrix((values.view() * to_nodal.view()).as_ref());
         let mut weighted = Table::default();
-        weighted.scale_rows(&orthonormal, |point| element.face_rule.weights[point]);
+        weighted.scale_rows(&orthonormal, |point| face_rule.weights[point]);
         let lift = |trial: &Table| Table::from_matrix((weighted.view().transpose() * trial.view()).as_ref());
-        Arc::new(Self { lifts: [lift(&values), lift(&element.face_values)], values, orthonormal })
+        Arc::new(Self {
+            lifts: [lift(&values), lift(&face.basis.tabulate(&face_rule.points, &[]))],
+            values,
+            orthonormal,
+        })
     }
 }
 
 /// A point a little off the centre of a simplex in a facet, towards the opposite vertex.
 fn just_inside(corners: &[Barycentric], facet: usize) -> Barycentric {
+    /// Far above round-off, and far below the size of a sub-element.
     const STEP: f64 = 1e-6;
     let centre = blend(corners, [1.0 / corners.len() as f64; 4]);
     from_fn(|i| if i == facet { STEP } else { (1.0 - STEP) * centre[i] })
 }
 
-fn patterns(element: &MacroElement, unknowns: &[Vec<u32>], trace_size: usize) -> [Arc<Pattern>; 4] {
-    let size = element.cell.size();
+fn patterns(cell: &Space, couplings: &Arc<Pattern>, unknowns: &[Vec<u32>], trace_size: usize) -> [Arc<Pattern>; 4] {
+    let size = cell.size();
     let [mut b, mut c, mut d] = [size, trace_size, trace_size].map(|rows| vec![Vec::new(); rows]);
     for unknowns in unknowns {
-        let (nodes, traces) = unknowns.split_at(element.cell.basis.size());
+        let (nodes, traces) = unknowns.split_at(cell.basis.size());
         let traces = || traces.iter().map(|trace| trace - size as u32);
         nodes.iter().for_each(|&node| b[node as usize].extend(traces()));
         for trace in traces() {
@@ -186,7 +183,7 @@ fn patterns(element: &MacroElement, unknowns: &[Vec<u32>], trace_size: usize) ->
         }
     }
     let [b, c, d] = [b, c, d].map(|rows| Arc::new(Pattern::from_rows(rows)));
-    [Arc::clone(&element.couplings), b, c, d]
+    [Arc::clone(couplings), b, c, d]
 }
 
 fn targets(patterns: &[Arc<Pattern>; 4], unknowns: &[u32]) -> Vec<u32> {

@@ -4,26 +4,21 @@
 //! which run along the path v₀ → v₁ → … of a simplex's vertices.
 
 mod basis;
+mod derivatives;
 mod dissection;
 mod layout;
+mod orientation;
 mod quadrature;
 mod reference;
+mod sampling;
+mod simplex;
 mod space;
 
-pub use layout::{Layout, Piece, Turn, canonical};
+pub use derivatives::{Derivatives, SECOND_DERIVATIVES};
+pub use layout::{Layout, SubFace};
+pub use orientation::{Orientation, canonical};
 pub use quadrature::Rule;
-pub use reference::{MacroElement, SECOND_DERIVATIVES, Sampling};
+pub use reference::MacroElement;
+pub use sampling::Sampling;
+pub use simplex::{Barycentric, blend, node_count};
 pub use space::Space;
-
-/// Barycentric coordinates.
-pub type Barycentric = [f64; 4];
-
-/// Nodes of degree `degree` on a simplex.
-pub fn node_count(dimension: usize, degree: usize) -> usize {
-    (1..=dimension).fold(1, |count, k| count * (degree + k) / k)
-}
-
-/// The point with these weights on the corners.
-pub fn blend(corners: &[Barycentric], weights: Barycentric) -> Barycentric {
-    std::array::from_fn(|i| corners.iter().zip(weights).map(|(corner, weight)| corner[i] * weight).sum())
-}

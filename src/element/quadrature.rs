@@ -2,7 +2,7 @@
 
 use quadraturerules::{Domain, QuadratureRule, single_integral_quadrature};
 
-use super::Barycentric;
+use super::simplex::Barycentric;
 
 /// Points with positive weights that sum to one.
 #[derive(Clone, Debug)]

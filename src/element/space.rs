@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::basis::{Basis, multi_indices};
 use super::dissection::dissect;
-use super::{Barycentric, blend};
+use super::simplex::{Barycentric, blend, permutations};
 use crate::algebra::Pattern;
 
 /// One of the m^d simplices. Its vertices walk from `corner` by a unit step along each of `axes` in turn, in the
@@ -30,13 +30,6 @@ pub struct Space {
     pub nodes: Vec<Barycentric>,
     sub_nodes: Vec<u32>,
     sub_numbers: FxHashMap<SubElement, usize>,
-}
-
-const ORDERS: [[usize; 3]; 6] = [[0, 1, 2], [1, 0, 2], [0, 2, 1], [2, 0, 1], [1, 2, 0], [2, 1, 0]];
-
-/// The orders of `count` things, at most three.
-pub(super) fn permutations(count: usize) -> &'static [[usize; 3]] {
-    &ORDERS[..(1..=count).product()]
 }
 
 impl SubElement {
@@ -144,13 +137,15 @@ impl Space {
 
     /// The sparse matrix that takes values at the nodes to values at these points.
     pub fn interpolation(&self, points: impl Iterator<Item = Barycentric>) -> (Pattern, Vec<f64>) {
+        /// Smaller values are round-off in a basis function that vanishes at the point.
+        const NEGLIGIBLE: f64 = 1e-13;
         let (subs, local): (Vec<_>, Vec<_>) =
             points.map(|point| (self.locate(point), self.within(self.locate(point), point))).unzip();
         let table = self.basis.tabulate(&local, &[]);
         let (mut pattern, mut values) = (Pattern::default(), Vec::new());
         for (i, sub) in subs.into_iter().enumerate() {
             let mut row: Vec<_> = self.sub_nodes(sub).iter().zip(table.values(i)).collect();
-            row.retain(|(_, value)| value.abs() > 1e-13);
+            row.retain(|(_, value)| value.abs() > NEGLIGIBLE);
             row.sort_by_key(|&(node, _)| node);
             pattern.push_row(row.iter().map(|&(&node, _)| node));
             values.extend(row.iter().map(|&(_, value)| value));
@@ -170,7 +165,7 @@ impl Space {
 
 #[cfg(test)]
 mod tests {
-    use super::super::node_count;
+    use super::super::simplex::node_count;
     use super::*;
 
     #[test]

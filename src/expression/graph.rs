@@ -73,7 +73,7 @@ impl Expr {
     }
 
     pub fn varies_in_space(&self) -> bool {
-        (0..3).any(|axis| self.uses(Variable::axis(axis)))
+        (0..3).any(|axis| self.uses(Variable::axis(axis))) || self.uses(Variable::U)
     }
 
     pub(super) fn kind(&self) -> &Kind {

@@ -21,7 +21,7 @@ pub use program::Program;
 pub use scope::{Definition, DefinitionError, Scope};
 pub use token::{SyntaxError, canonical, names};
 
-/// What an expression may depend on: position, time, and the outward normal on the boundary.
+/// What an expression may depend on: position, time, the outward normal on the boundary, and the solution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Variable {
     X,
@@ -31,10 +31,12 @@ pub enum Variable {
     Nx,
     Ny,
     Nz,
+    /// No formula of a case can name it.
+    U,
 }
 
 impl Variable {
-    pub const ALL: [Self; 7] = [Self::X, Self::Y, Self::Z, Self::T, Self::Nx, Self::Ny, Self::Nz];
+    pub const ALL: [Self; 8] = [Self::X, Self::Y, Self::Z, Self::T, Self::Nx, Self::Ny, Self::Nz, Self::U];
 
     fn is_coordinate(self) -> bool {
         matches!(self, Self::X | Self::Y | Self::Z)
@@ -42,7 +44,7 @@ impl Variable {
 
     /// How formulas write it.
     pub fn name(self) -> &'static str {
-        ["x", "y", "z", "t", "nx", "ny", "nz"][self as usize]
+        ["x", "y", "z", "t", "nx", "ny", "nz", "u"][self as usize]
     }
 
     /// The coordinate along `axis`, from 0.
@@ -59,6 +61,8 @@ pub struct Points<'a> {
     /// The outward normal; empty slices off the boundary.
     pub normal: [&'a [f64]; 3],
     pub time: f64,
+    /// The solution; empty where it is zero.
+    pub u: &'a [f64],
 }
 
 impl<'a> Points<'a> {
@@ -69,12 +73,12 @@ impl<'a> Points<'a> {
 
     fn slice(&self, range: Range<usize>) -> Self {
         let cut = |values: &'a [f64]| if values.is_empty() { values } else { &values[range.clone()] };
-        Self { x: self.x.map(cut), normal: self.normal.map(cut), time: self.time }
+        Self { x: self.x.map(cut), normal: self.normal.map(cut), time: self.time, u: cut(self.u) }
     }
 
     /// The variable at each point, or `None` for time, which all points share.
     fn values(&self, variable: Variable) -> Option<&'a [f64]> {
         let ([x, y, z], [nx, ny, nz]) = (self.x, self.normal);
-        [Some(x), Some(y), Some(z), None, Some(nx), Some(ny), Some(nz)][variable as usize]
+        [Some(x), Some(y), Some(z), None, Some(nx), Some(ny), Some(nz), Some(self.u)][variable as usize]
     }
 }

@@ -101,7 +101,7 @@ impl pulp::WithSimd for Pass<'_> {
                 Instruction::Constant { bits } => out.fill(f64::from_bits(bits)),
                 Instruction::Variable(variable) => match batch.values(variable) {
                     None => out.fill(batch.time),
-                    Some([]) => out.fill(f64::NAN),
+                    Some([]) => out.fill(if variable == Variable::U { 0.0 } else { f64::NAN }),
                     Some(values) => out[..count].copy_from_slice(values),
                 },
                 Instruction::External { index, component } => {

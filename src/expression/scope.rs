@@ -27,9 +27,10 @@ pub struct Scope(BTreeMap<String, Expr>);
 impl Default for Scope {
     /// The built-in names alone.
     fn default() -> Self {
-        let variables = Variable::ALL.map(|variable| (variable.name(), Expr::variable(variable)));
+        let named = Variable::ALL.into_iter().filter(|&variable| variable != Variable::U);
+        let variables = named.map(|variable| (variable.name(), Expr::variable(variable)));
         let constants = ["pi", "π"].map(|name| (name, Expr::constant(PI)));
-        Self(variables.into_iter().chain(constants).map(|(name, value)| (name.to_owned(), value)).collect())
+        Self(variables.chain(constants).map(|(name, value)| (name.to_owned(), value)).collect())
     }
 }
 

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use super::geometry::{dot, scaled};
+use super::cell::{Cell, State};
 use super::load::Projector;
-use super::medium::Cell;
-use super::operator::{LocalOperator, Matrix};
-use super::sampler::{Sampler, Sites};
+use super::sampler::{Points, Sampler};
 use crate::Result;
-use crate::algebra::{LANES, Pack, Pattern, Table, flat};
+use crate::algebra::{LANES, Matrix, Pack, Pattern, Table, flat};
 use crate::case::{Condition, Form, Problem};
 use crate::element::MacroElement;
+use crate::solver::LocalOperator;
+
+/// Below this share of |a|, a·n is the round-off of a flow along the face, and must not cost the face a matrix.
+const TANGENTIAL: f64 = 1e-14;
 
 /// What a condition gives on one face, numbered as the face's cell numbers it.
 #[derive(Default)]
@@ -21,24 +23,47 @@ pub struct BoundaryData {
     pub weights: Vec<f64>,
     /// The values of the terms in (a·n) û and h û; empty if the condition has none.
     pub matrix: Vec<f64>,
-    /// Whether the condition ties u to a level.
-    pub anchors: bool,
-    /// Under a flux condition: ∫ |a|, ∫ |a·n|, and the part of the latter that the condition does not suit. That is what
-    /// leaves under a total flux, and what enters under any other with too little transfer to hold it.
+    /// Whether the condition keeps a constant from being added to u.
+    pub fixes_constant: bool,
+    /// Under a flux condition: ∫ |a|, ∫ |a·n|, and the part of the latter that the condition does not suit. That is
+    /// what leaves under a total flux, and what enters under any other with too little transfer to hold it.
     pub speed: f64,
     pub crossing: f64,
     pub misdirected: f64,
 }
 
+/// A flux condition at one point, as the equation ⟨−F + `matrix` û, μ⟩ = ⟨`load`, μ⟩.
+struct FluxCondition {
+    matrix: f64,
+    load: f64,
+    /// The integrand of [`BoundaryData::misdirected`].
+    misdirected: f64,
+}
+
+/// F = g.
+fn total_flux(g: f64, normal_velocity: f64) -> FluxCondition {
+    FluxCondition { matrix: 0.0, load: -g, misdirected: normal_velocity.max(0.0) }
+}
+
+/// F − (a·n) û = g.
+fn diffusive_flux(g: f64, normal_velocity: f64) -> FluxCondition {
+    FluxCondition { matrix: normal_velocity, load: -g, misdirected: (-normal_velocity).max(0.0) }
+}
+
+/// F − (a·n) û = h (û − u∞). The energy estimate holds where h + a·n/2 ≥ 0.
+fn transfer(h: f64, ambient: f64, normal_velocity: f64) -> FluxCondition {
+    FluxCondition { matrix: normal_velocity + h, load: h * ambient, misdirected: (-normal_velocity - 2.0 * h).max(0.0) }
+}
+
 /// One actor's workspace.
-pub struct Walls<'a> {
+pub struct BoundaryTerms<'a> {
     problem: &'a Problem,
     element: &'a MacroElement,
     conditions: Vec<Sampler>,
     velocities: Vec<Sampler>,
     projector: Projector,
     couplings: Arc<Pattern>,
-    sites: Sites,
+    points: Points,
     /// The quadrature weights, measure included, and the sub-faces that they belong to.
     weights: Vec<Pack>,
     sub_faces: Vec<usize>,
@@ -46,18 +71,15 @@ pub struct Walls<'a> {
     velocity: Table,
 }
 
-impl<'a> Walls<'a> {
+impl<'a> BoundaryTerms<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
         let dimension = element.dimension();
-        let conditions = problem.case.boundaries.iter().map(|boundary| match &boundary.condition {
-            Condition::Value(g) | Condition::TotalFlux(g) | Condition::DiffusiveFlux(g) => {
-                Sampler::new(dimension, &[g], &[])
-            }
-            Condition::Transfer { coefficient, ambient } => Sampler::new(dimension, &[coefficient, ambient], &[]),
+        let conditions = problem.case.boundaries.iter().map(|boundary| {
+            Sampler::new(dimension, &Vec::from_iter(boundary.condition.data().into_iter().map(|(_, datum)| datum)), &[])
         });
         let velocities =
             problem.materials.iter().map(|material| Sampler::new(dimension, &material.velocity.each_ref(), &[]));
-        let (sites, weights, sub_faces, samples, velocity) = Default::default();
+        let (points, weights, sub_faces, samples, velocity) = Default::default();
         Self {
             conditions: conditions.collect(),
             velocities: velocities.collect(),
@@ -65,7 +87,7 @@ impl<'a> Walls<'a> {
             couplings: Arc::new(element.face.couplings()),
             problem,
             element,
-            sites,
+            points,
             weights,
             sub_faces,
             samples,
@@ -74,96 +96,89 @@ impl<'a> Walls<'a> {
     }
 
     /// The condition of boundary entry `entry` on one side of a cell.
-    pub fn evaluate(&mut self, cell: Cell, side: usize, entry: usize, time: f64) -> Result<BoundaryData> {
-        self.place(cell, side);
-        self.conditions[entry].sample(&self.sites, time, &mut self.samples)?;
-        let condition = &self.problem.case.boundaries[entry].condition;
-        if !matches!(condition, Condition::Value(_)) {
-            self.velocities[cell.material()].sample(&self.sites, time, &mut self.velocity)?;
-        }
-        let (weights, given) = (flat(&self.weights), self.samples.values(0));
-        let across =
-            |point: usize| (0..3).map(|c| self.velocity[(c, point)] * flat(&self.sites.normal[c])[point]).sum::<f64>();
-        let speed = |point: usize| self.velocity.column(point).map(|a| a * a).sum::<f64>().sqrt();
-        // Flow along a wall leaves round-off in a·n, which must not cost the face a matrix.
-        let leak = |point: usize| if across(point).abs() > 1e-14 * speed(point) { across(point) } else { 0.0 };
-
-        // The conservative form's cells have (a·n) û in their flux, and the advective form's do not.
-        let included = f64::from(self.problem.case.form == Form::Conservative);
-        let mut data = BoundaryData { weights: self.moments(|point| weights[point]), ..BoundaryData::default() };
-        let integral = |value: &dyn Fn(usize) -> f64| {
-            weights.iter().enumerate().map(|(point, weight)| weight * value(point)).sum()
-        };
-        if !matches!(condition, Condition::Value(_)) {
-            (data.speed, data.crossing) = (integral(&speed), integral(&|point| across(point).abs()));
-        }
-        match condition {
-            Condition::Value(_) => {
-                let reference = flat(&cell.layout.surface.weights);
-                data.values = self.moments(|point| reference[point % reference.len()] * given[point]);
-                self.projector.solve(&mut data.values, &mut self.velocity);
-                data.anchors = true;
-            }
-            Condition::TotalFlux(_) => {
-                data.values = self.moments(|point| -weights[point] * given[point]);
-                data.matrix = self.mass(|point| weights[point] * (included - 1.0) * leak(point));
-                data.misdirected = integral(&|point| across(point).max(0.0));
-            }
-            Condition::DiffusiveFlux(_) => {
-                data.values = self.moments(|point| -weights[point] * given[point]);
-                data.matrix = self.mass(|point| weights[point] * included * leak(point));
-                data.misdirected = integral(&|point| (-across(point)).max(0.0));
-            }
+    pub fn evaluate(&mut self, cell: Cell, side: usize, entry: usize, state: State) -> Result<BoundaryData> {
+        self.place(cell, side, state);
+        self.conditions[entry].sample(&self.points, state.time, &mut self.samples)?;
+        let mut data =
+            BoundaryData { weights: self.moments(|point| flat(&self.weights)[point]), ..BoundaryData::default() };
+        let condition: fn(&Table, usize, f64) -> FluxCondition = match &self.problem.case.boundaries[entry].condition {
+            Condition::Value(_) => return Ok(BoundaryData { values: self.value(cell), fixes_constant: true, ..data }),
+            Condition::TotalFlux(_) => |given, point, a_n| total_flux(given[(0, point)], a_n),
+            Condition::DiffusiveFlux(_) => |given, point, a_n| diffusive_flux(given[(0, point)], a_n),
             Condition::Transfer { coefficient, .. } => {
-                if let Some(point) = given.iter().position(|&h| h < 0.0) {
-                    let place = self.sites.describe(point, self.element.dimension());
+                if let Some(point) = self.samples.values(0).iter().position(|&h| h < 0.0) {
+                    let place = self.points.describe(point, self.element.dimension());
                     return Err(coefficient.error(format_args!("it is negative at {place}. Make it zero or more")));
                 }
-                data.values = self.moments(|point| weights[point] * given[point] * self.samples[(1, point)]);
-                data.matrix = self.mass(|point| weights[point] * (included * leak(point) + given[point]));
-                data.misdirected = integral(&|point| (-across(point) - 2.0 * given[point]).max(0.0));
-                data.anchors = given.iter().any(|&h| h > 0.0);
+                data.fixes_constant = self.samples.values(0).iter().any(|&h| h > 0.0);
+                |given, point, a_n| transfer(given[(0, point)], given[(1, point)], a_n)
             }
+        };
+        self.velocities[cell.material()].sample(&self.points, state.time, &mut self.velocity)?;
+        let (mut loads, mut factors) = (Vec::new(), Vec::new());
+        for (point, &weight) in flat(&self.weights).iter().enumerate() {
+            let speed = self.velocity.column(point).map(|a| a * a).sum::<f64>().sqrt();
+            let a_n: f64 = self.velocity.column(point).zip(&self.points.normal).map(|(a, n)| a * flat(n)[point]).sum();
+            let a_n = if a_n.abs() > TANGENTIAL * speed { a_n } else { 0.0 };
+            let FluxCondition { matrix, load, misdirected } = condition(&self.samples, point, a_n);
+            // In the advective form, the cell's rows leave (a·n) û out of F.
+            factors.push(weight * if self.problem.case.form == Form::Advective { matrix - a_n } else { matrix });
+            loads.push(weight * load);
+            data.speed += weight * speed;
+            data.crossing += weight * a_n.abs();
+            data.misdirected += weight * misdirected;
         }
-        Ok(data)
+        Ok(BoundaryData {
+            values: self.moments(|point| loads[point]),
+            matrix: self.mass(|point| factors[point]),
+            ..data
+        })
+    }
+
+    /// û is the L2 projection of g, in the reference measure.
+    fn value(&mut self, cell: Cell) -> Vec<f64> {
+        let weights = flat(&cell.layout.surface.weights);
+        let mut values = self.moments(|point| weights[point % weights.len()] * self.samples[(0, point)]);
+        self.projector.solve(&mut values);
+        values
     }
 
     /// The operator of a face from [`BoundaryData::matrix`].
     pub fn operator(&self, matrix: &[f64]) -> LocalOperator {
-        LocalOperator::of_face(Matrix::Sparse(Arc::clone(&self.couplings), matrix.to_vec()))
+        LocalOperator::without_interior(Matrix::Sparse(Arc::clone(&self.couplings), matrix.to_vec()))
     }
 
-    fn place(&mut self, cell: Cell, side: usize) {
+    fn place(&mut self, cell: Cell, side: usize, state: State) {
         let (mapping, surface) = (cell.mapping(self.element), &cell.layout.surface);
         let packs = surface.weights.len();
-        self.sites.clear();
+        self.points.clear();
         self.weights.clear();
         self.sub_faces.clear();
-        for (number, piece) in cell.layout.pieces.iter().enumerate().filter(|(_, piece)| piece.side == side) {
-            self.sub_faces.push(piece.sub_face);
-            mapping.place(surface, number * packs..(number + 1) * packs, &mut self.sites.x);
+        for (number, sub_face) in cell.layout.sub_faces.iter().enumerate().filter(|(_, sub_face)| sub_face.side == side)
+        {
+            self.sub_faces.push(sub_face.index);
+            self.points.add_sub_faces(self.element, &mapping, cell.layout, number..number + 1, state.u);
             for (k, &weight) in surface.weights.iter().enumerate() {
-                let normal = mapping.area_normal(&mapping.metric(surface, number * packs + k), piece.facet);
-                let area = dot(&normal, &normal).sqrt();
+                let (area, normal) =
+                    mapping.area_and_normal(&mapping.metric(surface, number * packs + k), sub_face.facet);
                 self.weights.push(weight * area);
-                let unit = scaled(&normal, Pack::splat(1.0) / area);
-                self.sites.normal.iter_mut().zip(unit).for_each(|(normals, component)| normals.push(component));
+                self.points.normal.iter_mut().zip(normal).for_each(|(normals, component)| normals.push(component));
             }
         }
     }
 
     /// Each quadrature point's number, the nodes of its sub-face, and their basis functions there.
-    fn points(&self) -> impl Iterator<Item = (usize, &[u32], &[f64])> {
+    fn each_point(&self) -> impl Iterator<Item = (usize, &[u32], &[f64])> {
         let MacroElement { face, face_values, .. } = self.element;
         let padded = face_values.rows().next_multiple_of(LANES);
-        self.sub_faces.iter().enumerate().flat_map(move |(piece, &sub_face)| {
-            (0..face_values.rows()).map(move |k| (piece * padded + k, face.sub_nodes(sub_face), face_values.values(k)))
+        self.sub_faces.iter().enumerate().flat_map(move |(k, &sub_face)| {
+            (0..face_values.rows()).map(move |i| (k * padded + i, face.sub_nodes(sub_face), face_values.values(i)))
         })
     }
 
     fn moments(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut moments = vec![0.0; self.element.face.size()];
-        for (point, nodes, values) in self.points() {
+        for (point, nodes, values) in self.each_point() {
             let weight = weight(point);
             nodes.iter().zip(values).for_each(|(&node, value)| moments[node as usize] += weight * value);
         }
@@ -173,7 +188,7 @@ impl<'a> Walls<'a> {
     /// Empty if every weight is zero.
     fn mass(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut mass = Vec::new();
-        for (point, nodes, values) in self.points() {
+        for (point, nodes, values) in self.each_point() {
             let weight = weight(point);
             if weight != 0.0 {
                 mass.resize(self.couplings.entries(), 0.0);

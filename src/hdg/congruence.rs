@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use super::medium::operator_coefficients;
+use super::coefficients::operator_coefficients;
 use crate::case::{Condition, Problem};
 use crate::expression::Variable;
 use crate::mesh::{CellId, Mesh};
@@ -26,13 +26,13 @@ impl Signature {
         Self::Values { unit: unit.to_bits(), values: values.iter().map(|value| quantise(*value, unit)).collect() }
     }
 
-    /// A number that is the same on every rank and exact as an `f64`.
-    pub fn digest(&self) -> f64 {
-        (BuildHasherDefault::<DefaultHasher>::default().hash_one(self) >> 11) as f64
+    /// A hash that is the same on every rank.
+    pub fn digest(&self) -> u64 {
+        BuildHasherDefault::<DefaultHasher>::default().hash_one(self)
     }
 }
 
-/// A power of two. The odd factor keeps round sizes away from the edge between two units.
+/// A power of two. The factor 1.37 is arbitrary: it keeps round sizes away from the step between two powers.
 fn unit_for(values: &[f64]) -> f64 {
     let size = values.iter().fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs())) * 1.37;
     f64::from_bits(size.to_bits() & f64::INFINITY.to_bits()) * RESOLUTION

@@ -1,10 +1,10 @@
 //! The paper's flux, which is continuous within a macro-element and so cannot be eliminated sub-element by sub-element.
 
+use super::coefficients::Coefficients;
 use super::diffusion::{Diffusion, tensor_row};
-use super::medium::Medium;
-use super::operator::{Interior, Matrix};
-use crate::algebra::{Factors, LANES, PANEL_COLUMNS, Singular, SolveScratch, Sparse, Table, dispatch};
+use crate::algebra::{Factors, LANES, Matrix, PANEL_COLUMNS, Singular, SolveScratch, Sparse, Table, dispatch};
 use crate::element::Layout;
+use crate::solver::LocalOperator;
 
 /// One entry of κ, as a map from a component of q to the moments of a component of σ.
 enum Conduction {
@@ -23,21 +23,22 @@ pub(super) struct ContinuousFlux<'a> {
 }
 
 impl<'a> ContinuousFlux<'a> {
-    pub fn new(medium: &Medium, layout: &'a Layout, diffusion: &mut Diffusion) -> Self {
-        let (element, dimension) = (medium.element, medium.element.dimension());
-        let (values, size, packs) = (&element.derivatives[0], element.cell.basis.size(), element.volume.weights.len());
+    pub fn new(coefficients: &Coefficients, layout: &'a Layout, diffusion: &mut Diffusion) -> Self {
+        let (element, dimension) = (coefficients.element, coefficients.element.dimension());
+        let (values, size, packs) = (&element.shape.value, element.cell.basis.size(), element.volume.weights.len());
         let mut gradients = vec![[vec![0.0; layout.entries()], vec![0.0; layout.entries()]]; dimension];
         let mut mass = vec![0.0; element.couplings.entries()];
         let pairs = (0..dimension).flat_map(|i| (0..dimension).map(move |j| [i, j]));
-        let entry = |[i, j]: [usize; 2]| match medium.traits.uniform_diffusivity {
-            true => ([i, j], Conduction::Uniform(tensor_row(medium, 0, i)[j].0[0])),
+        let entry = |[i, j]: [usize; 2]| match coefficients.properties.uniform_diffusivity {
+            true => ([i, j], Conduction::Uniform(tensor_row(coefficients, 0, i)[j].0[0])),
             false => ([i, j], Conduction::Varying(vec![0.0; element.couplings.entries()])),
         };
-        let mut conduction: Vec<_> = pairs.filter(|[i, j]| i == j || !medium.traits.isotropic).map(entry).collect();
+        let mut conduction: Vec<_> =
+            pairs.filter(|[i, j]| i == j || !coefficients.properties.isotropic).map(entry).collect();
 
         let (mut matrix, mut weighted) = (Table::default(), Table::default());
         for sub in 0..element.cell.subs.len() {
-            diffusion.enter(medium, layout, sub);
+            diffusion.compute_gradient(coefficients, layout, sub);
             for ([gradient, transposed], moments) in gradients.iter_mut().zip(&diffusion.gradient) {
                 matrix.reset(size, moments.columns());
                 matrix.add_product(1.0, &element.to_nodal_moments, moments);
@@ -53,7 +54,10 @@ impl<'a> ContinuousFlux<'a> {
             add_mass(&|_| 1.0, &mut mass);
             for ([i, j], entry) in &mut conduction {
                 if let Conduction::Varying(target) = entry {
-                    add_mass(&|point| tensor_row(medium, sub * packs + point / LANES, *i)[*j].0[point % LANES], target);
+                    add_mass(
+                        &|point| tensor_row(coefficients, sub * packs + point / LANES, *i)[*j].0[point % LANES],
+                        target,
+                    );
                 }
             }
         }
@@ -62,7 +66,7 @@ impl<'a> ContinuousFlux<'a> {
     }
 
     /// q and σ at the nodes, from panels of u and û.
-    pub fn resolve(&self, u: &Table, trace: &Table) -> [Vec<Table>; 2] {
+    pub fn compute_flux(&self, u: &Table, trace: &Table) -> [Vec<Table>; 2] {
         let (size, scratch) = (self.layout.patterns[0].rows(), &mut SolveScratch::default());
         let mut q = vec![Table::zeros(size, u.columns()); self.gradients.len()];
         let mut flux = q.clone();
@@ -85,7 +89,7 @@ impl<'a> ContinuousFlux<'a> {
     }
 
     /// Adds Gᵀσ to the other terms, which makes all four blocks dense.
-    pub fn eliminate(&self, others: &[f64]) -> Result<(Interior, Matrix), Singular> {
+    pub fn eliminate_flux(&self, others: &[f64]) -> Result<LocalOperator, Singular> {
         let sizes = [self.layout.patterns[0].rows(), self.layout.trace_size()];
         let others = self.layout.blocks(others);
         let mut blocks: [Table; 4] = std::array::from_fn(|k| Table::zeros(sizes[k / 2], sizes[k % 2]));
@@ -94,7 +98,7 @@ impl<'a> ContinuousFlux<'a> {
                 let columns = PANEL_COLUMNS.min(size - first);
                 let mut units = sizes.map(|rows| Table::zeros(rows, columns));
                 (0..columns).for_each(|j| units[part][(first + j, j)] = 1.0);
-                let [_, flux] = self.resolve(&units[0], &units[1]);
+                let [_, flux] = self.compute_flux(&units[0], &units[1]);
                 for (block, rows) in [(0, sizes[0]), (2, sizes[1])] {
                     let mut sum = Table::zeros(rows, columns);
                     others[block + part].add_columns(1.0, first..first + columns, &mut sum);
@@ -106,14 +110,11 @@ impl<'a> ContinuousFlux<'a> {
             }
         }
         let [a, b, c, d] = blocks;
-        Ok((
-            Interior { factors: Factors::dense(a.view())?, b: Matrix::Dense(b), c: Matrix::Dense(c) },
-            Matrix::Dense(d),
-        ))
+        Ok(LocalOperator::new(Factors::dense(a.view())?, Matrix::Dense(b), Matrix::Dense(c), Matrix::Dense(d)))
     }
 
     /// Keeps q among the unknowns, and σ too where κ varies, so that all four blocks stay sparse.
-    pub fn keep(&self, others: &[f64]) -> Result<(Interior, Matrix), Singular> {
+    pub fn keep_flux(&self, others: &[f64]) -> Result<LocalOperator, Singular> {
         let (size, dimension) = (self.layout.patterns[0].rows(), self.gradients.len());
         let (q, flux) = (|c: usize| (1 + c) * size, |c: usize| (1 + dimension + c) * size);
         let unknowns = if self.varies() { flux(dimension) } else { q(dimension) };
@@ -145,7 +146,7 @@ impl<'a> ContinuousFlux<'a> {
         }
         let ([a, b, c, d], traces) = (blocks, self.layout.trace_size());
         let (b, c) = (Matrix::from_triplets(unknowns, b), Matrix::from_triplets(traces, c));
-        Ok((Interior { factors: Factors::pivoted(unknowns, a.into_iter())?, b, c }, Matrix::from_triplets(traces, d)))
+        Ok(LocalOperator::new(Factors::pivoted(unknowns, a.into_iter())?, b, c, Matrix::from_triplets(traces, d)))
     }
 
     fn varies(&self) -> bool {

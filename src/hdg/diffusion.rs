@@ -3,11 +3,10 @@
 //! G U holds the moments −(∇u, ψ) + ⟨u − û, ψ n⟩. Then q = M⁻¹ G U, σ is the projection of κq, and the diffusive part
 //! of the sub-element's matrix is Gᵀ σ.
 
+use super::coefficients::Coefficients;
 use super::geometry::{Mapping, apply};
-use super::medium::Medium;
-use super::transport::combine;
 use crate::algebra::{LANES, Pack, Table, dispatch, flat, invert_in_place};
-use crate::element::{Layout, MacroElement};
+use crate::element::{Derivatives, Layout, MacroElement};
 
 /// Workspace for the diffusive terms. Each array has a table for each direction of space.
 #[derive(Default)]
@@ -21,15 +20,19 @@ pub(super) struct Diffusion {
     weights: Vec<Pack>,
     /// Only kept on curved cells; elsewhere M is the measure times the identity.
     inverse_mass: Table,
-    at_points: [Table; 3],
-    scratch: Table,
+    q_at_points: [Table; 3],
+    /// (κq, ψ), for one direction.
+    flux_moments: Table,
+    /// A table at the points, times the factors of a quadrature product.
+    weighted: Table,
     jump: Table,
 }
 
-/// The table of u − û on one piece of a sub-element.
-pub(super) fn tabulate_jump(element: &MacroElement, layout: &Layout, piece: usize, jump: &mut Table) {
-    let (sub, values, traces) = (layout.pieces[piece].sub, &layout.pieces[piece].tables.values, &element.face_values);
-    let first = first_trace_column(element, layout, piece);
+/// The table of u − û on one sub-face of a sub-element.
+pub(super) fn tabulate_jump(element: &MacroElement, layout: &Layout, sub_face: usize, jump: &mut Table) {
+    let (sub, values, traces) =
+        (layout.sub_faces[sub_face].sub, &layout.sub_faces[sub_face].tables.values, &element.face_values);
+    let first = first_trace_column(element, layout, sub_face);
     jump.reset(values.rows(), layout.unknowns(sub).len());
     for point in 0..values.rows() {
         jump.row_mut(point)[..values.width()].copy_from_slice(values.row(point));
@@ -40,24 +43,24 @@ pub(super) fn tabulate_jump(element: &MacroElement, layout: &Layout, piece: usiz
 }
 
 #[inline(always)]
-fn first_trace_column(element: &MacroElement, layout: &Layout, piece: usize) -> usize {
-    let earlier = piece - layout.pieces_of(layout.pieces[piece].sub).start;
+fn first_trace_column(element: &MacroElement, layout: &Layout, sub_face: usize) -> usize {
+    let earlier = sub_face - layout.sub_faces_of(layout.sub_faces[sub_face].sub).start;
     element.cell.basis.size() + earlier * element.face.basis.size()
 }
 
 impl Diffusion {
     /// Computes G and M of a sub-element.
-    pub fn enter(&mut self, medium: &Medium, layout: &Layout, sub: usize) {
-        let volume = &medium.element.volume;
+    pub fn compute_gradient(&mut self, coefficients: &Coefficients, layout: &Layout, sub: usize) {
+        let volume = &coefficients.element.volume;
         let packs = volume.weights.len();
         self.weights.clear();
         dispatch!(|_simd| for (k, &weight) in volume.weights.iter().enumerate() {
-            self.weights.push(weight * medium.mapping.metric(volume, sub * packs + k).volume);
+            self.weights.push(weight * coefficients.mapping.metric(volume, sub * packs + k).volume);
         });
-        if medium.mapping.is_straight() {
-            self.combine_reference_matrices(medium.element, &medium.mapping, layout, sub);
+        if coefficients.mapping.is_straight() {
+            self.combine_reference_matrices(coefficients.element, &coefficients.mapping, layout, sub);
         } else {
-            self.integrate(medium, layout, sub);
+            self.integrate(coefficients, layout, sub);
         }
     }
 
@@ -80,10 +83,10 @@ impl Diffusion {
             for (reference, axis) in element.gradients.iter().zip(axes) {
                 gradient.add_scaled(simd, -metric.volume.0[0] * metric.gradients[axis][c].0[0], reference);
             }
-            for number in layout.pieces_of(sub) {
-                let piece = &layout.pieces[number];
-                let normal = piece.share * mapping.area_normal(metric, piece.facet)[c].0[0];
-                let ([of_u, of_trace], first) = (&piece.tables.lifts, first_trace_column(element, layout, number));
+            for number in layout.sub_faces_of(sub) {
+                let sub_face = &layout.sub_faces[number];
+                let normal = sub_face.share * mapping.area_normal(metric, sub_face.facet)[c].0[0];
+                let ([of_u, of_trace], first) = (&sub_face.tables.lifts, first_trace_column(element, layout, number));
                 gradient.add_scaled(simd, normal, of_u);
                 for i in 0..of_trace.rows() {
                     for (entry, lift) in gradient.values_mut(i)[first..].iter_mut().zip(of_trace.values(i)) {
@@ -94,48 +97,48 @@ impl Diffusion {
         });
     }
 
-    fn integrate(&mut self, medium: &Medium, layout: &Layout, sub: usize) {
-        let (element, mapping, surface) = (medium.element, &medium.mapping, &layout.surface);
+    fn integrate(&mut self, coefficients: &Coefficients, layout: &Layout, sub: usize) {
+        let (element, mapping, surface) = (coefficients.element, &coefficients.mapping, &layout.surface);
         let (axes, packs) = (element.cell.subs[sub].axes, self.weights.len());
         let mut metrics = Vec::with_capacity(packs);
         dispatch!(|_simd| for k in 0..packs {
             metrics.push(mapping.metric(&element.volume, sub * packs + k).along(axes));
         });
-        let mut factors = vec![[Pack::ZERO; 10]; packs];
+        let mut factors = vec![Derivatives::default(); packs];
         for (c, gradient) in self.gradient[..element.dimension()].iter_mut().enumerate() {
             for ((factors, metric), &weight) in factors.iter_mut().zip(&metrics).zip(&self.weights) {
-                (0..3).for_each(|i| factors[i] = weight * metric[i][c]);
+                (0..3).for_each(|i| factors.gradient[i] = weight * metric[i][c]);
             }
-            dispatch!(|simd| combine::<_, 3>(simd, &element.derivatives[1..], &factors, &mut self.scratch));
+            dispatch!(|simd| element.shape.apply(simd, 1..=1, |k| &factors[k], &mut self.weighted));
             gradient.reset(element.cell.basis.size(), layout.unknowns(sub).len());
-            gradient.add_transposed_product(-1.0, &element.orthonormal, &self.scratch);
+            gradient.add_transposed_product(-1.0, &element.orthonormal, &self.weighted);
         }
-        for number in layout.pieces_of(sub) {
-            let (piece, packs) = (&layout.pieces[number], surface.weights.len());
-            let normal = |k| mapping.area_normal(&mapping.metric(surface, number * packs + k), piece.facet);
+        for number in layout.sub_faces_of(sub) {
+            let (sub_face, packs) = (&layout.sub_faces[number], surface.weights.len());
+            let normal = |k| mapping.area_normal(&mapping.metric(surface, number * packs + k), sub_face.facet);
             let normals: Vec<_> = (0..packs).map(normal).collect();
             tabulate_jump(element, layout, number, &mut self.jump);
             for (c, gradient) in self.gradient[..element.dimension()].iter_mut().enumerate() {
                 let weight = |point: usize| flat(&surface.weights)[point] * normals[point / LANES][c].0[point % LANES];
-                self.scratch.scale_rows(&piece.tables.orthonormal, weight);
-                gradient.add_transposed_product(piece.share, &self.scratch, &self.jump);
+                self.weighted.scale_rows(&sub_face.tables.orthonormal, weight);
+                gradient.add_transposed_product(sub_face.share, &self.weighted, &self.jump);
             }
         }
-        self.scratch.scale_rows(&element.orthonormal, |point| flat(&self.weights)[point]);
+        self.weighted.scale_rows(&element.orthonormal, |point| flat(&self.weights)[point]);
         self.inverse_mass.reset(element.cell.basis.size(), element.cell.basis.size());
-        self.inverse_mass.add_transposed_product(1.0, &self.scratch, &element.orthonormal);
+        self.inverse_mass.add_transposed_product(1.0, &self.weighted, &element.orthonormal);
         invert_in_place(&mut self.inverse_mass).expect("cells are not flat");
     }
 
     /// Computes q and σ from moments such as G U; from G itself if none are given.
-    pub fn resolve(&mut self, medium: &Medium, sub: usize, moments: Option<&[Table; 3]>) {
-        let Self { gradient, q, flux, weights, inverse_mass, at_points, scratch, jump } = self;
-        let (element, dimension) = (medium.element, medium.element.dimension());
+    pub fn compute_flux(&mut self, coefficients: &Coefficients, sub: usize, moments: Option<&[Table; 3]>) {
+        let Self { gradient, q, flux, weights, inverse_mass, q_at_points, flux_moments, weighted, .. } = self;
+        let (element, dimension) = (coefficients.element, coefficients.element.dimension());
         let (moments, first_pack) = (moments.unwrap_or(gradient), sub * weights.len());
         let (rows, columns) = (moments[0].rows(), moments[0].columns());
         let divide_by_mass = |moments: &Table, out: &mut Table| {
-            if medium.mapping.is_straight() {
-                let inverse = medium.mapping.straight.volume.0[0].recip();
+            if coefficients.mapping.is_straight() {
+                let inverse = coefficients.mapping.straight.volume.0[0].recip();
                 dispatch!(|_simd| out.scale_rows(moments, |_| inverse));
             } else {
                 out.reset(rows, columns);
@@ -143,11 +146,11 @@ impl Diffusion {
             }
         };
         (0..dimension).for_each(|c| divide_by_mass(&moments[c], &mut q[c]));
-        let coupled = |c: usize| if medium.traits.isotropic { c..c + 1 } else { 0..dimension };
+        let coupled = |c: usize| if coefficients.properties.isotropic { c..c + 1 } else { 0..dimension };
 
-        if medium.traits.uniform_diffusivity {
+        if coefficients.properties.uniform_diffusivity {
             return dispatch!(|simd| for (c, flux) in flux[..dimension].iter_mut().enumerate() {
-                let row = tensor_row(medium, first_pack, c);
+                let row = tensor_row(coefficients, first_pack, c);
                 flux.reset(rows, columns);
                 for other in coupled(c) {
                     flux.add_scaled(simd, row[other].0[0], &q[other]);
@@ -155,40 +158,32 @@ impl Diffusion {
             });
         }
         for c in 0..dimension {
-            at_points[c].reset(element.orthonormal.rows(), columns);
-            at_points[c].add_product(1.0, &element.orthonormal, &q[c]);
+            q_at_points[c].reset(element.orthonormal.rows(), columns);
+            q_at_points[c].add_product(1.0, &element.orthonormal, &q[c]);
         }
         for (c, flux) in flux[..dimension].iter_mut().enumerate() {
-            jump.reset(rows, columns);
+            flux_moments.reset(rows, columns);
             for other in coupled(c) {
                 dispatch!(|_simd| for (k, &weight) in weights.iter().enumerate() {
-                    let factors = tensor_row(medium, first_pack + k, c)[other] * weight;
-                    scratch.reshape(at_points[other].rows(), columns);
-                    for (point, factor) in (k * LANES..scratch.rows()).zip(factors.0) {
-                        for (scaled, &value) in scratch.row_mut(point).iter_mut().zip(at_points[other].row(point)) {
+                    let factors = tensor_row(coefficients, first_pack + k, c)[other] * weight;
+                    weighted.reshape(q_at_points[other].rows(), columns);
+                    for (point, factor) in (k * LANES..weighted.rows()).zip(factors.0) {
+                        for (scaled, &value) in weighted.row_mut(point).iter_mut().zip(q_at_points[other].row(point)) {
                             *scaled = value * factor;
                         }
                     }
                 });
-                jump.add_transposed_product(1.0, &element.orthonormal, scratch);
+                flux_moments.add_transposed_product(1.0, &element.orthonormal, weighted);
             }
-            divide_by_mass(jump, flux);
-        }
-    }
-
-    /// Eliminates the broken flux: adds Gᵀσ to the matrix of the sub-element that was last entered.
-    pub fn add_eliminated(&mut self, medium: &Medium, sub: usize, matrix: &mut Table) {
-        self.resolve(medium, sub, None);
-        for c in 0..medium.element.dimension() {
-            matrix.add_transposed_product(1.0, &self.gradient[c], &self.flux[c]);
+            divide_by_mass(flux_moments, flux);
         }
     }
 }
 
 /// Row `c` of κ at a pack of points.
 #[inline(always)]
-pub(super) fn tensor_row(medium: &Medium, pack: usize, c: usize) -> [Pack; 3] {
+pub(super) fn tensor_row(coefficients: &Coefficients, pack: usize, c: usize) -> [Pack; 3] {
     let mut unit = [Pack::ZERO; 3];
     unit[c] = Pack::splat(1.0);
-    apply(&medium.inside(pack).diffusivity, &unit)
+    apply(&coefficients.inside(pack).diffusivity, &unit)
 }

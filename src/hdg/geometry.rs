@@ -39,7 +39,7 @@ fn cross(a: &Vector, b: &Vector) -> Vector {
 }
 
 #[inline(always)]
-pub fn scaled(a: &Vector, factor: Pack) -> Vector {
+fn scaled(a: &Vector, factor: Pack) -> Vector {
     [a[0] * factor, a[1] * factor, a[2] * factor]
 }
 
@@ -138,14 +138,22 @@ impl Mapping {
         normal
     }
 
-    /// Σ weights[kl] ∂ₖ∂ₗx, over the [`SECOND_DERIVATIVES`] along `axes`; `None` on a straight cell.
+    /// The length and the direction of [`Self::area_normal`].
     #[inline(always)]
-    pub fn bend(&self, weights: &[Pack], axes: [usize; 3]) -> Option<Vector> {
+    pub fn area_and_normal(&self, metric: &Metric, facet: usize) -> (Pack, Vector) {
+        let normal = self.area_normal(metric, facet);
+        let area = dot(&normal, &normal).sqrt();
+        (area, scaled(&normal, Pack::splat(1.0) / area))
+    }
+
+    /// Σ tensor[kl] ∂ₖ∂ₗx over all k and l along `axes`, for a symmetric tensor; `None` on a straight cell.
+    #[inline(always)]
+    pub fn contract_curvature(&self, tensor: &[Pack; 6], axes: [usize; 3]) -> Option<Vector> {
         let curvature = self.curvature.as_ref()?;
         let mut sum = [Pack::ZERO; 3];
-        for (&weight, [k, l]) in weights.iter().zip(SECOND_DERIVATIVES) {
+        for (&entry, [k, l]) in tensor.iter().zip(SECOND_DERIVATIVES) {
             for c in 0..3 {
-                sum[c] += weight * curvature[axes[k]][axes[l]][c];
+                sum[c] += entry * (curvature[axes[k]][axes[l]][c] * if k == l { 1.0 } else { 2.0 });
             }
         }
         Some(sum)

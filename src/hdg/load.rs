@@ -1,21 +1,24 @@
 //! Moments of the source against the SUPG test functions, and the projection of the initial state.
 
-use super::medium::{Cell, Medium};
-use super::sampler::{Sampler, Sites};
-use super::transport::Terms;
+use super::cell::{Cell, State};
+use super::coefficients::Coefficients;
+use super::point::VolumePoint;
+use super::sampler::{Points, Sampler};
+use super::stabilisation::tau_supg;
+use super::terms;
 use crate::Result;
-use crate::algebra::{Factors, LANES, Pack, SolveScratch, Sparse, Table, dispatch};
+use crate::algebra::{Factors, LANES, SolveScratch, Sparse, Table, dispatch};
 use crate::case::{Coefficient, Problem};
 use crate::element::{MacroElement, Space};
 
 /// One actor's workspace.
 pub struct Loads<'a> {
-    medium: Medium<'a>,
+    coefficients: Coefficients<'a>,
     /// `None` where the source is zero.
     sources: Vec<Option<Sampler>>,
     /// φ and its first derivatives at the padded points, one below the other; and φ alone.
     stacked: [Table; 2],
-    sites: Sites,
+    points: Points,
     samples: Table,
     weighted: Table,
     moments: Table,
@@ -25,13 +28,13 @@ impl<'a> Loads<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
         let sampler =
             |source: &Coefficient| (!source.expr.is_zero()).then(|| Sampler::new(element.dimension(), &[source], &[]));
-        let (padded, values) = (element.volume.weights.len() * LANES, &element.derivatives);
+        let (padded, values) = (element.volume.weights.len() * LANES, Vec::from_iter(element.shape.iter()));
         let entry = |i: usize, j| if i % padded < values[0].rows() { values[i / padded][(i % padded, j)] } else { 0.0 };
         let stacked =
             [1 + element.dimension(), 1].map(|parts| Table::from_fn(parts * padded, values[0].columns(), entry));
         let sources = problem.materials.iter().map(|material| sampler(&material.source)).collect();
-        let (sites, samples, weighted, moments) = Default::default();
-        Self { medium: Medium::new(problem, element), sources, stacked, sites, samples, weighted, moments }
+        let (points, samples, weighted, moments) = Default::default();
+        Self { coefficients: Coefficients::new(problem, element), sources, stacked, points, samples, weighted, moments }
     }
 
     /// Whether a cell's material has a source.
@@ -39,11 +42,12 @@ impl<'a> Loads<'a> {
         self.sources[cell.material()].is_some()
     }
 
-    /// Adds (f, w + τₛ a·∇w) on a cell, with the weights of one that is congruent to it.
-    pub fn add_source(&mut self, cell: Cell, weights: &Table, time: f64, load: &mut [f64]) -> Result<()> {
-        let element = self.medium.element;
+    /// Adds (f, w + τₛ a·∇w) on a cell, with the test functions of one that is congruent to it.
+    pub fn add_source(&mut self, cell: Cell, weights: &Table, state: State, load: &mut [f64]) -> Result<()> {
+        let element = self.coefficients.element;
         if let Some(source) = &mut self.sources[cell.material()] {
-            source.sample(self.sites.place(&cell.mapping(element), &element.volume), time, &mut self.samples)?;
+            let points = self.points.place_inside(element, &cell.mapping(element), state.u);
+            source.sample(points, state.time, &mut self.samples)?;
             self.add_moments(weights, load);
         }
         Ok(())
@@ -52,42 +56,44 @@ impl<'a> Loads<'a> {
     /// Adds the load of the source f = 1.
     pub fn add_unit_source(&mut self, cell: Cell, load: &mut [f64]) -> Result<()> {
         let mut weights = Table::default();
-        self.weigh(cell, 0.0, &mut weights)?;
-        self.samples = Table::from_fn(1, self.medium.element.volume.packs() * LANES, |_, _| 1.0);
+        self.test_functions(cell, State::at(0.0), &mut weights)?;
+        self.samples = Table::from_fn(1, self.coefficients.element.volume.packs() * LANES, |_, _| 1.0);
         self.add_moments(&weights, load);
         Ok(())
     }
 
     /// The L2 projection of a function at time zero on each of these cells, in the reference measure.
     pub fn project<'c>(&mut self, function: &Coefficient, cells: impl Iterator<Item = Cell<'c>>) -> Result<Vec<f64>> {
-        let (element, space) = (self.medium.element, &self.medium.element.cell);
+        let (element, space) = (self.coefficients.element, &self.coefficients.element.cell);
         let weights = crate::algebra::flat(&element.volume.weights);
         let plain = Table::from_fn(space.subs.len(), weights.len(), |_, point| weights[point]);
-        let projector = Projector::new(space, &element.derivatives[0], weights);
+        let mut projector = Projector::new(space, &element.shape.value, weights);
         let (mut sampler, mut projections) = (Sampler::new(element.dimension(), &[function], &[]), Vec::new());
         for cell in cells {
-            sampler.sample(self.sites.place(&cell.mapping(element), &element.volume), 0.0, &mut self.samples)?;
+            sampler.sample(self.points.place(&cell.mapping(element), &element.volume), 0.0, &mut self.samples)?;
             let mut moments = vec![0.0; space.size()];
             self.add_moments(&plain, &mut moments);
-            projector.solve(&mut moments, &mut self.weighted);
+            projector.solve(&mut moments);
             projections.extend(moments);
         }
         Ok(projections)
     }
 
     /// The test functions of a cell: a row for each sub-element, with weights for φ and its derivatives at each point.
-    pub fn weigh(&mut self, cell: Cell, time: f64, weights: &mut Table) -> Result<()> {
-        self.medium.enter(cell, time)?;
-        let (medium, element) = (&self.medium, self.medium.element);
-        let stabilised = medium.traits.advects && medium.problem.case.discretization.supg;
+    pub fn test_functions(&mut self, cell: Cell, state: State, weights: &mut Table) -> Result<()> {
+        self.coefficients.evaluate(cell, state)?;
+        let (coefficients, element) = (&self.coefficients, self.coefficients.element);
+        let discretization = &coefficients.problem.case.discretization;
+        let stabilised = coefficients.properties.advects && discretization.supg;
         let packs = element.volume.weights.len();
         weights.reshape(element.cell.subs.len(), self.stacked[usize::from(!stabilised)].rows());
         dispatch!(|_simd| for sub in 0..weights.rows() {
             for k in 0..packs {
-                let Terms { weight, supg, velocity: [a, b, c], .. } = Terms::at(medium, sub, k);
-                let parts = weights.row_mut(sub).chunks_exact_mut(packs);
-                for (part, factor) in parts.zip([Pack::splat(1.0), supg * a, supg * b, supg * c]) {
-                    part[k] = weight * factor;
+                let at = VolumePoint::new(coefficients, sub, k);
+                let terms::Operator { value, gradient: [d0, d1, d2], .. } =
+                    terms::source(&at, tau_supg(&at, discretization));
+                for (part, factor) in weights.row_mut(sub).chunks_exact_mut(packs).zip([value, d0, d1, d2]) {
+                    part[k] = factor;
                 }
             }
         });
@@ -95,8 +101,8 @@ impl<'a> Loads<'a> {
     }
 
     fn add_moments(&mut self, weights: &Table, load: &mut [f64]) {
-        let Self { samples, weighted, moments, stacked, medium, .. } = self;
-        let (space, packs) = (&medium.element.cell, medium.element.volume.weights.len());
+        let Self { samples, weighted, moments, stacked, coefficients, .. } = self;
+        let (space, packs) = (&coefficients.element.cell, coefficients.element.volume.weights.len());
         weighted.reshape(weights.rows(), weights.columns());
         dispatch!(|_simd| for (sub, samples) in samples.packs().chunks_exact(packs).enumerate() {
             let parts = weighted.row_mut(sub).chunks_exact_mut(packs).zip(weights.row(sub).chunks_exact(packs));
@@ -117,7 +123,10 @@ impl<'a> Loads<'a> {
 }
 
 /// The factored mass matrix of a space on its reference simplex, whose sub-elements have unit measure.
-pub(super) struct Projector(Factors);
+pub(super) struct Projector {
+    mass: Factors,
+    panel: Table,
+}
 
 impl Projector {
     pub fn new(space: &Space, values: &Table, weights: &[f64]) -> Self {
@@ -134,15 +143,16 @@ impl Projector {
             }
         }
         let elimination = std::sync::Arc::new(crate::algebra::Elimination::new(&pattern));
-        let factors = Factors::sparse(&elimination, Sparse { pattern: &pattern, values: &mass }, &mut weighted);
-        Self(factors.expect("a mass matrix is definite"))
+        let factors = Factors::sparse(&elimination, Sparse { pattern: &pattern, values: &mass }, &mut Table::default());
+        Self { mass: factors.expect("a mass matrix is definite"), panel: Table::default() }
     }
 
     /// Turns moments into values at the nodes.
-    pub fn solve(&self, moments: &mut [f64], panel: &mut Table) {
+    pub fn solve(&mut self, moments: &mut [f64]) {
+        let Self { mass, panel } = self;
         panel.reset(moments.len(), 1);
-        panel.column_mut(0).zip(&*moments).for_each(|(entry, &moment)| *entry = moment);
-        self.0.solve(panel, &mut SolveScratch::default());
-        moments.iter_mut().zip(panel.column(0)).for_each(|(value, entry)| *value = entry);
+        panel.load_columns(moments.len(), moments);
+        mass.solve(panel, &mut SolveScratch::default());
+        panel.store_columns(moments.len(), moments);
     }
 }

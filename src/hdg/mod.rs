@@ -7,31 +7,39 @@
 //! [ C  D ] [ û ] = [ −⟨F, μ⟩ ]   tested with μ; these rows sum to the boundary data over a face's sides
 //! ```
 //!
-//! D holds this cell's share of the paper's face blocks, and the coupling E that eliminating the flux adds.
-//! In the advective form the second row leaves out the part (a·n) û of F.
+//! D is the paper's face matrix ⟨(τ − a·n) û, μ⟩ on each side, plus the coupling of sides that eliminating the flux
+//! adds. In the advective form the second row leaves out the part (a·n) û of F.
+//!
+//! `terms` has a function for each term of the equations, `boundary` one for each boundary condition, and
+//! `stabilisation` one each for τ and τₛ.
 
 mod assembler;
 mod boundary;
+mod cell;
+mod coefficients;
 mod congruence;
 mod continuous;
 mod diffusion;
 mod geometry;
 mod indicator;
+mod integrator;
 mod load;
-mod medium;
 mod norms;
-mod operator;
+mod point;
 mod postprocess;
 mod sampler;
+mod stabilisation;
 mod stiffness;
-mod transport;
+mod terms;
+#[cfg(test)]
+mod tests;
 
-pub use assembler::{Assembler, LocalLu, Quantity, Stage};
-pub use boundary::{BoundaryData, Walls};
+pub use assembler::{Assembler, CellOperator, LocalLu, Quantity};
+pub use boundary::{BoundaryData, BoundaryTerms};
+pub use cell::{Cell, State};
+pub use coefficients::{Coefficients, Flow};
 pub use congruence::{Congruence, Signature};
 pub use indicator::Estimator;
 pub use load::Loads;
-pub use medium::{Cell, Flow, Medium};
 pub use norms::{Norms, check_exact, node_weights};
-pub use operator::{LocalOperator, Panels};
 pub use postprocess::Postprocessor;

@@ -1,7 +1,8 @@
 //! Integrals of the solution, and its distance from the exact one.
 
-use super::medium::{Cell, diffusivity};
-use super::sampler::{Sampler, Sites};
+use super::cell::Cell;
+use super::coefficients::diffusivity;
+use super::sampler::{Points, Sampler};
 use crate::Result;
 use crate::algebra::{LANES, Pack, Table, dispatch, flat};
 use crate::case::Problem;
@@ -12,12 +13,12 @@ use crate::expression::{Expr, Variable};
 pub fn node_weights(element: &MacroElement, cell: Cell, weights: &mut Vec<f64>) {
     let (mapping, volume, space) = (cell.mapping(element), &element.volume, &element.cell);
     let packs = volume.weights.len();
-    let mut points = Table::zeros(if mapping.is_straight() { 1 } else { space.subs.len() }, packs * LANES);
-    for (pack, weight) in points.packs_mut().iter_mut().enumerate() {
+    let mut point_weights = Table::zeros(if mapping.is_straight() { 1 } else { space.subs.len() }, packs * LANES);
+    for (pack, weight) in point_weights.packs_mut().iter_mut().enumerate() {
         *weight = volume.weights[pack % packs] * mapping.metric(volume, pack).volume;
     }
-    let mut moments = Table::zeros(points.rows(), space.basis.size());
-    moments.add_product(1.0, &points, &element.derivatives[0]);
+    let mut moments = Table::zeros(point_weights.rows(), space.basis.size());
+    moments.add_product(1.0, &point_weights, &element.shape.value);
     let first = weights.len();
     weights.resize(first + space.size(), 0.0);
     for sub in 0..space.subs.len() {
@@ -28,18 +29,19 @@ pub fn node_weights(element: &MacroElement, cell: Cell, weights: &mut Vec<f64>) 
 
 /// Tries the exact solution in some cells, so that a plain mistake in it does not show only after the solve.
 pub fn check_exact(problem: &Problem) -> Result<()> {
+    /// Enough to meet a mistake, at no cost beside a solve.
     const MOST_CELLS: usize = 1000;
     let (mesh, time) = (&problem.mesh, problem.case.time.as_ref().map_or(0.0, |time| time.end));
     for (label, exact) in
         problem.materials.iter().enumerate().filter_map(|(label, material)| Some((label, material.exact.as_ref()?)))
     {
-        let (mut sites, cells) = (Sites::default(), mesh.cells().step_by(mesh.cell_count().div_ceil(MOST_CELLS)));
+        let (mut points, cells) = (Points::default(), mesh.cells().step_by(mesh.cell_count().div_ceil(MOST_CELLS)));
         for cell in cells.filter(|&cell| mesh.cell_label(cell) == label) {
             // Off the centre, where a symmetric mesh may have a singular point.
             let weights = if mesh.dimension() == 2 { [0.31, 0.32, 0.37, 0.0] } else { [0.21, 0.23, 0.27, 0.29] };
-            sites.x.iter_mut().zip(mesh.map(cell).point(weights)).for_each(|(packs, x)| packs.push(Pack::splat(x)));
+            points.x.iter_mut().zip(mesh.map(cell).point(weights)).for_each(|(packs, x)| packs.push(Pack::splat(x)));
         }
-        Sampler::new(mesh.dimension(), &[exact], &[]).sample(&sites, time, &mut Table::default())?;
+        Sampler::new(mesh.dimension(), &[exact], &[]).sample(&points, time, &mut Table::default())?;
     }
     Ok(())
 }
@@ -62,7 +64,7 @@ pub struct Norms<'a> {
     values: Table,
     /// For each material that has an exact solution: u alone, and u with its flux.
     exact: Vec<Option<[Sampler; 2]>>,
-    sites: Sites,
+    points: Points,
     samples: Table,
     nodal: Table,
     at_points: Table,
@@ -81,16 +83,16 @@ impl<'a> Norms<'a> {
         });
         let (sampling, values) = (Sampling::of_subs(space, &rule), space.basis.tabulate(&rule.points, &[]));
         let values = Table::from_matrix(values.view().transpose());
-        let (sites, samples, nodal, at_points) = Default::default();
-        Self { element, space, sampling, values, exact: exact.collect(), sites, samples, nodal, at_points }
+        let (points, samples, nodal, at_points) = Default::default();
+        Self { element, space, sampling, values, exact: exact.collect(), points, samples, nodal, at_points }
     }
 
     /// The squared errors of u and of the flux on a cell. The flux is a column of the components from
-    /// [`super::Assembler::recover`], which may be none.
+    /// `Assembler::recover`, which may be none.
     pub fn errors(&mut self, cell: Cell, time: f64, u: &[f64], flux: &[Table], column: usize) -> Result<[f64; 2]> {
         let Some(exact) = &mut self.exact[cell.material()] else { return Ok([0.0; 2]) };
         let (mapping, sampling) = (cell.mapping(self.element), &self.sampling);
-        exact[usize::from(!flux.is_empty())].sample(self.sites.place(&mapping, sampling), time, &mut self.samples)?;
+        exact[usize::from(!flux.is_empty())].sample(self.points.place(&mapping, sampling), time, &mut self.samples)?;
         let mut errors = [0.0; 2];
         for field in 0..=flux.len() {
             match field.checked_sub(1) {

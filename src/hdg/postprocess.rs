@@ -6,7 +6,7 @@ use std::sync::Arc;
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 
-use super::medium::Cell;
+use super::cell::Cell;
 use crate::algebra::{LANES, Table};
 use crate::element::{MacroElement, Rule, Sampling, Space};
 

@@ -3,9 +3,9 @@
 //! With Ĝₖ the moments of the derivative along the Kuhn coordinate ξₖ, the whole of Gᵀ M⁻¹ κ G is
 //! Σ (∇ξₖ · κ ∇ξₗ) |sub-element| Ĝₖᵀ Ĝₗ: six numbers from the cell, and six matrices from its layout.
 
+use super::coefficients::Coefficients;
 use super::diffusion::Diffusion;
 use super::geometry::{Mapping, apply, dot};
-use super::medium::Medium;
 use crate::algebra::{Table, dispatch};
 use crate::element::{Layout, MacroElement, SECOND_DERIVATIVES};
 use crate::mesh::Embedding;
@@ -15,21 +15,21 @@ use crate::mesh::Embedding;
 pub(super) struct Stiffness(Vec<(Vec<Embedding>, Table)>);
 
 impl Stiffness {
-    pub fn applies(medium: &Medium) -> bool {
-        medium.mapping.is_straight() && medium.traits.uniform_diffusivity
+    pub fn applies(coefficients: &Coefficients) -> bool {
+        coefficients.mapping.is_straight() && coefficients.properties.uniform_diffusivity
     }
 
-    /// Overwrites the values of the medium's cell with its diffusive terms.
-    pub fn set(&mut self, medium: &Medium, layout: &Layout, values: &mut Table) {
+    /// Overwrites the values of the coefficients' cell with its diffusive terms.
+    pub fn set(&mut self, coefficients: &Coefficients, layout: &Layout, values: &mut Table) {
         let known = self.0.iter().position(|(sides, _)| *sides == layout.sides).unwrap_or_else(|| {
-            self.0.push((layout.sides.clone(), reference(medium.element, layout)));
+            self.0.push((layout.sides.clone(), reference(coefficients.element, layout)));
             self.0.len() - 1
         });
-        let (metric, matrices) = (&medium.mapping.straight, &self.0[known].1);
+        let (metric, matrices) = (&coefficients.mapping.straight, &self.0[known].1);
         let mut weights = [0.0; 6];
-        dispatch!(|_simd| for (weight, [k, l]) in weights.iter_mut().zip(pairs(medium.element)) {
+        dispatch!(|_simd| for (weight, [k, l]) in weights.iter_mut().zip(pairs(coefficients.element)) {
             *weight = (metric.volume
-                * dot(&metric.gradients[k], &apply(&medium.inside(0).diffusivity, &metric.gradients[l])))
+                * dot(&metric.gradients[k], &apply(&coefficients.inside(0).diffusivity, &metric.gradients[l])))
             .0[0];
         });
         values.reshape(1, layout.entries());

@@ -66,7 +66,7 @@ pub fn derive(
             }
         }
         if let Some(postprocessor) = &postprocessor {
-            assembler.recover(first, time, Quantity::Descent, [&u, &trace], &mut components)?;
+            assembler.recover(first, time, Quantity::NegativeGradient, [&u, &trace], &mut components)?;
             for (column, (cell, values)) in each_cell() {
                 let values = postprocessor.improve(cell, values, &components, column);
                 if let Some(norms) = &mut higher_norms {

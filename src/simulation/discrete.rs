@@ -13,7 +13,8 @@ use super::report::SolverRun;
 use super::{flow, size};
 use crate::Result;
 use crate::case::{Choice, Form};
-use crate::hdg::{LocalLu, Stage, node_weights};
+use crate::hdg::{LocalLu, node_weights};
+use crate::solver::Stage;
 use crate::solver::{Census, Convergence, Distribution, Domain, OperatorCache, Strategy, System, TraceSolver};
 
 pub struct Discrete<'a> {
@@ -202,7 +203,7 @@ impl<'a> Discrete<'a> {
     fn count_operators(&self, actor: &mut Actor) -> Result<usize> {
         let signatures = self.domain.classes.iter().filter_map(|class| class.signature.as_ref());
         let mut digests = std::collections::BTreeMap::<_, Vec<_>>::new();
-        for digest in signatures.clone().map(|signature| signature.digest()) {
+        for digest in signatures.clone().map(|signature| (signature.digest() >> 11) as f64) {
             digests.entry(digest as usize % actor.count()).or_default().push(digest);
         }
         let received = actor.exchange(digests.into_iter().collect())?;

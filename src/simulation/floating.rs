@@ -116,8 +116,8 @@ impl Floating {
     ) -> Result<Vec<Level>> {
         let walls = || domain.walls.iter().zip(boundary);
         let in_cells =
-            system.groups.iter().filter(|group| group.operator.anchors).flat_map(|group| group.members.clone());
-        let anchors = walls().filter(|(_, data)| data.anchors).map(|(wall, _)| wall.cell).chain(in_cells);
+            system.groups.iter().filter(|group| group.operator.fixes_constant).flat_map(|group| group.members.clone());
+        let anchors = walls().filter(|(_, data)| data.fixes_constant).map(|(wall, _)| wall.cell).chain(in_cells);
         let anchors = self.sum(actor, anchors.map(|cell| (self.part(domain, cell), [1.0])))?;
         let mut crossings = |is_total: bool| {
             let has_kind = |entry: usize| {
@@ -165,7 +165,7 @@ impl Floating {
         }
         let place = |cell: usize| {
             let port = domain.ports.get(cell)[0];
-            port.face as usize * domain.face_size() + domain.element.turn(port.turn)[0] as usize
+            port.face as usize * domain.face_size() + domain.element.face_permutation(port.turn)[0] as usize
         };
         let [mut pulls, mut heated, mut level] = [(); 3].map(|()| zero.clone());
         self.springs.iter().for_each(|&(_, cell, stiffness)| pulls[place(cell)] = stiffness);

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::algebra::Table;
 use crate::case::Coefficient;
 use crate::expression::Variable;
-use crate::hdg::{BoundaryData, Congruence, Loads, Walls};
+use crate::hdg::{BoundaryData, BoundaryTerms, Congruence, Loads, State};
 use crate::solver::Domain;
 
 pub struct Forcing<'a> {
@@ -20,7 +20,7 @@ pub struct Forcing<'a> {
     /// Whether nothing has been evaluated yet.
     is_fresh: bool,
     loads: Loads<'a>,
-    walls: Walls<'a>,
+    walls: BoundaryTerms<'a>,
     /// The test functions of each class, if they will be needed again; otherwise room for one.
     weights: Vec<Table>,
 }
@@ -38,7 +38,7 @@ impl<'a> Forcing<'a> {
             boundary: Vec::new(),
             is_fresh: true,
             loads: Loads::new(problem, domain.element),
-            walls: Walls::new(problem, domain.element),
+            walls: BoundaryTerms::new(problem, domain.element),
             weights: Vec::new(),
         }
     }
@@ -49,7 +49,7 @@ impl<'a> Forcing<'a> {
             self.boundary.clear();
             for wall in &domain.walls {
                 let cell = domain.cell(&domain.classes[wall.class], wall.cell);
-                self.boundary.push(self.walls.evaluate(cell, wall.side, wall.entry, time)?);
+                self.boundary.push(self.walls.evaluate(cell, wall.side, wall.entry, State::at(time))?);
             }
         }
         if is_first || self.sources_change {
@@ -63,7 +63,7 @@ impl<'a> Forcing<'a> {
                     continue;
                 }
                 if is_first || !keeps {
-                    self.loads.weigh(first, time, weights)?;
+                    self.loads.test_functions(first, State::at(time), weights)?;
                 }
                 self.sources.resize(domain.cells.len() * size, 0.0);
                 for cell in class.cells.clone() {
@@ -71,7 +71,7 @@ impl<'a> Forcing<'a> {
                     self.loads.add_source(
                         domain.cell(class, cell),
                         weights,
-                        time,
+                        State::at(time),
                         &mut self.sources[cell * size..][..size],
                     )?;
                 }

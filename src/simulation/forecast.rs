@@ -14,7 +14,7 @@ use super::forcing::Forcing;
 use super::size;
 use super::survey::{Share, Survey};
 use crate::case::{Preconditioner, Problem};
-use crate::hdg::Stage;
+use crate::solver::Stage;
 use crate::solver::{Census, Domain, IterationTimes, OperatorCache, System, rehearse, rehearse_coarse};
 use crate::{Error, Result};
 

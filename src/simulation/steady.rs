@@ -12,8 +12,9 @@ use super::measure::{Probes, balance, measure};
 use super::report::Level;
 use super::{Outcome, transfer};
 use crate::case::Adapt;
-use crate::hdg::{Estimator, Stage};
+use crate::hdg::Estimator;
 use crate::mesh::{Mesh, Origin, Refined};
+use crate::solver::Stage;
 use crate::solver::{Distribution, pooled};
 use crate::{ErrorKind, Result};
 

@@ -9,7 +9,7 @@ use super::size;
 use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
-use crate::hdg::{Loads, LocalLu, Medium, check_exact};
+use crate::hdg::{Coefficients, Loads, LocalLu, State, check_exact};
 use crate::solver::{Census, Distribution, Domain, Halo, Strategy};
 
 /// One actor's part of the mesh.
@@ -84,11 +84,11 @@ impl Survey {
         Job::local().run(&Options::default(), |actor| {
             for share in (actor.id()..shares).step_by(actor.count()) {
                 let domain = Domain::new(problem, element, Arc::clone(whole), share);
-                let mut medium = Medium::new(problem, element);
+                let mut medium = Coefficients::new(problem, element);
                 domain
                     .classes
                     .iter()
-                    .try_for_each(|class| medium.enter(domain.cell(class, class.cells.start), time))?;
+                    .try_for_each(|class| medium.evaluate(domain.cell(class, class.cells.start), State::at(time)))?;
                 Forcing::new(&domain).advance(actor, &domain, time)?;
                 if let Some(time) = &problem.case.time {
                     Loads::new(problem, element).project(&time.initial, domain.each_cell())?;

@@ -15,7 +15,8 @@ use super::report::{Report, TimeSpan};
 use super::scheme::{Schedule, Scheme};
 use super::{Outcome, RunOptions, transfer};
 use crate::case::Time;
-use crate::hdg::{Loads, Stage};
+use crate::hdg::Loads;
+use crate::solver::Stage;
 use crate::{Error, Result};
 
 /// What a step keeps between its stages, and for the next step's predictions.

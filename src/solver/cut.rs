@@ -2,13 +2,13 @@
 
 use super::domain::Port;
 use crate::algebra::Table;
-use crate::element::{MacroElement, Turn};
+use crate::element::{MacroElement, Orientation};
 
 /// The sides of a member that a block couples: that of its rows, then that of its columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Cut {
     sides: [u8; 2],
-    turns: [Turn; 2],
+    turns: [Orientation; 2],
 }
 
 impl Cut {
@@ -37,7 +37,10 @@ impl Cut {
 
     /// The block's first row and column, and the numbers that the faces have for its rows and columns.
     fn nodes(self, element: &MacroElement) -> ([usize; 2], [&[u32]; 2]) {
-        (self.sides.map(|side| usize::from(side) * element.face.size()), self.turns.map(|turn| element.turn(turn)))
+        (
+            self.sides.map(|side| usize::from(side) * element.face.size()),
+            self.turns.map(|turn| element.face_permutation(turn)),
+        )
     }
 }
 

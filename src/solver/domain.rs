@@ -10,8 +10,8 @@ use super::order::{GIVEN, Order};
 use crate::Result;
 use crate::algebra::{LANES, Lists, Table, flat_mut};
 use crate::case::{Condition, Problem};
-use crate::element::{Layout, MacroElement, Turn, canonical};
-use crate::hdg::{Cell, Congruence, Medium, Signature};
+use crate::element::{Layout, MacroElement, Orientation, canonical};
+use crate::hdg::{Cell, Coefficients, Congruence, Signature};
 use crate::mesh::{CellId, Embedding, FaceId, Mesh, partition};
 
 /// The owner of the cells that an isolated share leaves out.
@@ -34,7 +34,7 @@ impl Distribution {
         shape: &[Vec<usize>],
         time: f64,
     ) -> Result<Self> {
-        let flows = Medium::new(problem, element).flow_across_faces(&mesh, time)?;
+        let flows = Coefficients::new(problem, element).flow_across_faces(&mesh, time)?;
         let is_given = |face| {
             mesh.face(face).outer.is_none()
                 && matches!(problem.case.boundaries[mesh.face_label(face)].condition, Condition::Value(_))
@@ -74,7 +74,7 @@ impl Distribution {
 pub struct Port {
     /// Among the actor's faces.
     pub face: u32,
-    pub turn: Turn,
+    pub turn: Orientation,
 }
 
 /// Cells with one operator.
@@ -196,7 +196,9 @@ impl<'a> Domain<'a> {
         for (port, local) in ports.iter().zip(local.chunks_mut(size * stride)) {
             let (first, entries) = (port.face as usize * size, local.chunks_mut(stride));
             match trace.get(first..first + size) {
-                Some(values) => entries.zip(self.element.turn(port.turn)).for_each(|(x, &k)| x[0] = values[k as usize]),
+                Some(values) => {
+                    entries.zip(self.element.face_permutation(port.turn)).for_each(|(x, &k)| x[0] = values[k as usize])
+                }
                 None => entries.for_each(|entry| entry[0] = 0.0),
             }
         }
@@ -218,7 +220,10 @@ impl<'a> Domain<'a> {
         for (port, local) in ports.iter().zip(local.chunks(size * stride)) {
             let first = port.face as usize * size;
             if let Some(values) = trace.get_mut(first..first + size) {
-                local.chunks(stride).zip(self.element.turn(port.turn)).for_each(|(x, &k)| values[k as usize] += x[0]);
+                local
+                    .chunks(stride)
+                    .zip(self.element.face_permutation(port.turn))
+                    .for_each(|(x, &k)| values[k as usize] += x[0]);
             }
         }
     }
@@ -256,7 +261,7 @@ fn classify(
 }
 
 /// The sides of a cell in the order that all cells with the same hanging faces have.
-fn canonical_sides(mesh: &Mesh, cell: CellId, sides: &mut Vec<(Embedding, Turn, FaceId)>) {
+fn canonical_sides(mesh: &Mesh, cell: CellId, sides: &mut Vec<(Embedding, Orientation, FaceId)>) {
     sides.clear();
     sides.extend(mesh.sides(cell).iter().map(|side| {
         let (embedding, turn) = canonical(side.embedding, mesh.dimension());

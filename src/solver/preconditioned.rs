@@ -9,6 +9,7 @@ use std::time::Instant;
 use macrohdg_runtime::Actor;
 use tracing::trace_span;
 
+use super::Panels;
 use super::assembled::Assembled;
 use super::diagonal::{DiagonalSums, InverseDiagonal, undetermined};
 use super::domain::Domain;
@@ -20,7 +21,7 @@ use super::system::System;
 use crate::Result;
 use crate::algebra::{Precision, Table, dispatch};
 use crate::case::{OperatorForm, Preconditioner};
-use crate::hdg::{Assembler, Panels};
+use crate::hdg::{Assembler, State};
 
 enum Inverse {
     Face(InverseDiagonal),
@@ -54,7 +55,7 @@ impl Preconditioned {
             let (mut panels, mut matrix) = (Panels::default(), Table::default());
             for (number, group) in system.groups.iter().enumerate() {
                 actor.progress()?;
-                group.operator.condense(&mut panels, &mut matrix);
+                group.operator.local.condense(&mut panels, &mut matrix);
                 add_diagonals(domain, system, number, &matrix, &mut diagonals);
                 sweeps.iter_mut().try_for_each(|sweeps| sweeps.add(domain, system, number, &matrix))?;
                 assembled.iter_mut().for_each(|assembled| assembled.add(domain, system, group, &matrix));
@@ -179,8 +180,13 @@ fn paper_diagonal(actor: &mut Actor, domain: &Domain, system: &System) -> Result
     for (number, group) in system.groups.iter().enumerate() {
         actor.progress()?;
         match domain.classes.get(number) {
-            Some(class) => assembler.face_blocks(domain.cell(class, class.cells.start), system.stage, &mut matrix)?,
-            None => group.operator.condense(&mut Panels::default(), &mut matrix),
+            Some(class) => assembler.face_matrix(
+                domain.cell(class, class.cells.start),
+                State::at(system.stage.time),
+                system.stage.shift,
+                &mut matrix,
+            )?,
+            None => group.operator.local.condense(&mut Panels::default(), &mut matrix),
         }
         sums.add(domain, number, &matrix)?;
     }

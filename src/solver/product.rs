@@ -10,10 +10,10 @@ use tracing::trace_span;
 
 use super::assembled::Assembled;
 use super::domain::Domain;
+use super::local::{LocalOperator, Panels};
 use super::system::System;
 use crate::Result;
 use crate::algebra::{LANES, Table, flat, flat_mut};
-use crate::hdg::{LocalOperator, Panels};
 
 /// Members in one matrix-matrix product: enough to run at full speed, and few enough to stay in the cache.
 const CONDENSED_BATCH: usize = 96;
@@ -53,8 +53,8 @@ impl Product {
                         for members in System::batches(group.part(part)) {
                             actor.progress()?;
                             system.gather(domain, members.clone(), x, &mut panels.trace);
-                            *local_seconds += three_steps(&group.operator, panels);
-                            system.scatter(domain, members, &panels.response, w);
+                            *local_seconds += three_steps(&group.operator.local, panels);
+                            system.scatter(domain, members, &panels.flux, w);
                         }
                     }
                 }
@@ -84,11 +84,11 @@ impl Product {
 /// Gives the seconds that step 2 took.
 fn three_steps(operator: &LocalOperator, panels: &mut Panels) -> f64 {
     operator.clear_load(panels.trace.columns(), panels);
-    trace_span!("step1").in_scope(|| operator.couple(panels));
+    trace_span!("step1").in_scope(|| operator.apply_b(panels));
     let started = Instant::now();
-    trace_span!("step2").in_scope(|| operator.solve(panels));
+    trace_span!("step2").in_scope(|| operator.solve_a(panels));
     let seconds = started.elapsed().as_secs_f64();
-    trace_span!("step3").in_scope(|| operator.respond(panels));
+    trace_span!("step3").in_scope(|| operator.apply_c_and_d(panels));
     seconds
 }
 

@@ -8,16 +8,36 @@ use rustc_hash::FxHashMap;
 
 use super::domain::{Domain, Port};
 use super::halo::Part;
+use super::local::{LocalOperator, Panels};
 use crate::Result;
-use crate::algebra::{LANES, Lists, PANEL_COLUMNS, Table, flat};
-use crate::hdg::{Assembler, BoundaryData, LocalLu, LocalOperator, Panels, Signature, Stage, Walls};
+use crate::algebra::{LANES, Lists, Matrix, PANEL_COLUMNS, Table, flat};
+use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, LocalLu, Signature, State};
+
+/// When the coefficients are taken, and the factor 1/(γ Δt) of the mass matrix: zero in a steady problem.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Stage {
+    pub time: f64,
+    pub shift: f64,
+}
+
+fn on_face(local: LocalOperator) -> Arc<CellOperator> {
+    let (reaction, normal_velocity) = Default::default();
+    Arc::new(CellOperator {
+        local: Arc::new(local),
+        mass: None,
+        reaction,
+        fixes_constant: false,
+        normal_velocity,
+        speed: 0.0,
+    })
+}
 
 /// Operators from an earlier mesh, for the cells that can still use them.
-pub type OperatorCache = FxHashMap<Signature, Arc<LocalOperator>>;
+pub type OperatorCache = FxHashMap<Signature, Arc<CellOperator>>;
 
 /// The members that have one operator. A member is a cell, or a term on one face.
 pub struct Group {
-    pub operator: Arc<LocalOperator>,
+    pub operator: Arc<CellOperator>,
     pub members: Range<usize>,
     /// The members before this one touch another actor.
     first_interior: usize,
@@ -65,7 +85,12 @@ impl System {
             actor.progress()?;
             let operator = match reused {
                 Some(operator) => operator,
-                None => Arc::new(assembler.operator(domain.cell(class, class.cells.start), stage, lu)?),
+                None => Arc::new(assembler.operator(
+                    domain.cell(class, class.cells.start),
+                    State::at(stage.time),
+                    stage.shift,
+                    lu,
+                )?),
             };
             system.add(domain, operator, class.cells.clone().map(|cell| domain.ports.get(cell)));
         }
@@ -76,9 +101,9 @@ impl System {
             terms.resize(known.len(), (&data.matrix, Vec::new()));
             terms[term].1.push(domain.wall_port(wall));
         }
-        let walls = Walls::new(domain.problem, domain.element);
+        let walls = BoundaryTerms::new(domain.problem, domain.element);
         for (matrix, members) in terms {
-            system.add(domain, Arc::new(walls.operator(matrix)), members.into_iter());
+            system.add(domain, on_face(walls.operator(matrix)), members.into_iter());
         }
         Ok(system)
     }
@@ -87,14 +112,17 @@ impl System {
     pub fn pin(&mut self, domain: &Domain, cell: usize) -> f64 {
         let group = self.groups.partition_point(|group| group.members.end <= cell);
         let mut matrix = Table::default();
-        self.groups[group].operator.condense(&mut Panels::default(), &mut matrix);
+        self.groups[group].operator.local.condense(&mut Panels::default(), &mut matrix);
         let stiffness = (0..matrix.rows()).fold(0.0, |largest: f64, i| largest.max(matrix[(i, i)].abs()));
-        let spring = Arc::new(LocalOperator::pin(domain.face_size(), stiffness));
+        let spring = on_face(LocalOperator::without_interior(Matrix::from_triplets(
+            domain.face_size(),
+            vec![(0, 0, stiffness)],
+        )));
         self.add(domain, spring, [&domain.ports.get(cell)[..1]].into_iter());
         stiffness
     }
 
-    fn add<'p>(&mut self, domain: &Domain, operator: Arc<LocalOperator>, members: impl Iterator<Item = &'p [Port]>) {
+    fn add<'p>(&mut self, domain: &Domain, operator: Arc<CellOperator>, members: impl Iterator<Item = &'p [Port]>) {
         let first = self.ports.count();
         members.for_each(|ports| self.ports.push(ports.iter().copied()));
         let members = first..self.ports.count();
@@ -155,9 +183,7 @@ impl System {
         rhs: &mut [f64],
     ) -> Result<()> {
         rhs.iter_mut().for_each(|value| *value = -*value);
-        self.solve_cells(actor, domain, loads, given, |cells, panels| {
-            self.scatter(domain, cells, &panels.response, rhs)
-        })?;
+        self.solve_cells(actor, domain, loads, given, |cells, panels| self.scatter(domain, cells, &panels.flux, rhs))?;
         rhs.iter_mut().for_each(|value| *value = -*value);
         domain.halo.sum(actor, domain.face_size(), rhs)
     }
@@ -176,7 +202,7 @@ impl System {
         self.solve_cells(actor, domain, loads, trace, |cells, panels| {
             panels.interior.store_columns(size, &mut u[cells.start * size..cells.end * size]);
             for (column, cell) in cells.enumerate() {
-                let mut response = panels.response.column(column);
+                let mut response = panels.flux.column(column);
                 for outflow in &mut outflows[self.ports.start(cell)..self.ports.start(cell + 1)] {
                     *outflow = -response.by_ref().take(face_size).sum::<f64>();
                 }
@@ -188,8 +214,8 @@ impl System {
     pub fn carried(&self, domain: &Domain, trace: &[f64]) -> Vec<f64> {
         let (mut carried, mut values) = (Vec::with_capacity(domain.ports.items().len()), vec![0.0; domain.face_size()]);
         for (operator, cells) in self.cell_batches(domain) {
-            let sides =
-                cells.flat_map(|cell| self.ports(cell).chunks(1).zip(operator.carried.chunks(domain.face_size())));
+            let sides = cells
+                .flat_map(|cell| self.ports(cell).chunks(1).zip(operator.normal_velocity.chunks(domain.face_size())));
             for (port, weights) in sides {
                 domain.gather(port, trace, &mut values, 1);
                 carried.push(weights.iter().zip(&values).map(|(weight, value)| weight * value).sum());
@@ -207,12 +233,16 @@ impl System {
                 panel.reset(size, cells.len());
                 panel.load_columns(size, &values[span.clone()]);
             }
-            operator.add_mass_product(self.stage.shift, &panel, &mut sums);
+            operator.mass.as_ref().expect("a transient operator has a mass matrix").add_product(
+                self.stage.shift,
+                &panel,
+                &mut sums,
+            );
             sums.store_columns(size, &mut loads[span]);
         }
     }
 
-    fn cell_batches(&self, domain: &Domain) -> impl Iterator<Item = (&LocalOperator, Range<usize>)> {
+    fn cell_batches(&self, domain: &Domain) -> impl Iterator<Item = (&CellOperator, Range<usize>)> {
         let groups = self.groups[..domain.classes.len()].iter();
         groups.flat_map(|group| Self::batches(group.members.clone()).map(|cells| (&*group.operator, cells)))
     }
@@ -230,11 +260,11 @@ impl System {
         for (operator, cells) in self.cell_batches(domain) {
             actor.progress()?;
             self.gather(domain, cells.clone(), trace, &mut panels.trace);
-            operator.clear_load(cells.len(), &mut panels);
+            operator.local.clear_load(cells.len(), &mut panels);
             panels.interior.load_columns(size, loads.get(cells.start * size..cells.end * size).unwrap_or_default());
-            operator.couple(&mut panels);
-            operator.solve(&mut panels);
-            operator.respond(&mut panels);
+            operator.local.apply_b(&mut panels);
+            operator.local.solve_a(&mut panels);
+            operator.local.apply_c_and_d(&mut panels);
             take(cells, &panels);
         }
         Ok(())

@@ -2,36 +2,19 @@
 
 use std::array::from_fn;
 
+use super::cell::{Cell, State};
 use super::geometry::{Mapping, Vector, apply, dot};
-use super::sampler::{Sampler, Sites};
+use super::sampler::{Points, Sampler};
 use crate::Result;
 use crate::algebra::{LANES, Pack, Table, dispatch};
 use crate::case::{Coefficient, Diffusivity, Form, Material, Problem};
-use crate::element::{Layout, MacroElement, SECOND_DERIVATIVES};
+use crate::element::{MacroElement, SECOND_DERIVATIVES};
 use crate::expression::{Expr, Variable};
-use crate::mesh::{CellId, Mesh};
-
-/// A macro-element, as the kernels need it.
-#[derive(Clone, Copy)]
-pub struct Cell<'a> {
-    pub mesh: &'a Mesh,
-    pub id: CellId,
-    pub layout: &'a Layout,
-}
-
-impl Cell<'_> {
-    pub(super) fn mapping(&self, element: &MacroElement) -> Mapping {
-        Mapping::new(&self.mesh.map(self.id), element.cell.m)
-    }
-
-    pub(super) fn material(&self) -> usize {
-        self.mesh.cell_label(self.id)
-    }
-}
+use crate::mesh::Mesh;
 
 /// What the kernels may skip for a material.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Traits {
+pub(super) struct Properties {
     pub isotropic: bool,
     pub uniform_diffusivity: bool,
     pub diffuses: bool,
@@ -39,7 +22,7 @@ pub(super) struct Traits {
     pub reacts: bool,
 }
 
-impl Traits {
+impl Properties {
     fn of(material: &Material) -> Self {
         let diffusivity = material.diffusivity.entries();
         Self {
@@ -85,9 +68,8 @@ pub(super) struct BulkValues {
     pub reaction: Pack,
     pub capacity: Pack,
     /// ∇·a in the conservative form, and zero in the advective one.
-    pub expansion: Pack,
-    /// ∇·κ.
-    pub drift: Vector,
+    pub velocity_divergence: Pack,
+    pub diffusivity_divergence: Vector,
 }
 
 /// How the flow crosses a face, by its values at one point.
@@ -101,69 +83,82 @@ pub struct Flow {
     pub diffusivity: f64,
 }
 
-/// Holds the coefficients of the cell that it last entered.
-pub struct Medium<'a> {
+/// Holds the coefficients of the cell that it last evaluated.
+pub struct Coefficients<'a> {
     pub(super) problem: &'a Problem,
     pub(super) element: &'a MacroElement,
     pub(super) mapping: Mapping,
-    pub(super) traits: Traits,
+    pub(super) properties: Properties,
     /// For each material: inside a cell, and on its surface.
-    samplers: Vec<(Traits, Sampler, Sampler)>,
-    sites: Sites,
+    samplers: Vec<(Properties, Sampler, Sampler)>,
+    pub(super) volume_points: Points,
+    pub(super) surface_points: Points,
+    /// A row for each output of the sampler, and a column for each point.
     volume: Table,
     surface: Table,
 }
 
-impl<'a> Medium<'a> {
+impl<'a> Coefficients<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
         let dimension = element.dimension();
         let divergence = |component: &dyn Fn(usize) -> Expr| {
             (0..dimension).fold(Expr::constant(0.0), |sum, i| sum + component(i).derivative(Variable::axis(i)))
         };
         let samplers = problem.materials.iter().map(|material| {
-            let (traits, given) = (Traits::of(material), operator_coefficients(material));
-            let expansion = match problem.case.form {
+            let (properties, given) = (Properties::of(material), operator_coefficients(material));
+            let div_a = match problem.case.form {
                 Form::Conservative => divergence(&|i| material.velocity[i].expr.clone()),
                 Form::Advective => Expr::constant(0.0),
             };
-            let drift =
+            let div_kappa =
                 |j| if j < dimension { divergence(&|i| diffusivity(material, i, j)) } else { Expr::constant(0.0) };
-            let inside = Sampler::new(dimension, &given, &[expansion, drift(0), drift(1), drift(2)]);
-            (traits, inside, Sampler::new(dimension, &given[..traits.flow_rows()], &[]))
+            let inside = Sampler::new(dimension, &given, &[div_a, div_kappa(0), div_kappa(1), div_kappa(2)]);
+            (properties, inside, Sampler::new(dimension, &given[..properties.flow_rows()], &[]))
         });
-        let (mapping, traits, sites, volume, surface) = Default::default();
-        Self { problem, element, mapping, traits, samplers: samplers.collect(), sites, volume, surface }
+        let (mapping, properties, volume_points, surface_points, volume, surface) = Default::default();
+        let samplers = samplers.collect();
+        Self { problem, element, mapping, properties, samplers, volume_points, surface_points, volume, surface }
     }
 
     /// Samples the inside of a cell, and refuses values that the equation cannot have.
-    pub fn enter(&mut self, cell: Cell, time: f64) -> Result<()> {
-        let (traits, sampler, _) = &mut self.samplers[cell.material()];
-        (self.traits, self.mapping) = (*traits, cell.mapping(self.element));
-        sampler.sample(self.sites.place(&self.mapping, &self.element.volume), time, &mut self.volume)?;
+    pub fn evaluate(&mut self, cell: Cell, state: State) -> Result<()> {
+        let (properties, sampler, _) = &mut self.samplers[cell.material()];
+        (self.properties, self.mapping) = (*properties, cell.mapping(self.element));
+        let points = self.volume_points.place_inside(self.element, &self.mapping, state.u);
+        sampler.sample(points, state.time, &mut self.volume)?;
         self.check_signs(cell)
     }
 
-    /// Samples the surface of the cell that was last entered.
-    pub(super) fn sample_surface(&mut self, cell: Cell, time: f64) -> Result<()> {
-        let sites = self.sites.place(&self.mapping, &cell.layout.surface);
-        self.samplers[cell.material()].2.sample(sites, time, &mut self.surface)
+    /// Samples the surface of the cell that was last evaluated.
+    pub(super) fn evaluate_surface(&mut self, cell: Cell, state: State) -> Result<()> {
+        self.surface_points.clear();
+        self.surface_points.add_sub_faces(
+            self.element,
+            &self.mapping,
+            cell.layout,
+            0..cell.layout.sub_faces.len(),
+            state.u,
+        );
+        self.samplers[cell.material()].2.sample(&self.surface_points, state.time, &mut self.surface)
     }
 
     /// The flow at the centre of each face, out of its inner cell.
     pub fn flow_across_faces(&mut self, mesh: &Mesh, time: f64) -> Result<Vec<Flow>> {
+        /// Few enough for their samples to stay in the cache.
+        const FACES_AT_ONCE: usize = 64 * LANES;
         let mut flows = vec![Flow::default(); mesh.face_count()];
         let mut by_material = vec![Vec::new(); self.samplers.len()];
         mesh.faces().for_each(|face| by_material[mesh.cell_label(mesh.face(face).inner)].push(face));
         for (material, faces) in by_material.iter().enumerate() {
-            self.traits = self.samplers[material].0;
-            for faces in faces.chunks(64 * LANES) {
-                self.sites.clear();
+            self.properties = self.samplers[material].0;
+            for faces in faces.chunks(FACES_AT_ONCE) {
+                self.surface_points.clear();
                 for faces in faces.chunks(LANES) {
                     let centres: [_; LANES] = from_fn(|lane| mesh.face_centroid(faces[lane % faces.len()]));
-                    (0..3).for_each(|c| self.sites.x[c].push(Pack(centres.map(|centre| centre[c]))));
+                    (0..3).for_each(|c| self.surface_points.x[c].push(Pack(centres.map(|centre| centre[c]))));
                 }
-                // The order of the faces is all that hangs on these values, so a singular point is no fault.
-                self.samplers[material].2.sample_leniently(&self.sites, time, &mut self.surface)?;
+                // These values only order the faces, so one that is not finite is no error.
+                self.samplers[material].2.sample_leniently(&self.surface_points, time, &mut self.surface)?;
                 for (pack, faces) in faces.chunks(LANES).enumerate() {
                     let normals: [_; LANES] = from_fn(|lane| mesh.face_normal(faces[lane % faces.len()]));
                     let normal = from_fn(|c| Pack(normals.map(|normal| normal[c])));
@@ -193,12 +188,12 @@ impl<'a> Medium<'a> {
     #[inline(always)]
     pub(super) fn bulk(&self, pack: usize) -> BulkValues {
         let (width, packs) = (self.volume.width(), self.volume.packs());
-        let rows = &packs[self.traits.flow_rows() * width + pack..];
+        let rows = &packs[self.properties.flow_rows() * width + pack..];
         BulkValues {
             reaction: rows[0],
             capacity: rows[width],
-            expansion: rows[2 * width],
-            drift: [rows[3 * width], rows[4 * width], rows[5 * width]],
+            velocity_divergence: rows[2 * width],
+            diffusivity_divergence: [rows[3 * width], rows[4 * width], rows[5 * width]],
         }
     }
 
@@ -206,7 +201,7 @@ impl<'a> Medium<'a> {
     fn flow(&self, samples: &Table, pack: usize) -> FlowValues {
         let (width, rows) = (samples.width(), &samples.packs()[pack..]);
         let mut diffusivity = [Pack::ZERO; 6];
-        if self.traits.isotropic {
+        if self.properties.isotropic {
             diffusivity[..3].fill(rows[3 * width]);
         } else {
             for (entry, [i, j]) in diffusivity.iter_mut().zip(SECOND_DERIVATIVES) {
@@ -220,7 +215,7 @@ impl<'a> Medium<'a> {
     fn check_signs(&self, cell: Cell) -> Result<()> {
         let material = &self.problem.materials[cell.material()];
         let fault = |coefficient: &Coefficient, point: usize, what: String| {
-            let place = self.sites.describe(point, self.element.dimension());
+            let place = self.volume_points.describe(point, self.element.dimension());
             Err(coefficient.error(format_args!("at {place}, in {}, {what}", cell.mesh.describe_cell(cell.id))))
         };
         let negative = |row: usize| {
@@ -228,7 +223,7 @@ impl<'a> Medium<'a> {
             let any = dispatch!(|_simd| values.iter().fold(false, |any, &value| any | (value < 0.0)));
             values.iter().position(|&value| !any || value < 0.0).filter(|_| any).map(|point| (point, values[point]))
         };
-        if let Some((point, value)) = negative(self.traits.flow_rows() + 1) {
+        if let Some((point, value)) = negative(self.properties.flow_rows() + 1) {
             return fault(
                 &material.capacity,
                 point,
@@ -236,12 +231,12 @@ impl<'a> Medium<'a> {
             );
         }
         let entries = material.diffusivity.entries();
-        if self.traits.isotropic {
+        if self.properties.isotropic {
             return negative(3).map_or(Ok(()), |(point, value)| {
                 fault(&entries[0], point, format!("the diffusivity is negative: {value:e}. Make it zero or more"))
             });
         }
-        for point in 0..if self.traits.uniform_diffusivity { 1 } else { self.volume.columns() } {
+        for point in 0..if self.properties.uniform_diffusivity { 1 } else { self.volume.columns() } {
             if let Some(what) = tensor_fault(from_fn(|i| from_fn(|j| self.volume[(3 + 3 * i + j, point)]))) {
                 return fault(&entries[0], point, format!("the diffusivity tensor is {what}"));
             }
@@ -252,10 +247,14 @@ impl<'a> Medium<'a> {
 
 /// Why a tensor cannot be a diffusivity: all its principal minors must be at least zero, to round-off.
 fn tensor_fault(tensor: [[f64; 3]; 3]) -> Option<&'static str> {
+    /// Of the largest entry; loose enough for data in single precision.
+    const ASYMMETRY: f64 = 1e-6;
+    /// What cancellation leaves of a minor that is zero.
+    const ROUND_OFF: f64 = 1e-12;
     let size = tensor.as_flattened().iter().fold(f64::MIN_POSITIVE, |size, entry| size.max(entry.abs()));
     let mut k = tensor;
     k.as_flattened_mut().iter_mut().for_each(|entry| *entry *= size.recip());
-    if (0..3).any(|i| (0..i).any(|j| (k[i][j] - k[j][i]).abs() > 1e-6)) {
+    if (0..3).any(|i| (0..i).any(|j| (k[i][j] - k[j][i]).abs() > ASYMMETRY)) {
         return Some("not symmetric. Give the same entry on both sides of the diagonal");
     }
     let cofactor = |i: usize, j: usize| {
@@ -264,5 +263,5 @@ fn tensor_fault(tensor: [[f64; 3]; 3]) -> Option<&'static str> {
     };
     let determinant: f64 = (0..3).map(|j| k[0][j] * cofactor(0, j)).sum();
     let least = (0..3).flat_map(|i| [k[i][i], cofactor(i, i)]).fold(determinant, f64::min);
-    (least < -1e-12).then_some("indefinite: it has a negative eigenvalue. Make it positive semi-definite")
+    (least < -ROUND_OFF).then_some("indefinite: it has a negative eigenvalue. Make it positive semi-definite")
 }

@@ -1,0 +1,92 @@
+//! All that a term sees: the state, and the coefficients at that state, at a pack of quadrature points.
+#![cfg_attr(not(test), expect(dead_code, reason = "`u` enters the terms through their coefficients alone"))]
+
+use super::coefficients::{Coefficients, FlowValues};
+use super::geometry::{Vector, apply, dot};
+use crate::algebra::Pack;
+use crate::element::{Layout, MacroElement, SECOND_DERIVATIVES, SubFace};
+
+/// Inside a sub-element, with vectors and tensors in its own Kuhn coordinates ξ.
+#[derive(Clone, Copy)]
+pub struct VolumePoint {
+    /// The quadrature weight, measure included.
+    pub weight: Pack,
+    pub u: Pack,
+    /// a·∇ξₖ.
+    pub velocity: Vector,
+    /// |a|².
+    pub speed_squared: Pack,
+    /// ∇·a in the conservative form, and zero in the advective one.
+    pub velocity_divergence: Pack,
+    /// ∇ξₖ·κ∇ξₗ, listed as [`SECOND_DERIVATIVES`].
+    pub diffusivity: [Pack; 6],
+    /// a·κa.
+    pub diffusivity_along_velocity: Pack,
+    /// ∇·(κ∇ξₖ).
+    pub diffusivity_divergence: Vector,
+    pub reaction: Pack,
+    pub capacity: Pack,
+}
+
+impl VolumePoint {
+    /// Pack `k` of a sub-element of the coefficients' cell.
+    #[inline(always)]
+    pub fn new(coefficients: &Coefficients, sub: usize, k: usize) -> Self {
+        let MacroElement { cell, volume, .. } = coefficients.element;
+        let (pack, axes) = (sub * volume.weights.len() + k, cell.subs[sub].axes);
+        let metric = coefficients.mapping.metric(volume, pack);
+        let gradients = metric.along(axes);
+        let (FlowValues { velocity: a, diffusivity: kappa }, bulk) =
+            (coefficients.inside(pack), coefficients.bulk(pack));
+
+        let mut diffusivity = [Pack::ZERO; 6];
+        for (entry, [i, j]) in diffusivity.iter_mut().zip(SECOND_DERIVATIVES) {
+            *entry = dot(&gradients[i], &apply(&kappa, &gradients[j]));
+        }
+        let mut div = bulk.diffusivity_divergence;
+        if let Some(curvature) = coefficients.mapping.contract_curvature(&diffusivity, axes) {
+            div = [div[0] - curvature[0], div[1] - curvature[1], div[2] - curvature[2]];
+        }
+        Self {
+            weight: volume.weights[k] * metric.volume,
+            u: coefficients.volume_points.u(pack),
+            velocity: [dot(&gradients[0], &a), dot(&gradients[1], &a), dot(&gradients[2], &a)],
+            speed_squared: dot(&a, &a),
+            velocity_divergence: bulk.velocity_divergence,
+            diffusivity,
+            diffusivity_along_velocity: dot(&a, &apply(&kappa, &a)),
+            diffusivity_divergence: [dot(&gradients[0], &div), dot(&gradients[1], &div), dot(&gradients[2], &div)],
+            reaction: bulk.reaction,
+            capacity: bulk.capacity,
+        }
+    }
+}
+
+/// On a sub-face, whose outward unit normal is n.
+pub struct FacePoint {
+    /// The quadrature weight, measure included.
+    pub weight: Pack,
+    pub u: Pack,
+    /// a·n.
+    pub normal_velocity: Pack,
+    /// n·κn.
+    pub normal_diffusivity: Pack,
+}
+
+impl FacePoint {
+    /// Pack `k` of a sub-face of the coefficients' cell.
+    #[inline(always)]
+    pub fn new(coefficients: &Coefficients, layout: &Layout, number: usize, k: usize) -> Self {
+        let (mapping, surface, SubFace { facet, share, .. }) =
+            (&coefficients.mapping, &layout.surface, &layout.sub_faces[number]);
+        let pack = number * surface.weights.len() + k;
+        let (area, normal) = mapping.area_and_normal(&mapping.metric(surface, pack), *facet);
+        let FlowValues { velocity, diffusivity } = coefficients.on_surface(pack);
+        Self {
+            weight: surface.weights[k] * *share * area,
+            u: coefficients.surface_points.u(pack),
+            normal_velocity: dot(&velocity, &normal),
+            normal_diffusivity: dot(&normal, &apply(&diffusivity, &normal)),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The factored matrix [A B; C D] of one cell, and steps 1 to 3 of a product with it.
+
+use crate::algebra::{Factors, Matrix, PANEL_COLUMNS, SolveScratch, Table};
+
+/// The vectors of up to [`PANEL_COLUMNS`] cells that share an operator, one in each column.
+#[derive(Default)]
+pub struct Panels {
+    /// û on all sides.
+    pub trace: Table,
+    /// The load before step 1, and u after step 2. Any other unknowns of the cell follow u.
+    pub interior: Table,
+    /// C u + D û.
+    pub flux: Table,
+    scratch: SolveScratch,
+}
+
+/// What eliminating u needs.
+struct Interior {
+    a: Factors,
+    b: Matrix,
+    c: Matrix,
+}
+
+/// A, B, C and D of a cell; or D alone, for a term on faces.
+pub struct LocalOperator {
+    interior: Option<Interior>,
+    d: Matrix,
+}
+
+impl LocalOperator {
+    pub fn new(a: Factors, b: Matrix, c: Matrix, d: Matrix) -> Self {
+        Self { interior: Some(Interior { a, b, c }), d }
+    }
+
+    pub fn without_interior(d: Matrix) -> Self {
+        Self { interior: None, d }
+    }
+
+    /// Trace unknowns on all sides.
+    pub fn trace_size(&self) -> usize {
+        self.d.rows()
+    }
+
+    /// Clears the load of `columns` cells.
+    pub fn clear_load(&self, columns: usize, panels: &mut Panels) {
+        panels.interior.reset(self.interior.as_ref().map_or(0, |interior| interior.b.rows()), columns);
+    }
+
+    /// Step 1: x = load − B û.
+    pub fn apply_b(&self, panels: &mut Panels) {
+        if let Some(interior) = &self.interior {
+            interior.b.add_product(-1.0, &panels.trace, &mut panels.interior);
+        }
+    }
+
+    /// Step 2: u = A⁻¹ x.
+    pub fn solve_a(&self, panels: &mut Panels) {
+        if let Some(interior) = &self.interior {
+            interior.a.solve(&mut panels.interior, &mut panels.scratch);
+        }
+    }
+
+    /// Step 3: v = C u + D û.
+    pub fn apply_c_and_d(&self, panels: &mut Panels) {
+        panels.flux.reset(self.trace_size(), panels.trace.columns());
+        self.d.add_product(1.0, &panels.trace, &mut panels.flux);
+        if let Some(interior) = &self.interior {
+            interior.c.add_product(1.0, &panels.interior, &mut panels.flux);
+        }
+    }
+
+    /// The dense D − C A⁻¹ B: steps 1 to 3 on unit vectors.
+    pub fn condense(&self, panels: &mut Panels, condensed: &mut Table) {
+        let size = self.trace_size();
+        condensed.reshape(size, size);
+        for first in (0..size).step_by(PANEL_COLUMNS) {
+            let columns = first..size.min(first + PANEL_COLUMNS);
+            panels.flux.reset(size, columns.len());
+            if let Some(interior) = &self.interior {
+                self.clear_load(columns.len(), panels);
+                interior.b.add_columns(-1.0, columns, &mut panels.interior);
+                self.solve_a(panels);
+                interior.c.add_product(1.0, &panels.interior, &mut panels.flux);
+            }
+            condensed.set_columns(first, &panels.flux);
+        }
+        self.d.add_columns(1.0, 0..size, condensed);
+    }
+}
