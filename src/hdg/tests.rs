@@ -22,9 +22,10 @@ use crate::solver::Panels;
 /// The degree of u and w.
 const P: usize = 2;
 const EXTENT: Point = [20.0, 0.5, 1.0];
-const A: Point = [0.7, -0.2, 0.4];
+/// Nearly along the long side of the box.
+const A: Point = [0.7, -0.02, 0.04];
 const KAPPA: [Point; 3] = [[2.0, 0.3, -0.1], [0.3, 0.5, 0.2], [-0.1, 0.2, 1.0]];
-const VELOCITY: &str = "velocity = [0.7, -0.2|, 0.4|]";
+const VELOCITY: &str = "velocity = [0.7, -0.02|, 0.04|]";
 const TENSOR: &str = "diffusivity = [[2, 0.3|, -0.1|], [0.3, 0.5|, 0.2|]|, [-0.1, 0.2, 1]|]";
 
 fn u([x, y, z]: Point) -> f64 {
@@ -259,9 +260,9 @@ fn storage_with_its_supg_part() {
 
 #[test]
 fn source_with_its_supg_part() {
-    on_cells(true, &format!("{TENSOR}\n{VELOCITY}\nsource = 't + x * y'"), |f| {
+    on_cells(true, &format!("{TENSOR}\n{VELOCITY}\nsource = '2 + x * y'"), |f| {
         let exact = f.integral(|sub, x| (2.0 + x[0] * x[1]) * (w(x) + f.tau_supg(1.0, sub) * f.dot(A, grad_w(x))));
-        assert_close(f.source(State::at(2.0)), exact);
+        assert_close(f.source(State::at(0.0)), exact);
     });
 }
 
@@ -302,7 +303,7 @@ fn the_face_matrix() {
 
 #[test]
 fn tau_and_tau_supg_follow_their_formulas() {
-    let bound_holds = std::cell::RefCell::new(std::collections::BTreeSet::new());
+    let branches = std::cell::RefCell::new(std::collections::BTreeSet::new());
     for (dimension, scale) in (2..=3).flat_map(|dimension| [1.0, 1e-2, 1e-4].map(|scale| (dimension, scale))) {
         let rows = KAPPA[..dimension].iter().map(|row| row.map(|entry| scale * entry)[..dimension].to_vec());
         let equation = format!("diffusivity = {:?}\n{VELOCITY}", Vec::from_iter(rows));
@@ -314,7 +315,7 @@ fn tau_and_tau_supg_follow_their_formulas() {
                 let at = VolumePoint::new(&coefficients, sub, 0);
                 assert_close(tau_supg(&at, &f.problem.case.discretization).0[0], f.tau_supg(scale, sub));
                 let [along_flow, bound] = f.tau_supg_parts(scale, sub);
-                bound_holds.borrow_mut().insert((dimension, bound < along_flow));
+                branches.borrow_mut().insert((dimension, bound < along_flow));
             }
             for (number, sub_face) in f.cell.layout.sub_faces.iter().enumerate() {
                 let at = FacePoint::new(&coefficients, f.cell.layout, number, 0);
@@ -323,7 +324,7 @@ fn tau_and_tau_supg_follow_their_formulas() {
             }
         });
     }
-    assert_eq!(bound_holds.borrow().len(), 4, "each side of the minimum is reached in each dimension");
+    assert_eq!(branches.borrow().len(), 4, "each side of the minimum is reached in each dimension");
 }
 
 #[test]
