@@ -21,6 +21,7 @@ mod hdg;
 mod library;
 mod mesh;
 mod output;
+mod planning;
 mod simulation;
 mod solver;
 mod text;

@@ -5,7 +5,7 @@ use std::mem;
 use std::sync::Arc;
 
 use crate::links::Lane;
-use crate::{Actor, Failure};
+use crate::{Actor, Failure, Packet};
 
 impl Actor<'_> {
     /// Collective. Adds up each entry over all actors. All get the same bits, and the same ones in every run of one
@@ -22,15 +22,17 @@ impl Actor<'_> {
     /// Collective. The values of every actor, bit for bit, in the order of their ids.
     pub fn all_gather(&mut self, values: &[f64]) -> Result<Vec<Vec<f64>>, Failure> {
         let _span = tracing::trace_span!("gather").entered();
-        let mut records = [&[self.id() as f64, values.len() as f64], values].concat();
+        let mut record = Packet::of(&[self.id()]);
+        record.put(values);
+        let mut records = record.words;
         self.combine(&mut records, |records, more| {
             records.extend_from_slice(more);
             Ok(())
         })?;
-        let (mut all, mut rest) = (vec![Vec::new(); self.count()], &records[..]);
-        while let [id, length, tail @ ..] = rest {
-            let (values, tail) = tail.split_at(*length as usize);
-            (all[*id as usize], rest) = (values.to_vec(), tail);
+        let (mut all, records) = (vec![Vec::new(); self.count()], Packet { words: records });
+        let mut records = records.read();
+        while let &[id] = records.take::<usize>() {
+            all[id] = records.take().to_vec();
         }
         Ok(all)
     }
@@ -52,6 +54,20 @@ impl Actor<'_> {
         }
         incoming.sort_by_key(|&(source, _)| source);
         Ok(incoming)
+    }
+
+    /// Collective. [`exchange`](Self::exchange) for packets.
+    pub fn deliver(
+        &mut self,
+        outgoing: impl IntoIterator<Item = (usize, Packet)>,
+    ) -> Result<Vec<(usize, Packet)>, Failure> {
+        let incoming = self.exchange(outgoing.into_iter().map(|(peer, packet)| (peer, packet.words)).collect())?;
+        Ok(incoming.into_iter().map(|(source, words)| (source, Packet { words })).collect())
+    }
+
+    /// Collective. [`all_gather`](Self::all_gather) for packets.
+    pub fn all_gather_packets(&mut self, packet: &Packet) -> Result<Vec<Packet>, Failure> {
+        Ok(self.all_gather(&packet.words)?.into_iter().map(|words| Packet { words }).collect())
     }
 
     /// Collective within the rank. Its leader calls `make`, and all its actors get the result.

@@ -35,6 +35,7 @@ mod links;
 #[cfg(feature = "mpi")]
 mod mpi_world;
 mod options;
+mod packet;
 mod run;
 mod seating;
 mod signals;
@@ -50,3 +51,4 @@ pub use macrohdg_topology::Placement;
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use options::Options;
+pub use packet::{Packet, Reader};

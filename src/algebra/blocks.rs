@@ -24,6 +24,13 @@ pub enum Precision {
     Double,
 }
 
+impl Precision {
+    /// Of one entry.
+    pub fn bytes(self) -> f64 {
+        if self == Self::Single { 4.0 } else { 8.0 }
+    }
+}
+
 enum Entries {
     /// Each block has its own scale, so that no unit overflows.
     Single {

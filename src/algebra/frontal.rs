@@ -7,9 +7,9 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::{PartialPivLu, Solve};
 use faer::{Accum, Mat, MatMut, Par};
 
+use super::dissection::Dissection;
 use super::factors::{Singular, substitute};
 use super::ilu::BlockMatrix;
-use super::lists::Lists;
 
 pub struct Frontal {
     /// Children come before their parents.
@@ -31,40 +31,20 @@ struct Front {
     below: Mat<f64>,
 }
 
-/// What a subtree leaves for its parent: block rows, and their Schur complement.
-type Update = (Vec<u32>, Mat<f64>);
-
 impl Frontal {
-    /// `nodes` has the tree node of each block row. The root is 1, and the children of k are 2k and 2k + 1. Two rows
-    /// are coupled only if one's node lies above the other's, or is the same.
-    pub fn new(matrix: &BlockMatrix, size: usize, nodes: &[u32]) -> Result<Self, Singular> {
-        let count = nodes.iter().max().map_or(1, |&last| last as usize + 1);
-        let rows = Lists::grouped(count.next_power_of_two(), &nodes.iter().copied().zip(0..).collect::<Vec<_>>());
+    pub fn new(matrix: &BlockMatrix, size: usize, tree: &Dissection) -> Result<Self, Singular> {
         let mut frontal = Self { fronts: Vec::new(), size, scratch: Default::default() };
-        frontal.eliminate(matrix, nodes, &rows, 1)?;
+        frontal.eliminate(matrix, tree, 1)?;
         Ok(frontal)
     }
 
-    fn eliminate(
-        &mut self,
-        matrix: &BlockMatrix,
-        nodes: &[u32],
-        rows: &Lists<u32>,
-        node: usize,
-    ) -> Result<Update, Singular> {
-        if node >= rows.count() {
-            return Ok((Vec::new(), Mat::new()));
+    /// Factors a subtree, and gives the Schur complement on its border.
+    fn eliminate(&mut self, matrix: &BlockMatrix, tree: &Dissection, node: usize) -> Result<Mat<f64>, Singular> {
+        let mut children = Vec::new();
+        for child in (2 * node..2 * node + 2).filter(|&child| child < tree.borders.len()) {
+            children.push((&tree.borders[child], self.eliminate(matrix, tree, child)?));
         }
-        let children =
-            [self.eliminate(matrix, nodes, rows, 2 * node)?, self.eliminate(matrix, nodes, rows, 2 * node + 1)?];
-        let (pivots, size) = (rows.get(node), self.size);
-        let touched = pivots
-            .iter()
-            .flat_map(|&row| matrix[row as usize].keys())
-            .chain(children.iter().flat_map(|(rows, _)| rows));
-        let mut border: Vec<_> = touched.copied().filter(|&row| (nodes[row as usize] as usize) < node).collect();
-        border.sort_unstable();
-        border.dedup();
+        let (pivots, border, size) = (tree.pivots.get(node), &tree.borders[node], self.size);
         let place = |row: &u32| {
             Some(
                 size * pivots
@@ -114,7 +94,7 @@ impl Frontal {
             right,
             below: below.to_owned(),
         });
-        Ok((border, update))
+        Ok(update)
     }
 
     /// Overwrites the right-hand side with the solution.
@@ -160,16 +140,23 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_dissected_chain_is_solved() {
-        let nodes = [4, 4, 2, 5, 1, 1, 3, 7, 7];
-        let entry = |i: usize, j: usize| if i == j { 3.0 } else { ((7 * i + j * j) as f64).sin() };
+    fn a_dissected_chain_is_solved_in_the_memory_that_was_counted() {
+        const ROWS: usize = 70;
+        let mut elements = super::super::Lists::default();
+        (1..ROWS as u32).for_each(|row| elements.push([row - 1, row]));
+        let entry = |i: usize, j: usize| if i == j { 9.0 } else { ((7 * i + j * j) as f64).sin() };
         let block = |i: usize, j: usize| (j as u32, Mat::from_fn(3, 3, |r, c| entry(3 * i + r, 3 * j + c)));
         let matrix: BlockMatrix =
-            (0..9_usize).map(|i| (i.saturating_sub(1)..9.min(i + 2)).map(|j| block(i, j)).collect()).collect();
+            (0..ROWS).map(|i| (i.saturating_sub(1)..ROWS.min(i + 2)).map(|j| block(i, j)).collect()).collect();
         let product =
-            |i: usize| (0..27_usize).filter(|j| (j / 3).abs_diff(i / 3) <= 1).map(|j| entry(i, j) * j as f64).sum();
-        let mut x: Vec<f64> = (0..27).map(product).collect();
-        Frontal::new(&matrix, 3, &nodes).unwrap().solve(&mut x);
+            |i: usize| (0..3 * ROWS).filter(|j| (j / 3).abs_diff(i / 3) <= 1).map(|j| entry(i, j) * j as f64).sum();
+        let (mut x, tree) = (Vec::<f64>::from_iter((0..3 * ROWS).map(product)), Dissection::new(&elements, ROWS));
+        let mut lu = Frontal::new(&matrix, 3, &tree).unwrap();
+        lu.solve(&mut x);
         assert!(x.iter().enumerate().all(|(j, x)| (x - j as f64).abs() < 1e-11), "{x:?}");
+
+        let shapes = lu.fronts.iter().map(|front| front.right.shape());
+        let kept: usize = shapes.map(|(pivots, border)| 2 * pivots * (pivots + border)).sum();
+        assert!(lu.fronts.len() > 7 && (1.0..1.3).contains(&(tree.fill(3).entries / kept as f64)));
     }
 }

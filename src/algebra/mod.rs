@@ -4,6 +4,7 @@
 
 mod blocks;
 mod csr;
+mod dissection;
 mod factors;
 mod frontal;
 mod ilu;
@@ -11,6 +12,7 @@ mod lists;
 mod matrix;
 mod multigrid;
 mod pages;
+mod partition;
 mod simd;
 mod sparse;
 mod static_lu;
@@ -19,6 +21,7 @@ mod tiles;
 
 pub use blocks::{BlockStore, Precision, Term};
 pub use csr::Csr;
+pub use dissection::{Dissection, Fill};
 pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_place};
 pub use frontal::Frontal;
 pub use ilu::{BlockMatrix, Ilu};
@@ -26,6 +29,7 @@ pub use lists::Lists;
 pub use matrix::Matrix;
 pub use multigrid::{Multigrid, MultigridScratch};
 pub use pages::Pages;
+pub use partition::{Graph, partition};
 pub(crate) use simd::dispatch;
 pub use simd::{LANES, Pack, flat, flat_mut, once};
 pub use sparse::{PANEL_COLUMNS, Pattern, Sparse};

@@ -24,8 +24,8 @@ pub use material::{Diffusivity, Material};
 pub use origin::Origin;
 pub use problem::Problem;
 pub use settings::{
-    Adapt, Choice, Discretization, Flux, Form, Indicator, LocalSolver, OperatorForm, OutputSettings, Preconditioner,
-    RuntimeSettings, SolverSettings, Time,
+    Adapt, Choice, Discretization, Flux, Form, Indicator, LocalSolver, OutputSettings, RuntimeSettings, SolverSettings,
+    Time,
 };
 pub use spec::{
     Boundary, Components, Condition, Equation, GroupName, MeshSource, MeshSpec, Region, Selection, SourceTerm,
@@ -59,6 +59,11 @@ impl Case {
     /// Where the dotted `key` was set, for an error or a warning about it.
     pub fn origin(&self, key: &str) -> Origin {
         self.document.root.find(key).map_or_else(|| Origin::named(key), |item| item.origin.clone())
+    }
+
+    /// When the coefficients are first needed.
+    pub fn first_time(&self) -> f64 {
+        self.time.as_ref().map_or(0.0, |time| time.step.min(time.end))
     }
 
     /// The equation of the case, then those of its regions.

@@ -3,14 +3,16 @@
 use macrohdg_topology::Placement;
 
 use super::Coefficient;
+use crate::solver::OperatorForm;
+use crate::solver::preconditioner::{self, Kind};
 
 /// A setting that is one of a few words.
 pub trait Choice: Copy + PartialEq + 'static {
-    const ALL: &[(&str, Self)];
+    fn all() -> impl Iterator<Item = (&'static str, Self)>;
 
     /// The word for it in a case file and in the report.
     fn name(self) -> &'static str {
-        Self::ALL.iter().find(|(_, value)| *value == self).map_or("", |(word, _)| word)
+        Self::all().find(|(_, value)| *value == self).map_or("", |(word, _)| word)
     }
 }
 
@@ -25,12 +27,14 @@ macro_rules! choice {
 
         impl Default for $name {
             fn default() -> Self {
-                Self::ALL[0].1
+                [$(Self::$variant),*][0]
             }
         }
 
         impl Choice for $name {
-            const ALL: &[(&str, Self)] = &[$(($word, Self::$variant),)*];
+            fn all() -> impl Iterator<Item = (&'static str, Self)> {
+                [$(($word, Self::$variant),)*].into_iter()
+            }
         }
     };
 }
@@ -55,35 +59,19 @@ choice! {
     }
 }
 
-choice! {
-    /// The preconditioner of the trace system.
-    Preconditioner {
-        /// Chosen from the problem, and changed if it stagnates.
-        Auto = "auto",
-        /// The inverse of each face's block of D, as in the paper.
-        Face = "face",
-        /// Block Gauss-Seidel on the faces, along the flow.
-        Sweep = "sweep",
-        /// Sweeps around a coarse correction.
-        Multilevel = "multilevel",
-        /// Additive Schwarz with one layer of overlap and ILU(0).
-        Schwarz = "schwarz",
-        /// Sparse LU of the assembled system.
-        Direct = "direct",
+/// `None` is chosen from the problem, and changed if it stagnates.
+impl Choice for Option<&'static Kind> {
+    fn all() -> impl Iterator<Item = (&'static str, Self)> {
+        [("auto", None)].into_iter().chain(preconditioner::ALL.iter().map(|&kind| (kind.name, Some(kind))))
     }
 }
 
-choice! {
-    /// How the trace operator is stored and applied.
-    OperatorForm {
-        /// Chosen from the sizes and the free memory.
-        Auto = "auto",
-        /// The paper's four steps, with B, the LU of A, and C.
-        Factored = "factored",
-        /// C A⁻¹ B, kept for each macro-element.
-        Condensed = "condensed",
-        /// One sparse matrix.
-        Assembled = "assembled",
+/// `None` is chosen from the sizes and the free memory.
+impl Choice for Option<OperatorForm> {
+    fn all() -> impl Iterator<Item = (&'static str, Self)> {
+        use OperatorForm::{Assembled, Condensed, Factored};
+        [("auto", None), ("factored", Some(Factored)), ("condensed", Some(Condensed)), ("assembled", Some(Assembled))]
+            .into_iter()
     }
 }
 
@@ -130,8 +118,8 @@ pub struct SolverSettings {
     pub tolerance: f64,
     pub max_iterations: usize,
     pub restart: usize,
-    pub preconditioner: Preconditioner,
-    pub operator: OperatorForm,
+    pub preconditioner: Option<&'static Kind>,
+    pub operator: Option<OperatorForm>,
     pub local: LocalSolver,
     /// Whether congruent macro-elements with equal coefficients have one operator.
     pub share: bool,
@@ -143,8 +131,8 @@ impl Default for SolverSettings {
             tolerance: 1e-8,
             max_iterations: 2000,
             restart: 50,
-            preconditioner: Preconditioner::default(),
-            operator: OperatorForm::default(),
+            preconditioner: None,
+            operator: None,
             local: LocalSolver::default(),
             share: true,
         }

@@ -98,7 +98,11 @@ fn every_table_reaches_the_problem() {
     let Problem { case, mesh, materials, probes } = load(FULL, &[]).unwrap();
     let boundaries = &case.boundaries;
     assert_eq!(case.discretization, Discretization { m: 3, p: 4, flux: Flux::Continuous, supg: false });
-    let solver = SolverSettings { tolerance: 1e-6, preconditioner: Preconditioner::Sweep, ..Default::default() };
+    let solver = SolverSettings {
+        tolerance: 1e-6,
+        preconditioner: Some(&crate::solver::preconditioner::sweep::KIND),
+        ..Default::default()
+    };
     assert_eq!((case.solver, case.form, case.time.unwrap().step), (solver, Form::Advective, 0.25));
     assert_eq!((mesh.cell_count(), mesh.bounds()), (30, [[-0.5, 0.0, 0.0], [0.5, std::f64::consts::PI, 0.0]]));
     assert!(mesh.cells().all(|cell| (mesh.cell_label(cell) == 0) == (mesh.map(cell).centroid()[1] > 2.0)));

@@ -10,12 +10,12 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::Path;
 
-use macrohdg_runtime::Actor;
+use macrohdg_runtime::{Actor, Packet};
 use serde::{Deserialize, Serialize};
 
 use super::observer::Step;
 use super::scheme::Schedule;
-use crate::solver::Domain;
+use crate::planning::Domain;
 use crate::{Error, Result, files};
 
 const MAGIC: &[u8; 20] = b"macrohdg checkpoint\n";
@@ -40,17 +40,18 @@ impl Checkpoint {
     /// Collective. `history` ends with the step that was taken from `u`.
     pub fn write(actor: &mut Actor, path: &Path, domain: &Domain, history: &[Step], u: &[f64]) -> Result<()> {
         let order = lattice_order(domain);
-        let records = domain.cells.iter().zip(u.chunks(order.len()));
-        let message =
-            records.flat_map(|(cell, u)| [f64::from(cell.0)].into_iter().chain(order.iter().map(|&node| u[node])));
-        let received = actor.exchange(vec![(0, message.collect())])?;
+        let cells: Vec<_> = domain.cells.iter().map(|cell| cell.0).collect();
+        let mut packet = Packet::of(&cells);
+        packet.put(&Vec::from_iter(u.chunks(order.len()).flat_map(|u| order.iter().map(|&node| u[node]))));
+        let received = actor.deliver([(0, packet)])?;
         if actor.id() != 0 {
             return Ok(());
         }
         let mut u = vec![0.0; domain.mesh().cell_count() * order.len()];
-        for (_, message) in received {
-            for record in message.chunks(1 + order.len()) {
-                u[record[0] as usize * order.len()..][..order.len()].copy_from_slice(&record[1..]);
+        for (_, packet) in received {
+            let mut packet = packet.read();
+            for (&cell, values) in packet.take::<u32>().iter().zip(packet.take().chunks(order.len())) {
+                u[cell as usize * order.len()..][..order.len()].copy_from_slice(values);
             }
         }
         let case = domain.problem.case.identity().into_iter().collect();

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use macrohdg_runtime::Actor;
+use macrohdg_runtime::{Actor, Packet};
 use tracing::span::EnteredSpan;
 use tracing::trace_span;
 
@@ -109,18 +109,23 @@ impl Clock {
     /// Collective. Wall times are the actors' means, so that they sum to the run's.
     pub fn finish(mut self, actor: &mut Actor, cells: usize) -> Result<(Seconds, RuntimeRun)> {
         self.switch(actor, Activity::Output);
-        let mut own = vec![actor.rank() as f64, cells as f64, self.wall.iter().sum(), self.since.waited];
-        own.extend(self.busy.into_iter().chain(actor.cpus().into_iter().map(|cpu| cpu as f64)));
-        let all = actor.all_gather(&own)?;
-        let describe = |values: &Vec<f64>| ActorRun {
-            rank: values[0] as usize,
-            macro_elements: values[1] as usize,
-            busy_seconds: (values[2] - values[3]).max(0.0),
-            wait_seconds: values[3],
-            cpus: values[6..].iter().map(|&cpu| cpu as usize).collect(),
+        let mut own = Packet::of(&self.busy);
+        own.put(&[self.wall.iter().sum(), self.since.waited]).put(&[actor.rank(), cells]).put(&actor.cpus());
+        let all = actor.all_gather_packets(&own)?;
+        let describe = |packet: &Packet| {
+            let mut packet = packet.read();
+            let (_, seconds, counts) = (packet.take::<f64>(), packet.take::<f64>(), packet.take::<usize>());
+            let (busy_seconds, wait_seconds) = ((seconds[0] - seconds[1]).max(0.0), seconds[1]);
+            ActorRun {
+                rank: counts[0],
+                macro_elements: counts[1],
+                busy_seconds,
+                wait_seconds,
+                cpus: packet.take().to_vec(),
+            }
         };
-        let [local, global] = [4, 5].map(|k| {
-            let busy = || all.iter().map(|values| values[k].max(f64::MIN_POSITIVE));
+        let [local, global] = [0, 1].map(|k| {
+            let busy = || all.iter().map(|packet| packet.read().take::<f64>()[k].max(f64::MIN_POSITIVE));
             busy().sum::<f64>() / all.len() as f64 / busy().fold(0.0, f64::max)
         });
 

@@ -1,17 +1,43 @@
-//! What one actor carries through a whole run.
+//! What a run starts from and ends with, and what one actor carries through it.
 
+use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Instant;
 
 use macrohdg_runtime::Actor;
 
 use super::clock::Clock;
-use super::observer::{Observer, Phase};
+use super::fields::Fields;
+use super::observer::{Observer, Phase, Step};
+use super::report::Report;
 use super::warnings::Warnings;
 use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
 use crate::hdg::check_exact;
-use crate::solver::Distribution;
+use crate::planning::Distribution;
+
+/// What a run needs beyond its problem.
+pub struct RunOptions {
+    /// The file for checkpoints; `None` writes none.
+    pub checkpoint: Option<PathBuf>,
+    /// Whether to go on from that file.
+    pub resume: bool,
+    /// Whether the outcome has fields even if the case wants none written.
+    pub keeps_fields: bool,
+    /// When reading the input began.
+    pub started: Instant,
+}
+
+/// The end of a run.
+pub struct Outcome {
+    /// Complete on every rank.
+    pub report: Report,
+    /// This rank's cells, if they are wanted.
+    pub fields: Option<Fields>,
+    /// Every step of a transient run.
+    pub history: Vec<Step>,
+}
 
 pub struct Context<'a> {
     pub problem: &'a Problem,

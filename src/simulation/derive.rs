@@ -11,7 +11,8 @@ use crate::Result;
 use crate::algebra::Table;
 use crate::element::Space;
 use crate::hdg::{Assembler, Norms, Postprocessor, Quantity};
-use crate::solver::{Domain, System};
+use crate::planning::Domain;
+use crate::solver::batches;
 
 /// What to derive.
 #[derive(Clone, Copy)]
@@ -43,15 +44,15 @@ pub fn derive(
     let shares = node_shares(space);
 
     for (class, cells) in
-        domain.classes.iter().flat_map(|class| System::batches(class.cells.clone()).map(move |cells| (class, cells)))
+        domain.classes.iter().flat_map(|class| batches(class.cells.clone()).map(move |cells| (class, cells)))
     {
         actor.progress()?;
-        let values = &discrete.u[cells.start * space.size()..cells.end * space.size()];
+        let values = &discrete.solution.u[cells.start * space.size()..cells.end * space.size()];
         let each_cell =
             || cells.clone().map(|cell| domain.cell(class, cell)).zip(values.chunks(space.size())).enumerate();
         u.reset(space.size(), cells.len());
         u.load_columns(space.size(), values);
-        domain.gather_panel(&domain.ports, cells.clone(), &discrete.trace, &mut trace);
+        domain.space.gather_panel(&domain.space.cells, cells.clone(), &discrete.solution.trace, &mut trace);
         let first = domain.cell(class, cells.start);
         assembler.recover(first, time, Quantity::Flux, [&u, &trace], &mut components)?;
         for (column, (cell, values)) in each_cell() {
@@ -88,7 +89,7 @@ pub fn derive(
         space: Arc::clone(space),
         owners: Arc::clone(&domain.whole.owners),
         cells: domain.cells.clone(),
-        u: discrete.u.clone(),
+        u: discrete.solution.u.clone(),
         indicator: indicator.iter().map(|square| square.sqrt()).collect(),
         postprocessed: postprocessor.as_ref().map(|postprocessor| (Arc::clone(&postprocessor.space), improved)),
         flux,

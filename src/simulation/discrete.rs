@@ -1,4 +1,4 @@
-//! One actor's share of the problem on one mesh: its operators, its unknowns, and the solve of one stage.
+//! One actor's share of the problem on one mesh, and the solve of one stage.
 
 use std::sync::Arc;
 
@@ -6,68 +6,52 @@ use macrohdg_runtime::Actor;
 
 use super::clock::Activity;
 use super::context::Context;
-use super::floating::{Floating, Parts};
+use super::flow;
 use super::forcing::Forcing;
+use super::linear::{LinearSolver, RightHandSide};
+use super::neumann::{Components, PureNeumann};
 use super::observer::Phase;
+use super::operators::{OperatorCache, Operators, Stage, count_distinct};
 use super::report::SolverRun;
-use super::{flow, size};
+use super::solution::{NodeWeights, Solution};
 use crate::Result;
 use crate::case::{Choice, Form};
-use crate::hdg::{LocalLu, node_weights};
-use crate::solver::Stage;
-use crate::solver::{Census, Convergence, Distribution, Domain, OperatorCache, Strategy, System, TraceSolver};
+use crate::hdg::LocalLu;
+use crate::planning::{Distribution, Domain, Plan, refusal};
+use crate::solver::Convergence;
 
 pub struct Discrete<'a> {
     pub domain: Domain<'a>,
+    pub weights: NodeWeights,
     pub forcing: Forcing<'a>,
-    /// On the cells.
-    pub u: Vec<f64>,
-    /// On all faces. Its free part is where the next solve starts.
-    pub trace: Vec<f64>,
-    /// What leaves each cell through each of its ports.
-    pub outflows: Vec<f64>,
+    pub linear: LinearSolver,
+    pub solution: Solution,
+    pub convergence: Convergence,
     /// In the advective form, this actor's part of the reaction that the jumps of a·n between cells amount to.
     pub lost_at_faces: f64,
-    /// ∫ φ for the nodes of each class.
-    weights: Vec<f64>,
     /// Operators that the next set-up need not build.
     pub cache: OperatorCache,
-    pub convergence: Convergence,
-    parts: Arc<Parts>,
-    system: Option<System>,
-    solver: TraceSolver,
-    lu: LocalLu,
+    operators: Option<Operators>,
+    components: Arc<Components>,
 }
 
 impl<'a> Discrete<'a> {
     /// Collective. Refuses a mesh whose operators would not fit, before it builds any.
     pub fn new(actor: &mut Actor, context: &Context<'a>, whole: Arc<Distribution>) -> Result<Self> {
-        let (problem, element) = (context.problem, context.element);
-        let domain = Domain::new(problem, element, whole, actor.id());
-        let lu = Strategy::local_lu(&problem.case.solver, &problem.case.discretization, element.cell.size());
-        let census = Census::of(&domain, lu, context.budget).combine(actor)?;
-        let strategy = Strategy::choose(&problem.case.solver, &census);
-        size::check(problem, &census, &strategy)?;
-
-        let mut weights = Vec::new();
-        domain
-            .classes
-            .iter()
-            .for_each(|class| node_weights(element, domain.cell(class, class.cells.start), &mut weights));
+        let domain = Domain::new(context.problem, context.element, whole, actor.id());
+        let plan = Plan::agree(actor, &domain, context.budget)?;
+        refusal::check(context.problem, &plan)?;
         Ok(Self {
+            weights: NodeWeights::new(&domain),
             forcing: Forcing::new(&domain),
-            u: vec![0.0; domain.cells.len() * element.cell.size()],
-            trace: vec![0.0; domain.faces.len() * domain.face_size()],
-            outflows: vec![0.0; domain.ports.items().len()],
+            linear: LinearSolver::new(plan),
+            solution: Solution::zeros(&domain),
+            convergence: Convergence::default(),
             lost_at_faces: 0.0,
             cache: OperatorCache::default(),
-            convergence: Convergence::default(),
-            parts: actor.share(|| Ok(Parts::of(domain.mesh())))?,
-            system: None,
-            solver: TraceSolver::new(strategy, census),
-            weights,
+            operators: None,
+            components: actor.share(|| Ok(Components::of(domain.mesh())))?,
             domain,
-            lu,
         })
     }
 
@@ -75,53 +59,44 @@ impl<'a> Discrete<'a> {
     pub fn solve(&mut self, actor: &mut Actor, context: &mut Context, stage: Stage, base: &[f64]) -> Result<()> {
         context.clock.switch(actor, Activity::Load);
         self.forcing.advance(actor, &self.domain, stage.time)?;
-        let stands = |system: &System| system.stage.shift == stage.shift && !self.forcing.operator_changes;
-        let floating =
-            if self.system.as_ref().is_some_and(stands) { None } else { self.set_up(actor, context, stage)? };
-        context.announce(Phase::Solve);
-
-        context.clock.switch(actor, Activity::Load);
-        let Self { domain, forcing, system: Some(system), solver, trace, .. } = self else {
+        let stands = |operators: &Operators| operators.stage.shift == stage.shift && !self.forcing.operator_changes;
+        let neumann =
+            if self.operators.as_ref().is_some_and(stands) { None } else { self.set_up(actor, context, stage)? };
+        let Self { domain, forcing, linear, solution, convergence, operators: Some(operators), .. } = self else {
             unreachable!("it is set up")
         };
+
+        context.announce(Phase::Solve);
+        context.clock.switch(actor, Activity::Load);
         let with_storage = (!base.is_empty()).then(|| {
             let mut loads = forcing.sources.clone();
             loads.resize(base.len(), 0.0);
-            system.add_storage(domain, base, &mut loads);
+            operators.add_storage(domain, base, &mut loads);
             loads
         });
-        let mut solve =
-            |actor: &mut Actor, loads: &[f64], mut data: Vec<f64>, trace: &mut [f64]| -> Result<Convergence> {
-                let (free, given) = trace.split_at_mut(domain.unknowns());
-                let mut rhs = data[..free.len()].to_vec();
-                given.copy_from_slice(&data[free.len()..]);
-                data[..free.len()].fill(0.0);
-                system.eliminate(actor, domain, loads, &data, &mut rhs)?;
-                drop(data);
-                context.clock.switch(actor, Activity::Solve);
-                let convergence =
-                    solver.solve(actor, (domain, system), &rhs, free, &|k, r| context.observer.iteration(k, r))?;
-                context.clock.add_products(std::mem::take(&mut solver.tally));
-                context.total_iterations += convergence.iterations();
-                Ok(convergence)
-            };
-        self.convergence =
-            solve(actor, with_storage.as_ref().unwrap_or(&forcing.sources), forcing.on_faces(domain), trace)?;
-        let level = match &floating {
-            Some(floating) => floating.release(actor, domain, forcing, trace, &mut self.convergence, &mut solve)?,
-            None => Vec::new(),
+        let data = RightHandSide {
+            loads: with_storage.as_ref().unwrap_or(&forcing.sources),
+            on_faces: forcing.on_faces(domain),
         };
+        *convergence = linear.solve(actor, context, (domain, operators), data, &mut solution.trace)?;
+        let mut null_space = None;
+        if let Some(neumann) = neumann {
+            let responses = neumann.respond(actor, context, (domain, operators), linear)?;
+            convergence.converged &= responses.converged;
+            let unpinned =
+                neumann.unpin(actor, domain, forcing, responses, convergence.converged, &mut solution.trace)?;
+            forcing.subtract(&unpinned.surplus);
+            null_space = Some((neumann, unpinned.null_vector));
+        }
 
         context.announce(Phase::Recover);
         context.clock.switch(actor, Activity::Recover);
-        // Releasing the springs may have changed the sources.
-        let loads = with_storage.as_ref().unwrap_or(&forcing.sources);
-        system.recover(actor, domain, loads, trace, [&mut self.u, &mut self.outflows])?;
-        if let Some(floating) = floating {
-            floating.centre(actor, self, &level)?;
+        solution.recover(actor, operators, with_storage.as_ref().unwrap_or(&forcing.sources))?;
+        if let Some((neumann, null_vector)) = null_space {
+            neumann.remove_mean(actor, (domain, operators), &self.weights, null_vector, solution)?;
         }
         if context.problem.case.form == Form::Advective {
-            self.add_carried();
+            self.add_advective_fluxes();
         }
         if self.convergence.limited_by_round_off {
             context.warnings.about_round_off(actor, context.problem, self.convergence.residual);
@@ -129,88 +104,58 @@ impl<'a> Discrete<'a> {
         Ok(())
     }
 
-    fn set_up(&mut self, actor: &mut Actor, context: &mut Context, stage: Stage) -> Result<Option<Floating>> {
+    /// Collective. Builds the operators and the preconditioner.
+    fn set_up(&mut self, actor: &mut Actor, context: &mut Context, stage: Stage) -> Result<Option<PureNeumann>> {
         context.announce(Phase::Setup);
         context.clock.switch(actor, Activity::Setup);
-        self.solver.release();
-        self.system = None;
-        let (domain, boundary) = (&self.domain, &self.forcing.boundary);
-        let mut system = System::new(actor, domain, stage, self.lu, boundary, std::mem::take(&mut self.cache))?;
-        let divergences = flow::divergences(actor, domain, &system)?;
+        self.linear.release();
+        self.operators = None;
+        let (domain, boundary, cache) = (&self.domain, &self.forcing.boundary, std::mem::take(&mut self.cache));
+        let mut operators = Operators::new(actor, domain, stage, self.linear.plan.lu, boundary, cache)?;
+        let divergences = flow::divergences(actor, domain, &operators)?;
         context.warnings.about_the_flow(actor, domain, &divergences, boundary)?;
-        let floating = Floating::pin(actor, domain, Arc::clone(&self.parts), &mut system, &divergences, boundary)?;
+        let neumann =
+            PureNeumann::pin(actor, domain, Arc::clone(&self.components), &mut operators, &divergences, boundary)?;
         context.setups += 1;
         context.clock.switch(actor, Activity::Precondition);
-        self.solver.prepare(actor, domain, self.system.insert(system))?;
-        Ok(floating)
+        self.linear.prepare(actor, domain, self.operators.insert(operators))?;
+        Ok(neumann)
     }
 
     /// Completes the advective form's outflows.
-    fn add_carried(&mut self) {
-        let carried = self.system().carried(&self.domain, &self.trace);
-        self.outflows.iter_mut().zip(&carried).for_each(|(outflow, carried)| *outflow += carried);
-        let through_walls: f64 = self.domain.walls.iter().map(|wall| carried[self.domain.port_of(wall)]).sum();
-        self.lost_at_faces = carried.iter().sum::<f64>() - through_walls;
+    fn add_advective_fluxes(&mut self) {
+        let fluxes = self.operators().advective_fluxes(&self.domain, &self.solution.trace);
+        self.solution.outflows.iter_mut().zip(&fluxes).for_each(|(outflow, flux)| *outflow += flux);
+        let through_boundary: f64 = self.domain.boundary.iter().map(|face| fluxes[self.domain.side_number(face)]).sum();
+        self.lost_at_faces = fluxes.iter().sum::<f64>() - through_boundary;
     }
 
-    /// The operators of the last solve.
-    pub fn system(&self) -> &System {
-        self.system.as_ref().expect("there has been a solve")
-    }
-
-    /// Frees the preconditioner, to make room for what follows the last solve.
-    pub fn release_solver(&mut self) {
-        self.solver.release();
+    /// Those of the last solve.
+    pub fn operators(&self) -> &Operators {
+        self.operators.as_ref().expect("there has been a solve")
     }
 
     pub fn into_cache(self) -> OperatorCache {
-        self.system.map(|system| system.into_cache(&self.domain)).unwrap_or_default()
-    }
-
-    /// For each cell: its class, ∫ φ for its nodes, and its part of a vector on the cells.
-    pub fn weighted<'v>(&'v self, values: &'v [f64]) -> impl Iterator<Item = (usize, &'v [f64], &'v [f64])> {
-        let size = self.domain.element.cell.size();
-        let classes = self.domain.classes.iter().zip(self.weights.chunks(size)).enumerate();
-        classes.flat_map(move |(number, (class, weights))| {
-            values[class.cells.start * size..class.cells.end * size]
-                .chunks(size)
-                .map(move |values| (number, weights, values))
-        })
+        self.operators.map(|operators| operators.into_cache(&self.domain)).unwrap_or_default()
     }
 
     /// Collective.
     pub fn describe_solver(&self, actor: &mut Actor, context: &Context) -> Result<SolverRun> {
-        let (Convergence { converged, limited_by_round_off, residual, history }, strategy) =
-            (&self.convergence, &self.solver.strategy);
+        let (convergence, Plan { method, lu, .. }) = (&self.convergence, &self.linear.plan);
         Ok(SolverRun {
-            converged: *converged,
-            limited_by_round_off: *limited_by_round_off,
-            iterations: self.convergence.iterations(),
+            converged: convergence.converged,
+            limited_by_round_off: convergence.limited_by_round_off,
+            iterations: convergence.iterations(),
             total_iterations: context.total_iterations,
             products: context.clock.products.count,
-            residual: *residual,
-            history: history.clone(),
-            preconditioner: strategy.preconditioner.name().to_owned(),
-            operator: strategy.operator.name().to_owned(),
-            fused_product: strategy.fused,
-            local: if self.lu == LocalLu::Dense { "dense" } else { "sparse" }.to_owned(),
-            distinct_operators: self.count_operators(actor)?,
+            residual: convergence.residual,
+            history: convergence.history.clone(),
+            preconditioner: method.preconditioner.name.to_owned(),
+            operator: Some(method.operator).name().to_owned(),
+            fused_product: method.fused,
+            local: if *lu == LocalLu::Dense { "dense" } else { "sparse" }.to_owned(),
+            distinct_operators: count_distinct(actor, &self.domain)?,
             setups: context.setups,
         })
-    }
-
-    /// Collective. Each signature is counted by one actor, wherever it turns up.
-    fn count_operators(&self, actor: &mut Actor) -> Result<usize> {
-        let signatures = self.domain.classes.iter().filter_map(|class| class.signature.as_ref());
-        let mut digests = std::collections::BTreeMap::<_, Vec<_>>::new();
-        for digest in signatures.clone().map(|signature| (signature.digest() >> 11) as f64) {
-            digests.entry(digest as usize % actor.count()).or_default().push(digest);
-        }
-        let received = actor.exchange(digests.into_iter().collect())?;
-        let distinct: rustc_hash::FxHashSet<_> =
-            received.iter().flat_map(|(_, digests)| digests).map(|&digest| digest as u64).collect();
-        let mut count = [(distinct.len() + self.domain.classes.len() - signatures.count()) as f64];
-        actor.sum(&mut count)?;
-        Ok(count[0] as usize)
     }
 }

@@ -1,9 +1,10 @@
 //! What to tell a user whose solve did not converge.
 
-use super::Report;
+use super::report::Report;
 use crate::Error;
 use crate::case::Case;
 use crate::format::{counted, significant};
+use crate::solver::preconditioner;
 
 /// The error for a report whose solver did not converge, with what to try.
 pub fn not_converged(case: &Case, Report { solver, time, solution, .. }: &Report) -> Error {
@@ -14,15 +15,16 @@ pub fn not_converged(case: &Case, Report { solver, time, solution, .. }: &Report
         history.last().zip(history.get(history.len() / 2)).is_some_and(|(last, halfway)| *last < 0.9 * halfway);
     let is_within = solver.residual <= settings.tolerance;
     let caveat = if is_within { ", but a contrast of diffusivities or stretched cells call for less" } else { "" };
-    let uses = |names: &[&str]| names.contains(&solver.preconditioner.as_str());
+    let used = preconditioner::ALL.iter().find(|kind| kind.name == solver.preconditioner);
+    let (is_direct, has_coarse_level) = used.map_or((false, false), |kind| (kind.is_direct, kind.has_coarse_level));
     let has_overflowed = ![solution.min, solution.max].iter().all(|u| u.abs() < 1e290);
     let remedies = [
         (has_overflowed, "u has grown without bound: look for a negative reaction or transfer, or an inflow with no value".to_owned()),
         (!ran_out && !has_overflowed, "round-off stopped it, so the problem is singular or nearly so: look for a part that only a tiny transfer or reaction ties to a level".to_owned()),
         (ran_out && (is_falling || solver.iterations < settings.restart), format!("--set solver.max_iterations={}", (4 * settings.max_iterations).max(200))),
-        (ran_out && uses(&["face", "sweep", "schwarz"]), "--set solver.preconditioner=auto".to_owned()),
+        (ran_out && !is_direct && !has_coarse_level, "--set solver.preconditioner=auto".to_owned()),
         (ran_out && solver.iterations > settings.restart, format!("--set solver.restart={}", 4 * settings.restart)),
-        (ran_out && !uses(&["direct"]), "--set solver.preconditioner=direct, if memory allows".to_owned()),
+        (ran_out && !is_direct, "--set solver.preconditioner=direct, if memory allows".to_owned()),
         ((settings.tolerance..1e-4).contains(&solver.residual), format!("--set solver.tolerance={:.0e}, if that is accurate enough", 2.0 * solver.residual)),
         (!ran_out || !is_falling, "check that the boundary conditions fix one solution, with a value on each inflow".to_owned()),
     ];

@@ -7,12 +7,12 @@ use crate::algebra::Table;
 use crate::case::Coefficient;
 use crate::expression::Variable;
 use crate::hdg::{BoundaryData, BoundaryTerms, Congruence, Loads, State};
-use crate::solver::Domain;
+use crate::planning::Domain;
 
 pub struct Forcing<'a> {
     /// The load of each cell; empty if no cell has a source.
     pub sources: Vec<f64>,
-    /// For each of the domain's walls.
+    /// For each of the domain's boundary faces.
     pub boundary: Vec<BoundaryData>,
     pub operator_changes: bool,
     sources_change: bool,
@@ -20,7 +20,7 @@ pub struct Forcing<'a> {
     /// Whether nothing has been evaluated yet.
     is_fresh: bool,
     loads: Loads<'a>,
-    walls: BoundaryTerms<'a>,
+    conditions: BoundaryTerms<'a>,
     /// The test functions of each class, if they will be needed again; otherwise room for one.
     weights: Vec<Table>,
 }
@@ -38,7 +38,7 @@ impl<'a> Forcing<'a> {
             boundary: Vec::new(),
             is_fresh: true,
             loads: Loads::new(problem, domain.element),
-            walls: BoundaryTerms::new(problem, domain.element),
+            conditions: BoundaryTerms::new(problem, domain.element),
             weights: Vec::new(),
         }
     }
@@ -47,9 +47,9 @@ impl<'a> Forcing<'a> {
         let is_first = std::mem::take(&mut self.is_fresh);
         if is_first || self.boundary_changes {
             self.boundary.clear();
-            for wall in &domain.walls {
-                let cell = domain.cell(&domain.classes[wall.class], wall.cell);
-                self.boundary.push(self.walls.evaluate(cell, wall.side, wall.entry, State::at(time))?);
+            for face in &domain.boundary {
+                let cell = domain.cell(&domain.classes[face.class], face.cell);
+                self.boundary.push(self.conditions.evaluate(cell, face.side, face.entry, State::at(time))?);
             }
         }
         if is_first || self.sources_change {
@@ -57,8 +57,7 @@ impl<'a> Forcing<'a> {
             self.weights.resize_with(if keeps { domain.classes.len() } else { 1 }, Table::default);
             self.sources.fill(0.0);
             for (number, class) in domain.classes.iter().enumerate() {
-                let (first, weights) =
-                    (domain.cell(class, class.cells.start), &mut self.weights[if keeps { number } else { 0 }]);
+                let (first, weights) = (domain.first_cell(class), &mut self.weights[if keeps { number } else { 0 }]);
                 if !self.loads.has_source(first) {
                     continue;
                 }
@@ -82,15 +81,21 @@ impl<'a> Forcing<'a> {
 
     /// A vector on all faces: the right-hand side of the boundary's equations on the free ones, and the value on the others.
     pub fn on_faces(&self, domain: &Domain) -> Vec<f64> {
-        let mut values = vec![0.0; domain.faces.len() * domain.face_size()];
-        for (wall, data) in domain.walls.iter().zip(&self.boundary) {
-            domain.scatter(domain.wall_port(wall), &data.values, 1, &mut values);
+        let mut values = domain.space.zeros();
+        for (face, data) in domain.boundary.iter().zip(&self.boundary) {
+            domain.space.scatter(&[domain.side(face)], &data.values, 1, &mut values);
         }
         values
     }
 
-    /// What the source puts into a cell.
-    pub fn source_of(&self, size: usize, cell: usize) -> f64 {
-        self.sources.get(cell * size..(cell + 1) * size).map_or(0.0, |load| load.iter().sum())
+    /// Empty if there is no source.
+    pub fn load(&self, size: usize, cell: usize) -> &[f64] {
+        self.sources.get(cell * size..(cell + 1) * size).unwrap_or_default()
+    }
+
+    /// Takes loads away from those of the sources.
+    pub fn subtract(&mut self, loads: &[f64]) {
+        self.sources.resize(loads.len(), 0.0);
+        self.sources.iter_mut().zip(loads).for_each(|(source, load)| *source -= load);
     }
 }

@@ -5,68 +5,45 @@ mod clock;
 mod context;
 mod derive;
 mod discrete;
+pub mod dry_run;
 mod failure;
 mod fields;
-mod floating;
 mod flow;
 mod forcing;
-mod forecast;
+mod linear;
 mod measure;
+mod neumann;
 mod observer;
+mod operators;
 pub mod report;
 mod scheme;
-mod size;
+mod solution;
 mod steady;
-mod survey;
+mod stepper;
 mod transfer;
 mod transient;
 mod warnings;
-
-use std::path::PathBuf;
-use std::time::Instant;
 
 use macrohdg_runtime::{Job, Options};
 
 use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
+use crate::planning::{memory_budget, refusal};
 use clock::Clock;
 use context::Context;
+pub use context::{Outcome, RunOptions};
 pub use failure::not_converged;
 pub use fields::Fields;
-pub use forecast::{Forecast, Link};
 pub use observer::{Observer, Phase, Silent, Step};
 pub use report::Report;
-pub use survey::{Share, Survey};
 use warnings::Warnings;
-
-/// What a run needs beyond its problem.
-pub struct RunOptions {
-    /// The file for checkpoints; `None` writes none.
-    pub checkpoint: Option<PathBuf>,
-    /// Whether to go on from that file.
-    pub resume: bool,
-    /// Whether the outcome has fields even if the case wants none written.
-    pub keeps_fields: bool,
-    /// When reading the input began.
-    pub started: Instant,
-}
-
-/// The end of a run.
-pub struct Outcome {
-    /// Complete on every rank.
-    pub report: Report,
-    /// This rank's cells, if they are wanted.
-    pub fields: Option<Fields>,
-    /// Every step of a transient run.
-    pub history: Vec<Step>,
-}
 
 /// Collective. Solves a problem.
 pub fn run(job: &Job, problem: &Problem, options: &RunOptions, observer: &dyn Observer) -> Result<Outcome> {
-    let (case, budget) = (&problem.case, size::budget());
+    let (case, budget) = (&problem.case, memory_budget());
     let reading = options.started.elapsed().as_secs_f64();
-    job.agree(size::check_at_once(problem, job.ranks(), budget).map_err(Into::into))?;
+    job.agree(refusal::check_at_once(problem, job.ranks(), budget).map_err(Into::into))?;
     let element = MacroElement::new(problem.mesh.dimension(), case.discretization.m, case.discretization.p);
     let (mut layout, runtime) = (Options::default(), case.runtime.clone());
     (layout.threads, layout.placement) = (runtime.threads, runtime.placement);

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use macrohdg_runtime::Actor;
+use macrohdg_runtime::{Actor, Packet};
 use rustc_hash::FxHashMap;
 
 use super::discrete::Discrete;
+use super::solution::Solution;
 use crate::Result;
 use crate::algebra::{Pattern, Sparse};
 use crate::element::{Barycentric, Space, blend};
@@ -34,23 +35,26 @@ impl Interpolation {
 /// Collective. Gives each cell of `fine` the solution of the cell of `coarse` that it came from.
 pub fn inherit(actor: &mut Actor, coarse: &Discrete, origins: &[Origin], fine: &mut Discrete) -> Result<()> {
     let space = &fine.domain.element.cell;
-    let mut messages = BTreeMap::<_, Vec<_>>::new();
-    for (&parent, u) in coarse.domain.cells.iter().zip(coarse.u.chunks(space.size())) {
+    let mut messages = BTreeMap::<_, Packet>::new();
+    for (&parent, u) in coarse.domain.cells.iter().zip(coarse.solution.u.chunks(space.size())) {
         let first = origins.partition_point(|origin| origin.parent < parent);
         let children = origins[first..].iter().take_while(|origin| origin.parent == parent).count();
         let owners = &fine.domain.whole.owners[first..first + children];
         for (_, &owner) in owners.iter().enumerate().filter(|&(k, owner)| !owners[..k].contains(owner)) {
-            messages.entry(owner as usize).or_default().extend([f64::from(parent.0)].iter().chain(u));
+            messages.entry(owner as usize).or_default().put(&[parent.0]).put(u);
         }
     }
-    let received = actor.exchange(messages.into_iter().collect())?;
-    let records = received.iter().flat_map(|(_, message)| message.chunks(1 + space.size()));
-    let parents: FxHashMap<_, _> = records.map(|record| (CellId(record[0] as u32), &record[1..])).collect();
+    let (received, mut parents) = (actor.deliver(messages)?, FxHashMap::default());
+    for mut records in received.iter().map(|(_, packet)| packet.read()) {
+        while let &[parent] = records.take() {
+            parents.insert(CellId(parent), records.take::<f64>());
+        }
+    }
 
     let dimension = space.dimension();
     let to_child = |child| Interpolation::new(space, &child_corners(dimension, child), &space.nodes);
     let to_children: Vec<_> = (0..1 << dimension).map(to_child).collect();
-    for (cell, u) in fine.domain.cells.iter().zip(fine.u.chunks_mut(space.size())) {
+    for (cell, u) in fine.domain.cells.iter().zip(fine.solution.u.chunks_mut(space.size())) {
         let Origin { parent, child } = origins[cell.index()];
         match child {
             Some(child) => to_children[usize::from(child)].apply(parents[&parent], u),
@@ -61,21 +65,24 @@ pub fn inherit(actor: &mut Actor, coarse: &Discrete, origins: &[Origin], fine: &
 }
 
 /// Collective. Makes the trace the mean of u on each face's two sides.
-pub fn set_trace(actor: &mut Actor, Discrete { domain, u, trace, .. }: &mut Discrete) -> Result<()> {
+pub fn set_trace(
+    actor: &mut Actor,
+    Discrete { domain, solution: Solution { u, trace, .. }, .. }: &mut Discrete,
+) -> Result<()> {
     let (space, face) = (&domain.element.cell, &domain.element.face);
     let (mut to_sides, mut values) = (FxHashMap::default(), vec![0.0; face.size()]);
     trace.fill(0.0);
     for (number, (cell, u)) in domain.each_cell().zip(u.chunks(space.size())).enumerate() {
-        for (side, port) in cell.layout.sides.iter().zip(domain.ports.get(number).chunks(1)) {
+        for (embedding, &side) in cell.layout.sides.iter().zip(domain.space.cells.get(number)) {
             to_sides
-                .entry(*side)
-                .or_insert_with(|| Interpolation::new(space, &side.corners, &face.nodes))
+                .entry(*embedding)
+                .or_insert_with(|| Interpolation::new(space, &embedding.corners, &face.nodes))
                 .apply(u, &mut values);
-            if cell.mesh.face(domain.faces[port[0].face as usize]).outer.is_some() {
+            if domain.face(side.face as usize).outer.is_some() {
                 values.iter_mut().for_each(|value| *value *= 0.5);
             }
-            domain.scatter(port, &values, 1, trace);
+            domain.space.scatter(&[side], &values, 1, trace);
         }
     }
-    domain.halo.sum(actor, face.size(), trace)
+    Ok(domain.space.halo.sum(actor, face.size(), trace)?)
 }

@@ -3,14 +3,14 @@
 use macrohdg_runtime::Actor;
 use rustc_hash::FxHashSet;
 
-use super::Report;
-use super::flow::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_WALL_FLOW, NO_FLOW};
+use super::flow::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_BOUNDARY_FLOW, NO_FLOW};
+use super::report::Report;
 use crate::Result;
 use crate::case::{Condition, Form, Material, Problem};
 use crate::format::significant;
 use crate::hdg::BoundaryData;
 use crate::mesh::CellId;
-use crate::solver::{Domain, Wall};
+use crate::planning::{BoundaryFace, Domain};
 
 const LARGEST_IMBALANCE: f64 = 1e-3;
 /// Where errors are magnified less than this, an imbalance means that no flux is left, as in an equilibrium.
@@ -38,13 +38,13 @@ impl Warnings {
         actor: &mut Actor,
         domain: &Domain,
         divergences: &[[f64; 2]],
-        walls: &[BoundaryData],
+        conditions: &[BoundaryData],
     ) -> Result<()> {
         let case = &domain.problem.case;
         let mut sums = [0, 1].map(|k| divergences.iter().map(|terms| terms[k]).sum());
         actor.sum(&mut sums)?;
         let [divergence, flow] = sums;
-        self.about_the_walls(actor, domain, walls, flow)?;
+        self.about_the_boundary(actor, domain, conditions, flow)?;
         if case.form == Form::Conservative
             && divergence > DIVERGENT_SHARE * flow
             && self.is_news(actor, Topic::Divergence)
@@ -61,16 +61,22 @@ impl Warnings {
     }
 
     /// Collective. `flow` is that of all cells.
-    fn about_the_walls(&mut self, actor: &mut Actor, domain: &Domain, walls: &[BoundaryData], flow: f64) -> Result<()> {
+    fn about_the_boundary(
+        &mut self,
+        actor: &mut Actor,
+        domain: &Domain,
+        conditions: &[BoundaryData],
+        flow: f64,
+    ) -> Result<()> {
         let boundaries = &domain.problem.case.boundaries;
         let mut sums = vec![[0.0; 3]; boundaries.len()];
-        for (wall, data) in domain.walls.iter().zip(walls) {
-            let terms = [data.misdirected, data.speed, f64::from(is_stranded(domain, wall, data))];
-            sums[wall.entry].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        for (face, data) in domain.boundary.iter().zip(conditions) {
+            let terms = [data.misdirected, data.speed, f64::from(is_stranded(domain, face, data))];
+            sums[face.entry].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
         actor.sum(sums.as_flattened_mut())?;
         for (entry, (boundary, [misdirected, speed, stranded])) in boundaries.iter().zip(sums).enumerate() {
-            let is_misdirected = misdirected > CROSSING_SHARE * (speed + LEAST_WALL_FLOW * flow);
+            let is_misdirected = misdirected > CROSSING_SHARE * (speed + LEAST_BOUNDARY_FLOW * flow);
             let advice = match boundary.condition {
                 Condition::TotalFlux(_) if is_misdirected => {
                     "is an outflow, and total_flux includes what the flow carries, so u will pile up there. To let it leave, \
@@ -141,15 +147,15 @@ impl Warnings {
     }
 }
 
-/// Whether a wall has a flux that neither diffusion nor the flow can carry.
-fn is_stranded(domain: &Domain, wall: &Wall, data: &BoundaryData) -> bool {
-    let needs_diffusion = match domain.problem.case.boundaries[wall.entry].condition {
+/// Whether a boundary face has a flux that neither diffusion nor the flow can carry.
+fn is_stranded(domain: &Domain, face: &BoundaryFace, data: &BoundaryData) -> bool {
+    let needs_diffusion = match domain.problem.case.boundaries[face.entry].condition {
         Condition::DiffusiveFlux(_) => true,
         Condition::TotalFlux(_) => data.crossing <= NO_FLOW * data.speed,
         Condition::Value(_) | Condition::Transfer { .. } => false,
     };
     let has_flux = || data.values.iter().any(|&value| value != 0.0);
-    needs_diffusion && material(domain, domain.cells[wall.cell]).diffusivity.is_zero() && has_flux()
+    needs_diffusion && material(domain, domain.cells[face.cell]).diffusivity.is_zero() && has_flux()
 }
 
 fn material<'a>(domain: &Domain<'a>, cell: CellId) -> &'a Material {

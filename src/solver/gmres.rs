@@ -1,9 +1,8 @@
 //! One cycle of GMRES, with classical Gram-Schmidt in two reductions an iteration.
 
-use macrohdg_runtime::Actor;
+use macrohdg_runtime::{Actor, Failure};
 use tracing::trace_span;
 
-use crate::Result;
 use crate::algebra::{LANES, Pack, Pages, dispatch};
 
 /// Classical Gram-Schmidt loses orthogonality as the square of the residual's fall, so a cycle goes no deeper.
@@ -46,9 +45,9 @@ impl Gmres {
         &mut self,
         actor: &mut Actor,
         norm: f64,
-        mut apply: impl FnMut(&mut Actor, &[f64], &mut [f64]) -> Result<()>,
+        mut apply: impl FnMut(&mut Actor, &[f64], &mut [f64]) -> Result<(), Failure>,
         mut go_on: impl FnMut(f64) -> bool,
-    ) -> Result<&[f64]> {
+    ) -> Result<&[f64], Failure> {
         let Self { length, basis, triangle, rotations, weights } = self;
         triangle.clear();
         rotations.clear();
@@ -97,7 +96,7 @@ impl Gmres {
 }
 
 /// Collective. Takes the basis out of `w`, leaves how much of each vector in `shares`, and gives the length that is left.
-fn orthogonalise(actor: &mut Actor, basis: &[f64], w: &mut [f64], shares: &mut [f64]) -> Result<f64> {
+fn orthogonalise(actor: &mut Actor, basis: &[f64], w: &mut [f64], shares: &mut [f64]) -> Result<f64, Failure> {
     let _span = trace_span!("orthogonalise").entered();
     dispatch!(|_simd| for (first, chunk) in (0..).step_by(CHUNK).zip(w.chunks(CHUNK)) {
         for (k, share) in shares.iter_mut().enumerate() {
@@ -119,7 +118,7 @@ fn add_combination(basis: &[f64], factor: f64, weights: &[f64], sum: &mut [f64])
 }
 
 /// Collective.
-pub fn norm(actor: &mut Actor, vector: &[f64]) -> Result<f64> {
+pub fn norm(actor: &mut Actor, vector: &[f64]) -> Result<f64, Failure> {
     let mut square = [dispatch!(|_simd| dot(vector, vector))];
     actor.sum(&mut square)?;
     Ok(square[0].sqrt())

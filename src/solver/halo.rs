@@ -4,10 +4,9 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use macrohdg_runtime::Actor;
+use macrohdg_runtime::{Actor, Failure};
 use tracing::trace_span;
 
-use crate::Result;
 use crate::algebra::{Lists, Term};
 
 /// A run's vectors fit the second cache, and it has enough faces for shared blocks to repeat.
@@ -22,6 +21,7 @@ pub enum Part {
 }
 
 /// An actor's faces on one level of the sweep.
+#[derive(Clone)]
 pub struct Wave {
     pub level: u32,
     /// The faces that it shares, by neighbour.
@@ -32,9 +32,10 @@ pub struct Wave {
 }
 
 /// Which of an actor's free faces it shares, and with whom.
+#[derive(Clone)]
 pub struct Halo {
     pub waves: Vec<Wave>,
-    /// The free faces in pieces of one level, which are all shared or all not. Messages move on between two pieces.
+    /// The free faces in runs of one level, which are all shared or all not. Messages move on between two runs.
     pub runs: Vec<Range<usize>>,
     /// Each neighbour, with the faces in the order that it has them in too.
     pub neighbours: Vec<(usize, Vec<usize>)>,
@@ -93,43 +94,24 @@ impl Halo {
         lists
     }
 
-    /// Adds the neighbours' values to ours, in a vector with `size` numbers for each face.
-    pub fn sum(&self, actor: &mut Actor, size: usize, values: &mut [f64]) -> Result<()> {
-        self.post(actor, size, values);
-        self.reduce(actor, size, values)
+    /// Collective. Adds the neighbours' values to ours, in a vector with `size` numbers for each face.
+    pub fn sum(&self, actor: &mut Actor, size: usize, values: &mut [f64]) -> Result<(), Failure> {
+        self.start_sum(actor, size, values);
+        self.finish_sum(actor, size, values)
     }
 
-    /// A product: `work` adds each part to `values`, and the border's faces travel while the interior is done.
-    pub fn overlapped(
-        &self,
-        actor: &mut Actor,
-        size: usize,
-        values: &mut [f64],
-        mut work: impl FnMut(&mut Actor, Part, &mut [f64]) -> Result<()>,
-    ) -> Result<()> {
-        trace_span!("border").in_scope(|| work(actor, Part::Border, values))?;
+    /// The first half of a sum. The values on the shared faces must not change before the second.
+    pub fn start_sum(&self, actor: &mut Actor, size: usize, values: &[f64]) {
         if self.overlap {
-            self.post(actor, size, values);
+            self.send(actor, size, values);
         }
-        trace_span!("interior").in_scope(|| work(actor, Part::Interior, values))?;
-        if !self.overlap {
-            self.post(actor, size, values);
-        }
-        trace_span!("step4").in_scope(|| self.reduce(actor, size, values))
-    }
-
-    fn post(&self, actor: &mut Actor, size: usize, values: &[f64]) {
-        let mut packed = self.packed.borrow_mut();
-        for (peer, faces) in &self.neighbours {
-            packed.clear();
-            faces.iter().for_each(|face| packed.extend_from_slice(&values[face * size..][..size]));
-            actor.send(*peer, &packed);
-        }
-        actor.flush();
     }
 
     /// Each face has two terms, so both actors get the same bits.
-    fn reduce(&self, actor: &mut Actor, size: usize, values: &mut [f64]) -> Result<()> {
+    pub fn finish_sum(&self, actor: &mut Actor, size: usize, values: &mut [f64]) -> Result<(), Failure> {
+        if !self.overlap {
+            self.send(actor, size, values);
+        }
         for (peer, faces) in &self.neighbours {
             actor.receive(*peer, |theirs| {
                 for (face, theirs) in faces.iter().zip(theirs.chunks_exact(size)) {
@@ -138,5 +120,29 @@ impl Halo {
             })?;
         }
         Ok(())
+    }
+
+    /// Collective. Any product, in the order of the four steps: `work` adds one part's terms to `values`.
+    pub fn overlapped(
+        &self,
+        actor: &mut Actor,
+        size: usize,
+        values: &mut [f64],
+        mut work: impl FnMut(&mut Actor, Part, &mut [f64]) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        trace_span!("border").in_scope(|| work(actor, Part::Border, values))?;
+        self.start_sum(actor, size, values);
+        trace_span!("interior").in_scope(|| work(actor, Part::Interior, values))?;
+        trace_span!("step4").in_scope(|| self.finish_sum(actor, size, values))
+    }
+
+    fn send(&self, actor: &mut Actor, size: usize, values: &[f64]) {
+        let mut packed = self.packed.borrow_mut();
+        for (peer, faces) in &self.neighbours {
+            packed.clear();
+            faces.iter().for_each(|face| packed.extend_from_slice(&values[face * size..][..size]));
+            actor.send(*peer, &packed);
+        }
+        actor.flush();
     }
 }

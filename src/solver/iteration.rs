@@ -1,18 +1,17 @@
-//! Restarted GMRES on the trace system: when to stop, and when to try something stronger.
+//! Restarted GMRES on the trace system: when to stop, and when to ask for something stronger.
 //!
 //! Each cycle starts from the true residual. That also refines away the rounding of a preconditioner in single precision.
 
 use macrohdg_runtime::Actor;
 
-use super::domain::Domain;
-use super::footprint::Census;
+use super::fault::Result;
 use super::gmres::{DEEPEST_CYCLE, Gmres, norm};
 use super::goal::{Goal, offset};
-use super::preconditioned::Preconditioned;
-use super::product::ProductTally;
-use super::strategy::{Strategy, Trouble};
+use super::operator::ProductTally;
+use super::preconditioned::{Method, Preconditioned};
+use super::preconditioner::FaceMatrices;
 use super::system::System;
-use crate::Result;
+use crate::Error;
 
 /// How one solve went.
 #[derive(Clone, Debug, Default)]
@@ -31,13 +30,29 @@ impl Convergence {
     }
 }
 
+/// Why a cycle fell short.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Trouble {
+    /// The true residual did not follow GMRES's estimate.
+    Rounding,
+    /// At its rate, this many more iterations are needed.
+    Slow { iterations: f64 },
+}
+
+/// Follows a solve, and may break it off.
+pub trait Monitor {
+    /// Hears the residual after an iteration. Gives whether the cycle may go on beyond its `length` so far.
+    fn iteration(&mut self, number: usize, length: usize, residual: f64) -> bool;
+
+    /// Collective. Whether to break off after `spent` iterations, so that another method can go on.
+    fn breaks_off(&mut self, actor: &mut Actor, trouble: Trouble, spent: usize) -> Result<bool>;
+}
+
 /// A solver for any number of right-hand sides of one system.
 pub struct TraceSolver {
-    pub strategy: Strategy,
-    pub tally: ProductTally,
-    census: Census,
-    /// Built anew when the system or the strategy changes.
-    parts: Option<(Preconditioned, Gmres)>,
+    operator: Preconditioned,
+    gmres: Gmres,
+    restart: usize,
 }
 
 /// What a cycle started from, what GMRES expected to reach, and in how many iterations.
@@ -49,76 +64,41 @@ struct Cycle {
 }
 
 impl TraceSolver {
-    pub fn new(strategy: Strategy, census: Census) -> Self {
-        Self { strategy, census, tally: ProductTally::default(), parts: None }
+    /// Collective. Builds the operator's form and the preconditioner.
+    pub fn new(actor: &mut Actor, system: &System, method: Method, face_matrices: FaceMatrices) -> Result<Self> {
+        let operator = Preconditioned::new(actor, system, method, face_matrices)?;
+        Ok(Self { operator, gmres: Gmres::new(system.space.unknowns(), method.restart), restart: method.restart })
     }
 
-    /// Forgets the system that it was prepared for.
-    pub fn release(&mut self) {
-        self.parts = None;
+    /// The products since the last call.
+    pub fn take_tally(&mut self) -> ProductTally {
+        std::mem::take(&mut self.operator.tally)
     }
 
-    /// Collective. Builds the operator's form and the preconditioner, unless they stand.
-    pub fn prepare(&mut self, actor: &mut Actor, domain: &Domain, system: &System) -> Result<()> {
-        if self.parts.is_none() {
-            let operator = Preconditioned::new(actor, domain, system, &self.strategy)?;
-            self.parts = Some((operator, Gmres::new(domain.unknowns(), self.strategy.restart)));
-        }
-        Ok(())
-    }
-
-    /// Collective. Improves `x` until it solves the system for `b`. `listen` hears each iteration's number and residual.
+    /// Collective. Improves `x` until S x = b, and adds to `outcome`. Gives `false` if the monitor broke it off.
     pub fn solve(
         &mut self,
         actor: &mut Actor,
-        terms @ (domain, system): (&Domain, &System),
-        b: &[f64],
-        x: &mut [f64],
-        listen: &dyn Fn(usize, f64),
-    ) -> Result<Convergence> {
-        let mut outcome =
-            Convergence { history: Vec::with_capacity(2 * self.strategy.restart), ..Convergence::default() };
-        loop {
-            self.prepare(actor, domain, system)?;
-            let Some((strategy, reason)) = self.iterate(actor, terms, b, x, &mut outcome, listen)? else {
-                return Ok(outcome);
-            };
-            if actor.id() == 0 {
-                tracing::info!("{reason} after {} iterations; going on with {strategy}", outcome.iterations());
-            }
-            (self.strategy, self.parts) = (strategy, None);
-        }
-    }
-
-    /// Runs cycles until the solve ends, or until another strategy promises more.
-    fn iterate(
-        &mut self,
-        actor: &mut Actor,
-        terms @ (domain, system): (&Domain, &System),
-        b: &[f64],
-        x: &mut [f64],
+        system: &System,
+        (b, x): (&[f64], &mut [f64]),
+        goal: Goal,
+        monitor: &mut impl Monitor,
         outcome: &mut Convergence,
-        listen: &dyn Fn(usize, f64),
-    ) -> Result<Option<(Strategy, &'static str)>> {
-        let Self { strategy, tally, census, parts: Some((operator, gmres)) } = self else {
-            unreachable!("it is prepared")
-        };
-        let settings = &domain.problem.case.solver;
+    ) -> Result<bool> {
+        let Self { operator, gmres, restart } = self;
         gmres.residual().copy_from_slice(b);
-        operator.weigh(domain, gmres.residual());
+        operator.weigh(actor, system, gmres.residual())?;
         let Some((unit, mut starts_from_zero)) = normalise(actor, gmres.residual(), x)? else {
             x.fill(0.0);
             *outcome = Convergence { converged: true, history: vec![0.0], ..Convergence::default() };
-            return Ok(None);
+            return Ok(true);
         };
 
-        let wanted =
-            Goal { tolerance: settings.tolerance, contrast: census.contrast, is_stage: system.stage.shift > 0.0 };
         let mut last: Option<Cycle> = None;
         loop {
             let mut residual = 1.0;
             if !std::mem::take(&mut starts_from_zero) {
-                operator.residual(actor, terms, [b, x], gmres.residual(), tally)?;
+                operator.residual(actor, system, [b, x], gmres.residual())?;
                 gmres.residual().iter_mut().for_each(|value| *value /= unit);
                 residual = norm(actor, gmres.residual())?;
             }
@@ -126,45 +106,45 @@ impl TraceSolver {
             if outcome.history.is_empty() {
                 outcome.history.push(outcome.residual);
             }
-            let allowed = settings.max_iterations.saturating_sub(outcome.iterations());
-            outcome.converged = residual <= if allowed > 0 { wanted.tolerance } else { wanted.when_cut_off() };
-            let is_lost = !residual.is_finite() || (last.is_none() && residual > 1.0);
-            if is_lost {
+            let allowed = goal.max_iterations.saturating_sub(outcome.iterations());
+            outcome.converged = residual <= if allowed > 0 { goal.tolerance } else { goal.when_cut_off() };
+            let is_worse_than_zero = !residual.is_finite() || (last.is_none() && residual > 1.0);
+            if is_worse_than_zero {
                 x.fill(0.0);
                 outcome.residual = 1.0;
             }
-            let goal = wanted.residual(outcome.history[0], if residual < 1.0 { offset(actor, x)? } else { 1.0 });
-            let trouble = last.and_then(|cycle| cycle.trouble(residual, goal));
-            if residual <= goal || allowed == 0 || (outcome.converged && trouble == Some(Trouble::Rounding)) {
-                return Ok(None);
+            let wanted = goal.residual(outcome.history[0], if residual < 1.0 { offset(actor, x)? } else { 1.0 });
+            let trouble = last.and_then(|cycle| cycle.trouble(residual, wanted));
+            if residual <= wanted || allowed == 0 || (outcome.converged && trouble == Some(Trouble::Rounding)) {
+                return Ok(true);
             }
-            if is_lost && last.is_none() {
-                return self.iterate(actor, terms, b, x, outcome, listen);
+            if is_worse_than_zero && last.is_none() {
+                return self.solve(actor, system, (b, x), goal, monitor, outcome);
             }
             if let Some(trouble) = trouble {
-                if let Some(change) = strategy.escalate(trouble, outcome.iterations(), settings, census) {
-                    return Ok(Some(change));
+                if monitor.breaks_off(actor, trouble, outcome.iterations())? {
+                    return Ok(false);
                 }
-                if trouble == Trouble::Rounding || is_lost {
-                    outcome.limited_by_round_off = residual <= wanted.highest_floor();
+                if trouble == Trouble::Rounding || is_worse_than_zero {
+                    outcome.limited_by_round_off = residual <= goal.highest_floor();
                     outcome.converged = outcome.limited_by_round_off;
-                    return Ok(None);
+                    return Ok(true);
                 }
             }
 
-            let target = (0.9 * goal).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual));
-            let (limit, mut cycle) = (strategy.patience(settings).min(allowed), Cycle::new(residual));
-            let apply = |actor: &mut Actor, v: &[f64], w: &mut [f64]| operator.apply(actor, terms, v, w, tally);
+            let target = (0.9 * wanted).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual));
+            let (longest, mut cycle) = (allowed.min(*restart), Cycle::new(residual));
+            let apply = |actor: &mut Actor, v: &[f64], w: &mut [f64]| operator.apply(actor, system, v, w);
             let weights = gmres.cycle(actor, residual, apply, |estimate| {
                 (cycle.expected, cycle.iterations) = (estimate, cycle.iterations + 1);
                 outcome.history.push(if estimate.is_finite() { estimate } else { 1.0 });
-                listen(outcome.iterations(), estimate);
-                estimate > target && cycle.iterations < limit
+                let may_go_on = monitor.iteration(outcome.iterations(), cycle.iterations, estimate);
+                may_go_on && estimate > target && cycle.iterations < longest
             })?;
             // After one iteration the preconditioned vector is still at hand.
             let weight = if let &[weight] = weights { weight } else { 1.0 };
             if cycle.iterations > 1 {
-                operator.precondition(actor, domain, gmres.correction())?;
+                operator.precondition(actor, system, gmres.correction())?;
             }
             x.iter_mut().zip(&operator.direction).for_each(|(x, step)| *x += unit * weight * step);
             last = Some(cycle);
@@ -197,7 +177,7 @@ fn normalise(actor: &mut Actor, vector: &mut [f64], x: &[f64]) -> Result<Option<
     let mut largest =
         [&*vector, x].map(|values| f64::from_bits(values.iter().map(|x| x.abs().to_bits()).fold(0, u64::max)));
     if !largest[0].is_finite() {
-        return Err(crate::Error::input("the case's numbers overflow. Choose units in which they are nearer to one"));
+        return Err(Error::input("the case's numbers overflow. Choose units in which they are nearer to one").into());
     }
     actor.max(&mut largest)?;
     if largest[0] == 0.0 {

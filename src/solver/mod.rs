@@ -1,37 +1,40 @@
-//! The trace system on one actor: its share of the skeleton, its operators, and GMRES with every preconditioner.
+//! A hybridised linear system, and nothing of where it came from.
 //!
-//! A trace vector has a block for each face of the actor's cells. A face between two actors is kept by both, with the
-//! same bits, so a product needs one exchange. Free faces come first, in the order of the sweep; those whose value is
-//! given follow, and Krylov vectors leave them out.
+//! Each element has unknowns u of its own, and sees the traces û on its sides:
+//!
+//! ```text
+//! [ A  B ] [ u ]   [ load ]
+//! [ C  D ] [ û ] = [ flux ]      on each face, the fluxes of its elements sum to what is given there
+//! ```
+//!
+//! Eliminating u leaves the trace system S û = b, where S is the sum of the elements' D − C A⁻¹ B.
 
-mod assembled;
-mod coarse;
-mod cut;
-mod diagonal;
-mod domain;
-mod footprint;
+mod block;
+mod fault;
+mod gather;
 mod gmres;
 mod goal;
 mod halo;
 mod iteration;
 mod local;
-mod order;
-mod pool;
+mod operator;
 mod preconditioned;
-mod product;
-mod rehearsal;
-mod strategy;
-mod subdomain;
-mod sweeps;
+pub mod preconditioner;
+mod sizes;
+mod space;
 mod system;
+#[cfg(test)]
+mod tests;
 
-pub use domain::{Distribution, Domain, Wall};
-pub use footprint::{Census, Footprint};
+pub use fault::Fault;
+pub use gather::all_gather_by_rank;
+pub use gmres::Gmres;
+pub use goal::Goal;
 pub use halo::Halo;
-pub use iteration::{Convergence, TraceSolver};
+pub use iteration::{Convergence, Monitor, TraceSolver, Trouble};
 pub use local::{LocalOperator, Panels};
-pub use pool::pooled;
-pub use product::ProductTally;
-pub use rehearsal::{IterationTimes, rehearse, rehearse_coarse};
-pub use strategy::Strategy;
-pub use system::{OperatorCache, Stage, System};
+pub use operator::{OperatorForm, ProductTally};
+pub use preconditioned::{Method, Preconditioned};
+pub use sizes::SystemSizes;
+pub use space::{Face, FaceSpace, GIVEN, Side, TraceSpace};
+pub use system::{System, batches};

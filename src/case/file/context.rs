@@ -233,10 +233,10 @@ fn syntax_error(item: &Item, error: SyntaxError) -> Error {
 
 /// One of a few words, in any letter case.
 pub fn choice<T: Choice>(item: &Item) -> Result<T> {
-    let words = || T::ALL.iter().map(|&(word, _)| word);
+    let words = || T::all().map(|(word, _)| word);
     let choices = words().collect::<Vec<_>>().join(", ");
     let written = item.text().map_err(|_| item.expected(&format!("one of {choices}")))?;
-    T::ALL.iter().find(|(word, _)| *word == text::fold(&written)).map(|&(_, value)| value).ok_or_else(|| {
+    T::all().find(|(word, _)| *word == text::fold(&written)).map(|(_, value)| value).ok_or_else(|| {
         item.origin.error(format_args!("`{written}` is not one of {choices}{}", text::suggestion(&written, words())))
     })
 }

@@ -4,8 +4,7 @@ use serde::Serialize;
 
 use super::estimates::Estimates;
 use crate::case::{Choice, Problem};
-use crate::simulation::{Forecast, Link, Share, Survey};
-use crate::solver::Footprint;
+use crate::planning::{Footprint, Forecast, Link, Plan, Share, Survey};
 
 /// The version of the JSON.
 const FORMAT: u32 = 1;
@@ -81,8 +80,8 @@ pub struct Prediction {
 
 impl Findings {
     pub fn new(problem: &Problem, survey: &Survey, prediction: Option<Prediction>) -> Self {
-        let (mesh, discretization, Survey { census, strategy, .. }) =
-            (&*problem.mesh, &problem.case.discretization, survey);
+        let (mesh, discretization, Plan { method, memory, .. }) =
+            (&*problem.mesh, &problem.case.discretization, &survey.plan);
         let (mut members, mut faces) = (vec![0; mesh.groups().len()], vec![0; problem.case.boundaries.len()]);
         let memberships = mesh
             .cells()
@@ -110,12 +109,12 @@ impl Findings {
                 .map(|(entry, faces)| Entry { name: entry.name.clone(), condition: entry.condition.data()[0].0, faces })
                 .collect(),
             solver: Solver {
-                preconditioner: strategy.preconditioner.name(),
-                operator: strategy.operator.name(),
-                kept_operators: census.operators as usize,
+                preconditioner: method.preconditioner.name,
+                operator: Some(method.operator).name(),
+                kept_operators: memory.sizes.operators as usize,
             },
-            memory: census.footprint(strategy),
-            bytes_per_node: census.bytes_per_node(strategy),
+            memory: memory.footprint(method),
+            bytes_per_node: memory.bytes_per_node(method),
             layout: Layout::new(survey),
             macro_element_hdg,
             standard_hdg,
@@ -125,7 +124,7 @@ impl Findings {
 }
 
 impl Layout {
-    fn new(Survey { shares, census, element, .. }: &Survey) -> Self {
+    fn new(Survey { shares, plan, element, .. }: &Survey) -> Self {
         let mut bytes = Bytes::default();
         for share in shares {
             for &(peer, faces) in &share.neighbours {
@@ -138,12 +137,13 @@ impl Layout {
         }
         let most = |of: fn(&Share) -> usize| shares.iter().map(of).fold(0, usize::max);
         Self {
-            nodes: census.nodes as usize,
-            ranks: census.ranks as usize,
+            nodes: plan.memory.machine.nodes as usize,
+            ranks: plan.memory.machine.ranks as usize,
             actors: shares.len(),
-            imbalance: most(|share| share.cells) as f64 * census.actors / census.cells,
+            imbalance: most(|share| share.cells) as f64 * plan.memory.machine.actors / plan.memory.sizes.cells,
             most_neighbours: most(|share| share.neighbours.len()),
-            mean_neighbours: shares.iter().map(|share| share.neighbours.len() as f64).sum::<f64>() / census.actors,
+            mean_neighbours: shares.iter().map(|share| share.neighbours.len() as f64).sum::<f64>()
+                / plan.memory.machine.actors,
             bytes,
         }
     }

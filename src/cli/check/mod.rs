@@ -9,7 +9,8 @@ use super::arguments::CaseArguments;
 use super::console;
 use super::machine::MachineArguments;
 use crate::case::Problem;
-use crate::simulation::{Forecast, Link, Survey};
+use crate::planning::{Forecast, Link, Survey, refusal};
+use crate::simulation::dry_run;
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -66,14 +67,14 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
     let survey = Survey::new(&problem, &shape, memory)?;
 
     let (fits, network) =
-        (survey.check_size(&problem), Link { latency: arguments.latency, bandwidth: arguments.bandwidth });
+        (refusal::check(&problem, &survey.plan), Link { latency: arguments.latency, bandwidth: arguments.bandwidth });
     let mut prediction = None;
     if fits.is_ok() {
-        survey.check_values(&problem)?;
+        dry_run::check_values(&problem, &survey)?;
         if for_cluster {
-            let seconds =
-                Forecast::new(&problem, &survey, network).inspect_err(|why| tracing::warn!("no prediction: {why}"));
-            prediction = seconds.ok().map(|seconds| Prediction { seconds, network });
+            let times = dry_run::time(&problem, &survey).inspect_err(|why| tracing::warn!("no prediction: {why}"));
+            let seconds = times.ok().map(|times| Forecast::new(&problem, &survey, times, network));
+            prediction = seconds.map(|seconds| Prediction { seconds, network });
         }
     }
     let findings = Findings::new(&problem, &survey, prediction);

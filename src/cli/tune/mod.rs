@@ -12,7 +12,7 @@ use super::arguments::CaseArguments;
 use super::console;
 use super::machine::{MachineArguments, Node};
 use super::trial::{PLACEHOLDER, Record, Trial};
-use crate::case::{Case, Preconditioner};
+use crate::case::Case;
 use crate::format::{aligned, bytes, duration, significant};
 use crate::{Error, ErrorKind, Result};
 
@@ -109,9 +109,7 @@ fn time(
         (Some(time), _) => [format!("time.end={:?}", time.end.min(STEPS * time.step))],
         (_, Some(adapt)) => [format!("adapt.levels={}", adapt.levels.min(LEVELS))],
         // "auto" weighs its choices against the iterations that are left, and needs few anyway.
-        _ if case.solver.preconditioner == Preconditioner::Auto => {
-            [format!("solver.max_iterations={}", case.solver.max_iterations)]
-        }
+        _ if case.solver.preconditioner.is_none() => [format!("solver.max_iterations={}", case.solver.max_iterations)],
         _ => [format!("solver.max_iterations={}", case.solver.max_iterations.min(ITERATIONS.max(case.solver.restart)))],
     });
     let trial = Trial {

@@ -1,8 +1,8 @@
-//! The weighted graph of cells and faces, and smaller graphs made from it.
+//! A weighted graph, and smaller graphs made from it.
 
-use crate::mesh::{Mesh, NONE};
+const NONE: u32 = u32::MAX;
 
-/// Caps the price of a face, so that sums of prices stay in range.
+/// Caps the price of an edge, so that sums of prices stay in range.
 const HIGHEST_PRICE: u32 = 100;
 
 #[derive(Clone, Copy)]
@@ -18,6 +18,12 @@ pub struct Graph {
     pub edges: Vec<Edge>,
 }
 
+impl Default for Graph {
+    fn default() -> Self {
+        Self::with_capacity(0, 0)
+    }
+}
+
 impl Graph {
     fn with_capacity(vertices: usize, edges: usize) -> Self {
         let mut starts = Vec::with_capacity(vertices + 1);
@@ -31,22 +37,16 @@ impl Graph {
         self.starts.push(self.edges.len() as u32);
     }
 
-    pub fn of_cells(mesh: &Mesh, cost: &[u32], face_weight: &[u32]) -> Self {
-        let mut graph = Self::with_capacity(mesh.cell_count(), 2 * mesh.face_count());
-        for cell in mesh.cells() {
-            let start = graph.edges.len();
-            for side in mesh.sides(cell) {
-                let Some(neighbour) = mesh.face(side.face).across(cell) else { continue };
-                let price = face_weight[side.face.index()].clamp(1, HIGHEST_PRICE);
-                // In a periodic mesh, two cells can meet twice.
-                match graph.edges[start..].iter_mut().find(|edge| edge.to == neighbour.0) {
-                    Some(edge) => edge.price += price,
-                    None => graph.edges.push(Edge { to: neighbour.0, price }),
-                }
+    /// Adds a vertex, with the price of cutting the edge to each neighbour. Repeated edges add up.
+    pub fn push(&mut self, weight: u32, neighbours: impl Iterator<Item = (u32, u32)>) {
+        let start = self.edges.len();
+        for (to, price) in neighbours.map(|(to, price)| (to, price.clamp(1, HIGHEST_PRICE))) {
+            match self.edges[start..].iter_mut().find(|edge| edge.to == to) {
+                Some(edge) => edge.price += price,
+                None => self.edges.push(Edge { to, price }),
             }
-            graph.end_vertex(cost[cell.index()].max(1).into());
         }
-        graph
+        self.end_vertex(weight.max(1).into());
     }
 
     pub fn len(&self) -> usize {
@@ -85,7 +85,7 @@ impl Graph {
             members.push(seed as u32);
             let mut next = start;
             while next < members.len() && members.len() < start + size {
-                // A cluster grows only over a vertex's dearer faces, which leaves the cheap ones free to be cut.
+                // A cluster grows only over a vertex's dearer edges, which leaves the cheap ones free to be cut.
                 let edges = self.edges_of(members[next] as usize);
                 let dearest = edges.iter().map(|edge| edge.price).max().unwrap_or(0);
                 for edge in edges.iter().filter(|edge| edge.price >= dearest / 3) {

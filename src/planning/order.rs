@@ -8,17 +8,22 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use crate::hdg::Flow;
 use crate::mesh::{CellId, FaceId, Mesh};
+use crate::solver::GIVEN;
 
-/// The level of a face whose value is given.
-pub const GIVEN: u32 = u32::MAX;
+/// The level of a face that has none yet.
 const OPEN: u32 = u32::MAX - 1;
 
 /// Below this share of the speed, the flow across a face is round-off.
 const LEAST_CROSSING: f64 = 1e-9;
-/// Above this Péclet number, a face along the flow feels the outflow of its cells, but they hardly feel it.
+/// Above this Péclet number on every macro-element, one sweep is nearly a direct solve.
+const TRIANGULAR_PECLET: f64 = 1e4;
+/// Above this one, a face along the flow depends on the outflow of its cells, but that hardly depends on it.
 const PASSIVE_PECLET: f64 = 1e3;
 /// A cycle of faces that carries less than this share of an inflow may be an error of sampling.
 const LEAST_LOOP: f64 = 0.05;
+
+/// The price of cutting a face that the flow crosses squarely, over that of one along it.
+const CROSSING_PRICE: f64 = 16.0;
 
 /// The squared aspect ratio of the cells of a square and of a cube, which count as not stretched.
 const BOX_STRETCH: [f64; 2] = [4.0, 6.0];
@@ -29,13 +34,13 @@ pub struct Order {
     pub levels: Vec<u32>,
     /// What it costs to have each face between two actors: cuts along the streamlines let both sweep at once.
     pub cut_prices: Vec<u32>,
-    /// The least Péclet number of a macro-element.
-    pub least_peclet: f64,
+    /// Whether diffusion is so weak on every macro-element that the trace matrix is all but triangular in this order.
+    pub is_triangular: bool,
     /// Whether the flow outruns diffusion across any macro-element.
     pub is_advective: bool,
     /// Cells on closed streamlines, or, but for the last, downstream of them. Empty in 3D, where faces form cycles in any flow.
     pub loops: Vec<CellId>,
-    /// How much more firmly some faces are tied together than others: the largest diffusivity over the least transport
+    /// How much more strongly some faces are coupled than others: the largest diffusivity over the least transport
     /// of any kind, times the cells' mean squared aspect ratio. An error in u can exceed its residual by this factor.
     pub contrast: f64,
 }
@@ -57,7 +62,8 @@ impl Order {
             let directed = advection > flow.diffusivity && flow.across.abs() > LEAST_CROSSING * flow.speed;
             crossings.push(if directed && !is_given(face) { flow.across } else { 0.0 });
             passive.push(advection > PASSIVE_PECLET * flow.diffusivity);
-            cut_prices.push(1 + if directed { (16.0 * (flow.across / flow.speed).powi(2)) as u32 } else { 0 });
+            cut_prices
+                .push(1 + if directed { (CROSSING_PRICE * (flow.across / flow.speed).powi(2)) as u32 } else { 0 });
         }
         let levels = mesh.faces().map(|face| if is_given(face) { GIVEN } else { OPEN }).collect();
         let mut walk = Walk { mesh, crossings, levels };
@@ -67,7 +73,7 @@ impl Order {
             is_advective,
             levels: walk.levels,
             cut_prices,
-            least_peclet,
+            is_triangular: least_peclet > TRIANGULAR_PECLET,
             loops: if mesh.dimension() == 2 { loops } else { Vec::new() },
             contrast: stretch * most_diffusion / least_transport,
         }

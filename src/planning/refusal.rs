@@ -1,16 +1,13 @@
 //! Refuses a case that cannot fit in memory, and says what would.
 
+use super::auto::Plan;
+use super::memory::WORD;
 use crate::algebra::Precision;
-use crate::case::{Flux, LocalSolver, OperatorForm, Preconditioner, Problem};
+use crate::case::{Flux, LocalSolver, Problem};
 use crate::element::node_count;
-use crate::solver::{Census, Strategy};
+use crate::solver::preconditioner::{face, multilevel};
+use crate::solver::{Method, OperatorForm};
 use crate::{Error, Result};
-
-/// The bytes that a run may take on this node.
-pub fn budget() -> f64 {
-    // The mesh is already in memory, and the estimates count it.
-    macrohdg_topology::available_memory().map_or(f64::MAX, |free| (free + macrohdg_topology::peak_memory()) as f64)
-}
 
 /// A lower bound that needs no reference element, which can itself be too large to build.
 pub fn check_at_once(problem: &Problem, ranks: usize, budget: f64) -> Result<()> {
@@ -20,10 +17,11 @@ pub fn check_at_once(problem: &Problem, ranks: usize, budget: f64) -> Result<()>
         [(dimension, m * p), (dimension - 1, m * p), (dimension, p)].map(|(d, n)| node_count(d, n) as f64);
     let traces = (dimension + 1) as f64 * face;
     let reference = (m as f64).powi(dimension as i32) * sub * sub;
-    let is_matrix_free = (problem.case.solver.preconditioner, problem.case.solver.operator)
-        == (Preconditioner::Face, OperatorForm::Factored);
+    let solver = problem.case.solver;
+    let is_matrix_free = solver.preconditioner.is_some_and(|kind| kind.is_on_the_left)
+        && solver.operator == Some(OperatorForm::Factored);
     let condensed = if is_matrix_free { traces * traces } else { 2.0 * traces * traces };
-    let least = 8.0 * (cells * (2.0 * cell + 4.0 * traces) / ranks as f64 + 2.0 * reference + condensed);
+    let least = WORD * (cells * (2.0 * cell + 4.0 * traces) / ranks as f64 + 2.0 * reference + condensed);
     if least <= budget {
         Ok(())
     } else {
@@ -31,24 +29,24 @@ pub fn check_at_once(problem: &Problem, ranks: usize, budget: f64) -> Result<()>
     }
 }
 
-pub fn check(problem: &Problem, census: &Census, strategy: &Strategy) -> Result<()> {
-    if census.fits(strategy) {
+pub fn check(problem: &Problem, &Plan { method, ref memory, .. }: &Plan) -> Result<()> {
+    if memory.fits(&method) {
         return Ok(());
     }
-    let (case, need) = (&problem.case, census.bytes_per_node(strategy));
-    let lean = Strategy { operator: OperatorForm::Factored, precision: Precision::Single, ..*strategy };
+    let (case, need) = (&problem.case, memory.bytes_per_node(&method));
+    let lean = Method { operator: OperatorForm::Factored, precision: Precision::Single, ..method };
     let alternatives = [
-        ("solver.operator=factored", Strategy { operator: OperatorForm::Factored, ..*strategy }),
-        ("solver.preconditioner=multilevel", Strategy { preconditioner: Preconditioner::Multilevel, ..lean }),
-        ("solver.restart=10", Strategy { restart: strategy.restart.min(10), ..*strategy }),
+        ("solver.operator=factored", Method { operator: OperatorForm::Factored, ..method }),
+        ("solver.preconditioner=multilevel", Method { preconditioner: &multilevel::KIND, ..lean }),
+        ("solver.restart=10", Method { restart: method.restart.min(10), ..method }),
         (
             "solver.preconditioner=face --set solver.restart=20",
-            Strategy { preconditioner: Preconditioner::Face, restart: 20, ..lean },
+            Method { preconditioner: &face::KIND, restart: 20, ..lean },
         ),
     ];
-    let fitting = alternatives.iter().filter(|(_, strategy)| census.fits(strategy));
+    let fitting = alternatives.iter().filter(|(_, method)| memory.fits(method));
     let mut remedies: Vec<_> = fitting
-        .map(|(set, strategy)| format!("--set {set}, which needs {}", bytes(census.bytes_per_node(strategy))))
+        .map(|(set, method)| format!("--set {set}, which needs {}", bytes(memory.bytes_per_node(method))))
         .collect();
     let settings = [
         (!case.solver.share, "solver.share=true"),
@@ -56,7 +54,13 @@ pub fn check(problem: &Problem, census: &Census, strategy: &Strategy) -> Result<
         (case.discretization.flux == Flux::Continuous, "discretization.flux=broken"),
     ];
     remedies.extend(settings.iter().filter(|(applies, _)| *applies).map(|(_, set)| format!("--set {set}")));
-    Err(refusal(format!("about {}", bytes(need)), need * census.nodes, census.budget, problem, remedies))
+    Err(refusal(
+        format!("about {}", bytes(need)),
+        need * memory.machine.nodes,
+        memory.machine.budget,
+        problem,
+        remedies,
+    ))
 }
 
 fn refusal(need: String, total: f64, budget: f64, problem: &Problem, mut remedies: Vec<String>) -> Error {

@@ -6,18 +6,16 @@ use std::time::Instant;
 use macrohdg_runtime::Actor;
 
 use super::domain::Domain;
-use super::gmres::Gmres;
-use super::preconditioned::Preconditioned;
-use super::product::ProductTally;
-use super::strategy::Strategy;
-use super::system::System;
 use crate::Result;
 use crate::algebra::{Csr, Multigrid, MultigridScratch, Pack};
 use crate::mesh::Mesh;
+use crate::solver::preconditioner::FaceMatrices;
+use crate::solver::{Gmres, Method, Preconditioned, System};
 
-/// Seconds in one iteration, with no communication.
+/// Seconds with no communication: of the set-up, then of the parts of one iteration.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct IterationTimes {
+pub struct Timings {
+    pub setup: f64,
     pub preconditioner: f64,
     pub product: f64,
     /// The part of the product that is step 2.
@@ -28,7 +26,7 @@ pub struct IterationTimes {
 /// More than a usual last-level cache holds.
 const MOST_BALLAST_BYTES: f64 = 128e6;
 
-/// On an actor that works alone. Gives the seconds that the preconditioner's set-up took, too.
+/// On an actor that works alone. The set-up is that of the preconditioner.
 ///
 /// Alone, a small share would have the whole cache. So the bytes of the actors that would divide it, `crowd_bytes`,
 /// pass through it in each iteration, untimed.
@@ -36,26 +34,26 @@ pub fn rehearse(
     actor: &mut Actor,
     domain: &Domain,
     system: &System,
-    strategy: &Strategy,
+    method: Method,
+    face_matrices: FaceMatrices,
     crowd_bytes: f64,
-) -> Result<(f64, IterationTimes)> {
+) -> Result<Timings> {
     const ITERATIONS: usize = 20;
     let started = Instant::now();
-    let mut operator = Preconditioned::new(actor, domain, system, strategy)?;
-    let (setup, length) = (started.elapsed().as_secs_f64(), ITERATIONS.min(strategy.restart));
-    let mut gmres = Gmres::new(domain.unknowns(), length);
+    let mut operator =
+        Preconditioned::new(actor, system, method, face_matrices).map_err(|fault| domain.explain(fault))?;
+    let (setup, length) = (started.elapsed().as_secs_f64(), ITERATIONS.min(method.restart));
+    let mut gmres = Gmres::new(system.space.unknowns(), length);
     let ballast = vec![1_u8; crowd_bytes.min(MOST_BALLAST_BYTES) as usize];
-    let mut best: Option<(f64, IterationTimes)> = None;
+    let mut best: Option<(f64, Timings)> = None;
     // The first cycle touches its memory, and a noisy machine spoils some of the others.
     for _ in 0..4 {
         gmres.residual().fill(1.0);
-        let (mut tally, mut applying, mut crowding) = (ProductTally::default(), 0.0, 0.0);
+        let (mut applying, mut crowding) = (0.0, 0.0);
         let (mut left, started) = (1..length, Instant::now());
         let apply = |actor: &mut Actor, v: &[f64], w: &mut [f64]| {
             let started = Instant::now();
-            operator
-                .apply(actor, (domain, system), v, w, &mut tally)
-                .map(|()| applying += started.elapsed().as_secs_f64())
+            operator.apply(actor, system, v, w).map(|()| applying += started.elapsed().as_secs_f64())
         };
         gmres.cycle(actor, 1.0, apply, |_| {
             let started = Instant::now();
@@ -63,15 +61,15 @@ pub fn rehearse(
             crowding += started.elapsed().as_secs_f64();
             left.next().is_some()
         })?;
-        let all = started.elapsed().as_secs_f64() - crowding;
+        let (all, tally) = (started.elapsed().as_secs_f64() - crowding, std::mem::take(&mut operator.tally));
         let [preconditioner, product, step_2, orthogonalisation] =
             [applying - tally.seconds, tally.seconds, tally.local_seconds, all - applying]
                 .map(|sum| sum / length as f64);
         best = best
             .filter(|&(least, _)| least < all)
-            .or(Some((all, IterationTimes { preconditioner, product, step_2, orthogonalisation })));
+            .or(Some((all, Timings { setup, preconditioner, product, step_2, orthogonalisation })));
     }
-    Ok((setup, best.unwrap_or_default().1))
+    Ok(best.unwrap_or_default().1)
 }
 
 /// Seconds in one coarse solve for a whole mesh, with the graph of its vertices standing for the matrix.

@@ -1,0 +1,166 @@
+//! What "auto" stands for, and what it turns to when convergence stalls.
+
+use macrohdg_runtime::Actor;
+
+use super::domain::Domain;
+use super::memory::{Machine, MemoryModel};
+use super::sizes::Sizes;
+use crate::Result;
+use crate::algebra::{Fill, Precision};
+use crate::case::{Case, Flux, LocalSolver, SolverSettings};
+use crate::element::MacroElement;
+use crate::hdg::LocalLu;
+use crate::solver::preconditioner::{Kind, direct, multilevel, sweep};
+use crate::solver::{Goal, Method, OperatorForm, Trouble};
+
+/// With the continuous flux, dense LU beats sparse LU of the uneliminated system at 1,000 unknowns, by a falling margin.
+const MOST_DENSE_UNKNOWNS: usize = 2000;
+/// Blocks that fit in an actor's second cache gain nothing from single precision.
+const CACHED_ENTRIES: f64 = 1e5;
+/// Beyond this contrast, rounding the strong couplings to single precision would drown the weak ones.
+const MOST_SINGLE_CONTRAST: f64 = 1e3;
+/// A dense product runs about this much faster, entry for entry, than the sparse steps.
+const DENSE_ADVANTAGE: f64 = 2.0;
+/// A sweep that suits the problem has converged by this many iterations.
+const SWEEP_TRIAL: usize = 8;
+/// A restart grows by this factor, at most twice: beyond that, orthogonalising costs more than the iterations saved.
+const RESTART_GROWTH: usize = 4;
+/// The time of an operation and of a stored number in the direct solver, over that of an entry of S in an iteration.
+/// Fronts run at the speed of matrix products, and an iteration at that of memory.
+const DIRECT_COSTS: Fill = Fill { operations: 0.05, entries: 4.0 };
+/// A time step may change u by less than the tolerance, and many such steps add up. So a stage also cuts the residual of
+/// its prediction by this factor.
+const STAGE_REDUCTION: f64 = 1e-3;
+
+/// How a problem is solved, with nothing left at "auto".
+pub struct Plan {
+    pub lu: LocalLu,
+    pub method: Method,
+    pub memory: MemoryModel,
+    settings: SolverSettings,
+    contrast: f64,
+}
+
+impl Plan {
+    /// Collective. Each node may have another `budget`.
+    pub fn agree(actor: &mut Actor, domain: &Domain, budget: f64) -> Result<Self> {
+        let case = &domain.problem.case;
+        let mut sizes = Sizes::of(domain, local_lu(case, domain.element)).sum_over_actors(actor)?;
+        if wants_fill(case) {
+            sizes.system.fill = Some(direct::count_fill(actor, &domain.space)?);
+        }
+        let mut least = [-budget];
+        actor.max(&mut least)?;
+        let memory = MemoryModel::new(domain.problem, domain.element, Machine::new(actor.shape(), -least[0]), sizes);
+        Ok(Self::new(case, domain.element, memory, domain.whole.order.contrast))
+    }
+
+    pub(super) fn new(case: &Case, element: &MacroElement, memory: MemoryModel, contrast: f64) -> Self {
+        let (settings, system) = (case.solver, memory.sizes.system);
+        let is_single = system.distinct > CACHED_ENTRIES * memory.machine.actors && contrast < MOST_SINGLE_CONTRAST;
+        let wanted = Method {
+            preconditioner: settings.preconditioner.unwrap_or(if system.is_triangular {
+                &sweep::KIND
+            } else {
+                &multilevel::KIND
+            }),
+            operator: OperatorForm::Factored,
+            fused: true,
+            precision: if is_single { Precision::Single } else { Precision::Double },
+            restart: settings.restart,
+        };
+        let plan = Self { lu: local_lu(case, element), method: wanted, memory, settings, contrast };
+        Self { method: plan.complete(wanted), ..plan }
+    }
+
+    pub fn goal(&self, is_stage: bool) -> Goal {
+        let SolverSettings { tolerance, max_iterations, .. } = self.settings;
+        Goal { tolerance, max_iterations, contrast: self.contrast, reduction: is_stage.then_some(STAGE_REDUCTION) }
+    }
+
+    /// Whether a cycle of this length must end, so that the method can be judged.
+    pub fn ends_trial(&self, length: usize) -> bool {
+        length >= SWEEP_TRIAL && self.has_chosen(&sweep::KIND)
+    }
+
+    /// Collective. Changes the method if another promises more after `spent` iterations, and says whether it did.
+    pub fn escalate(&mut self, actor: &mut Actor, domain: &Domain, trouble: Trouble, spent: usize) -> Result<bool> {
+        let (now, mut candidates) = (self.method, Vec::new());
+        let exact = Method { precision: Precision::Double, fused: false, ..now };
+        match trouble {
+            Trouble::Rounding if now.preconditioner.keeps_matrix => {
+                candidates.extend([exact, Method { fused: false, ..now }]);
+            }
+            Trouble::Slow { .. } if self.has_chosen(&sweep::KIND) => {
+                candidates.push(Method { preconditioner: &multilevel::KIND, ..now });
+            }
+            Trouble::Slow { iterations } if self.has_chosen(&multilevel::KIND) => {
+                let factored = Method { preconditioner: &direct::KIND, restart: self.settings.restart, ..exact };
+                if self.direct_pays(actor, domain, &factored, iterations + spent as f64)? {
+                    candidates.push(factored);
+                }
+                if now.restart < RESTART_GROWTH.pow(2) * self.settings.restart {
+                    candidates.push(Method { restart: RESTART_GROWTH * now.restart, ..now });
+                }
+            }
+            _ => {}
+        }
+        let mut candidates = candidates.into_iter().map(|wanted| self.complete(wanted));
+        let Some(next) = candidates.find(|next| *next != now && self.memory.fits(next)) else { return Ok(false) };
+        if actor.id() == 0 {
+            tracing::info!(
+                "{} after {spent} iterations; going on with preconditioner \"{}\" in {} precision, restart {}",
+                if trouble == Trouble::Rounding { "rounding limits the residual" } else { "convergence is slow" },
+                next.preconditioner.name,
+                if next.precision == Precision::Single { "single" } else { "double" },
+                next.restart
+            );
+        }
+        self.method = next;
+        Ok(true)
+    }
+
+    /// Collective. Whether factoring, on one core, beats this many iterations on all, or they are more than allowed.
+    fn direct_pays(&mut self, actor: &mut Actor, domain: &Domain, direct: &Method, iterations: f64) -> Result<bool> {
+        // Counting the fill takes time, and need not be done if even the matrix will not fit.
+        if self.memory.sizes.system.fill.is_none() && self.memory.fits(direct) {
+            self.memory.sizes.system.fill = Some(direct::count_fill(actor, &domain.space)?);
+        }
+        let (system, actors) = (self.memory.sizes.system, self.memory.machine.actors);
+        Ok(system.fill.is_some_and(|fill| {
+            let cost = DIRECT_COSTS.operations * fill.operations + DIRECT_COSTS.entries * fill.entries;
+            iterations > (actors * cost / system.assembled).min(self.settings.max_iterations as f64)
+        }))
+    }
+
+    fn has_chosen(&self, kind: &Kind) -> bool {
+        self.settings.preconditioner.is_none() && self.method.preconditioner == kind
+    }
+
+    /// Chooses the operator's form, and cuts what is wanted to what is possible.
+    fn complete(&self, wanted: Method) -> Method {
+        let (Self { settings, memory, .. }, kind) = (self, wanted.preconditioner);
+        let fused = wanted.fused && kind.keeps_matrix && settings.operator.is_none();
+        let restart = wanted.restart.min(settings.max_iterations).min(memory.longest_restart()).max(1);
+        let condensed = Method { operator: OperatorForm::Condensed, fused, restart, ..wanted };
+        let has_many_products = !fused && !kind.is_direct;
+        let is_faster = memory.sizes.system.condensed < DENSE_ADVANTAGE * (memory.sizes.factored + memory.sizes.masses);
+        let condenses = has_many_products && is_faster && memory.fits(&condensed);
+        let operator = settings.operator.unwrap_or(if condenses { condensed.operator } else { OperatorForm::Factored });
+        Method { operator, ..condensed }
+    }
+}
+
+/// Whether the first method needs [`crate::solver::SystemSizes::fill`].
+pub(super) fn wants_fill(case: &Case) -> bool {
+    case.solver.preconditioner.is_some_and(|kind| kind.is_direct)
+}
+
+pub(super) fn local_lu(case: &Case, element: &MacroElement) -> LocalLu {
+    let is_dense_faster = case.discretization.flux == Flux::Continuous && element.cell.size() <= MOST_DENSE_UNKNOWNS;
+    match case.solver.local {
+        LocalSolver::Dense => LocalLu::Dense,
+        LocalSolver::Auto if is_dense_faster => LocalLu::Dense,
+        LocalSolver::Sparse | LocalSolver::Auto => LocalLu::Sparse,
+    }
+}

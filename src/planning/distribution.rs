@@ -1,0 +1,91 @@
+//! The mesh divided among the actors.
+
+use std::sync::Arc;
+
+use super::order::Order;
+use crate::Result;
+use crate::case::{Condition, Problem};
+use crate::element::MacroElement;
+use crate::hdg::{Coefficients, Congruence};
+use crate::mesh::{FaceId, Mesh, partition};
+use crate::solver::{Face, GIVEN};
+
+/// The owner of the cells that an isolated share leaves out.
+const NOBODY: u32 = u32::MAX;
+
+/// What every actor knows of the whole mesh. The actors of a rank share one.
+pub struct Distribution {
+    pub mesh: Arc<Mesh>,
+    /// The actor of each cell.
+    pub owners: Arc<Vec<u32>>,
+    pub order: Order,
+    /// For each vertex, the first of its periodic images. Empty if no sides are joined.
+    images: Vec<u32>,
+}
+
+impl Distribution {
+    /// Divides a mesh among `shape[node][rank]` actors, by the flow at `time`.
+    pub fn new(
+        problem: &Problem,
+        element: &MacroElement,
+        mesh: Arc<Mesh>,
+        shape: &[Vec<usize>],
+        time: f64,
+    ) -> Result<Self> {
+        let flows = Coefficients::new(problem, element).flow_across_faces(&mesh, time)?;
+        let is_given = |face| {
+            mesh.face(face).outer.is_none()
+                && matches!(problem.case.boundaries[mesh.face_label(face)].condition, Condition::Value(_))
+        };
+        let mut order = Order::new(&mesh, &flows, is_given);
+        order.is_triangular &= !Congruence::new(problem).depends_on_time;
+        // Hanging faces add work, and a curved cell needs quadrature for every term.
+        let cost = |cell| (2 + mesh.sides(cell).len() as u32) * if mesh.map(cell).bulges.is_some() { 3 } else { 2 };
+        let owners = partition(&mesh, shape, &mesh.cells().map(cost).collect::<Vec<_>>(), &order.cut_prices);
+        let images = if problem.case.mesh.periodic.is_empty() { Vec::new() } else { first_images(&mesh) };
+        Ok(Self { mesh, owners: Arc::new(owners), order, images })
+    }
+
+    /// One actor's share as the whole of the first actor's, with no neighbours.
+    pub fn isolate(&self, actor: usize) -> Self {
+        let mut order = self.order.clone();
+        for face in self.mesh.faces().filter(|&face| !self.holders(face).contains(&(actor as u32))) {
+            order.levels[face.index()] = GIVEN;
+        }
+        let owners = self.owners.iter().map(|&owner| if owner as usize == actor { 0 } else { NOBODY }).collect();
+        Self { mesh: Arc::clone(&self.mesh), owners: Arc::new(owners), order, images: self.images.clone() }
+    }
+
+    /// The actors of a face's inner and outer cell; the same one twice if only one cell has an actor.
+    pub(super) fn holders(&self, face: FaceId) -> [u32; 2] {
+        let face = self.mesh.face(face);
+        let owners = [face.inner, face.outer.unwrap_or(face.inner)].map(|cell| self.owners[cell.index()]);
+        owners.map(|owner| if owner == NOBODY { owners[0].min(owners[1]) } else { owner })
+    }
+
+    /// A face as the solver knows it.
+    pub(super) fn face(&self, face: FaceId) -> Face {
+        let vertices = self.mesh.face(face).vertices.map(|vertex| *self.images.get(vertex as usize).unwrap_or(&vertex));
+        Face { id: face.0, level: self.order.levels[face.index()], holders: self.holders(face), vertices }
+    }
+}
+
+/// Union-find over the vertices that the two cells of a face put at one corner of it.
+fn first_images(mesh: &Mesh) -> Vec<u32> {
+    let mut parents: Vec<_> = (0..mesh.vertex_count() as u32).collect();
+    let root = |parents: &[u32], mut vertex: u32| {
+        while parents[vertex as usize] != vertex {
+            vertex = parents[vertex as usize];
+        }
+        vertex
+    };
+    for (cell, side) in mesh.cells().flat_map(|cell| mesh.sides(cell).iter().map(move |side| (cell, side))) {
+        for (corner, &vertex) in side.embedding.corners.iter().zip(&mesh.face(side.face).vertices[..mesh.dimension()]) {
+            if let Some(k) = corner.iter().position(|&halves| halves == 2) {
+                let (a, b) = (root(&parents, vertex), root(&parents, mesh.cell_vertices(cell)[k]));
+                parents[a.max(b) as usize] = a.min(b);
+            }
+        }
+    }
+    (0..parents.len() as u32).map(|vertex| root(&parents, vertex)).collect()
+}

@@ -1,0 +1,136 @@
+//! The memory that a run will take. Its few fitted constants stand here; a test compares it with the peak of real runs.
+
+use super::sizes::Sizes;
+use crate::case::Problem;
+use crate::element::MacroElement;
+use crate::mesh::Mesh;
+use crate::solver::{Method, OperatorForm};
+
+pub(super) const WORD: f64 = 8.0;
+/// The program and its libraries, as an idle run measures them.
+const PROCESS_BYTES: f64 = 14e6;
+/// The index lists of the domain, the system and the sweeps.
+const INDEX_BYTES_PER_CELL: f64 = 300.0;
+/// The allocations of one operator, and its sums over the cell.
+const OVERHEAD_BYTES_PER_OPERATOR: f64 = 1000.0;
+/// Tables of the basis at the quadrature points: in the reference element, and in an actor's workspace.
+const TABLES_PER_RANK: f64 = 16.0;
+const TABLES_PER_ACTOR: f64 = 19.0;
+/// Trace vectors beside the Krylov basis: the solution, the right-hand side, and five in the preconditioned operator.
+const TRACE_VECTORS: f64 = 7.0;
+
+/// The bytes that a run may take on this node.
+pub fn memory_budget() -> f64 {
+    // The mesh is already in memory, and the estimates count it.
+    macrohdg_topology::available_memory().map_or(f64::MAX, |free| (free + macrohdg_topology::peak_memory()) as f64)
+}
+
+/// What a job runs on.
+#[derive(Clone, Copy, Debug)]
+pub struct Machine {
+    pub nodes: f64,
+    pub ranks: f64,
+    pub actors: f64,
+    /// Bytes that the job may use on each node.
+    pub budget: f64,
+}
+
+impl Machine {
+    /// With `shape[node][rank]` actors.
+    pub fn new(shape: &[Vec<usize>], budget: f64) -> Self {
+        let ranks = shape.iter().flatten();
+        Self {
+            nodes: shape.len() as f64,
+            ranks: ranks.clone().count() as f64,
+            actors: ranks.sum::<usize>() as f64,
+            budget,
+        }
+    }
+}
+
+/// Bytes over the whole job.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize)]
+pub struct Footprint {
+    /// The program and the mesh, on every rank.
+    pub mesh: f64,
+    /// The factors of A, and B, C and D.
+    pub operators: f64,
+    /// The condensed or assembled form.
+    pub product: f64,
+    pub preconditioner: f64,
+    /// The Krylov vectors that a usual solve touches, and the others.
+    pub vectors: f64,
+}
+
+impl Footprint {
+    pub fn total(&self) -> f64 {
+        self.mesh + self.operators + self.product + self.preconditioner + self.vectors
+    }
+}
+
+/// The memory of one problem on one machine, for any method.
+#[derive(Clone, Copy, Debug)]
+pub struct MemoryModel {
+    pub machine: Machine,
+    pub sizes: Sizes,
+    /// What no method changes.
+    fixed: Footprint,
+    /// What the first node gathers for a checkpoint.
+    gathered: f64,
+}
+
+impl MemoryModel {
+    pub fn new(problem: &Problem, element: &MacroElement, machine: Machine, sizes: Sizes) -> Self {
+        let (case, table) = (&problem.case, WORD * (element.orthonormal.rows() * element.orthonormal.columns()) as f64);
+        let on_cells = WORD * sizes.cells * element.cell.size() as f64;
+        // u and the loads; in time also the step's start and base, its slopes, and the fields twice while they are joined.
+        let fields = if case.output.fields { 2 * (1 + element.dimension()) } else { 0 };
+        let cell_vectors = case.time.as_ref().map_or(2, |time| 5 + time.order + fields);
+        let per_rank = PROCESS_BYTES + TABLES_PER_RANK * table + sizes.cells * Mesh::BYTES_PER_CELL as f64;
+        let fixed = Footprint {
+            mesh: machine.ranks * per_rank + INDEX_BYTES_PER_CELL * sizes.cells,
+            operators: WORD * (sizes.factored + sizes.masses + sizes.largest_condensed)
+                + OVERHEAD_BYTES_PER_OPERATOR * sizes.operators
+                + machine.actors * TABLES_PER_ACTOR * table,
+            vectors: cell_vectors as f64 * on_cells,
+            ..Footprint::default()
+        };
+        // u as it is received, in the mesh's order, and as bytes.
+        Self { machine, sizes, fixed, gathered: if case.time.is_some() { 3.0 * on_cells } else { 0.0 } }
+    }
+
+    pub fn footprint(&self, method: &Method) -> Footprint {
+        let (system, kind) = (&self.sizes.system, method.preconditioner);
+        let product = match method.operator {
+            OperatorForm::Factored => 0.0,
+            OperatorForm::Condensed => system.condensed,
+            OperatorForm::Assembled => system.assembled,
+        };
+        let basis = (kind.iterations)(system).map_or(method.restart, |usual| usual.min(method.restart));
+        Footprint {
+            product: WORD * product,
+            preconditioner: (kind.bytes)(system, method.precision),
+            vectors: self.fixed.vectors + WORD * (TRACE_VECTORS + basis as f64) * system.unknowns,
+            ..self.fixed
+        }
+    }
+
+    /// The bytes that the fullest node needs.
+    pub fn bytes_per_node(&self, method: &Method) -> f64 {
+        let footprint = self.footprint(method);
+        let on_one = if method.preconditioner.is_direct { footprint.preconditioner } else { 0.0 };
+        (footprint.total() - on_one) / self.machine.nodes + on_one + self.gathered
+    }
+
+    pub fn fits(&self, method: &Method) -> bool {
+        self.bytes_per_node(method) <= self.machine.budget
+    }
+
+    /// More Krylov vectors would be of no use, or take over half of the memory, or their Hessenberg matrices a sixteenth.
+    pub fn longest_restart(&self) -> usize {
+        const SHORTEST: f64 = 10.0;
+        let (Machine { nodes, actors, budget, .. }, unknowns) = (self.machine, self.sizes.system.unknowns);
+        let affordable = 0.5 * budget * nodes / (WORD * unknowns);
+        unknowns.min(affordable.max(SHORTEST)).min((budget / actors).sqrt() / WORD) as usize
+    }
+}

@@ -1,0 +1,319 @@
+//! Pure Neumann problems: steady ones that fix u only up to a null vector, on some connected component of the mesh.
+//!
+//! A penalty pins one trace unknown of each such component, which makes the system regular. Two more solves then give
+//! the responses to a uniform source and to moving the pin. The first shows the uniform source that leaves the pin
+//! idle, and so whether the data are compatible. The second is the null vector.
+
+use std::sync::Arc;
+
+use macrohdg_runtime::Actor;
+
+use super::context::Context;
+use super::flow::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_BOUNDARY_FLOW, NO_FLOW};
+use super::forcing::Forcing;
+use super::linear::{LinearSolver, RightHandSide};
+use super::operators::Operators;
+use super::solution::{NodeWeights, Solution};
+use crate::algebra::{Matrix, Table};
+use crate::case::{Condition, Form};
+use crate::hdg::{BoundaryData, Loads};
+use crate::mesh::{CellId, Mesh};
+use crate::planning::Domain;
+use crate::solver::{LocalOperator, Panels};
+use crate::{Error, Result};
+
+/// Sources may miss the boundary fluxes by these shares, through quadrature and faceted walls: without a word, and at all.
+const QUIET_IMBALANCE: f64 = 1e-4;
+const LARGEST_IMBALANCE: f64 = 0.02;
+/// With a null vector, the pinned unknown follows its pin exactly. If it lags by more than this, there is none.
+const LEAST_LAG: f64 = 1e-4;
+
+/// Whether the equations on a component have a null vector.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rank {
+    Regular,
+    Singular,
+    /// The flow that could make them regular is so weak that it may be an error of quadrature. The solves will tell.
+    Unsure,
+}
+
+impl Rank {
+    /// The flow makes the equations regular if a constant does not solve them, and they do not conserve u. Each of the
+    /// three arguments is an amount of flow with what to compare it to.
+    fn of_flow(form: Form, under_total_flux: [f64; 2], under_diffusive_flux: [f64; 2], divergence: [f64; 2]) -> Self {
+        let is_regular = |on_boundary: f64, within: f64| {
+            let exceeds = |[amount, whole]: [f64; 2], share: f64| amount > share * whole;
+            let (total, diffusive) =
+                (exceeds(under_total_flux, on_boundary), exceeds(under_diffusive_flux, on_boundary));
+            let diverges = exceeds(divergence, within);
+            if form == Form::Conservative { diffusive && (total || diverges) } else { total && (diffusive || diverges) }
+        };
+        match (is_regular(CROSSING_SHARE, DIVERGENT_SHARE), is_regular(NO_FLOW, NO_FLOW)) {
+            (true, _) => Self::Regular,
+            (_, true) => Self::Unsure,
+            _ => Self::Singular,
+        }
+    }
+}
+
+/// The connected components of a mesh.
+pub struct Components {
+    of_cells: Vec<u32>,
+    first_cells: Vec<CellId>,
+}
+
+impl Components {
+    pub fn of(mesh: &Mesh) -> Self {
+        let (of_cells, mut first_cells) = (mesh.components(), Vec::new());
+        for (cell, &component) in mesh.cells().zip(&of_cells) {
+            first_cells.resize(first_cells.len().max(component as usize + 1), cell);
+        }
+        Self { of_cells, first_cells }
+    }
+
+    fn of_cell(&self, domain: &Domain, cell: usize) -> usize {
+        self.of_cells[domain.cells[cell].index()] as usize
+    }
+
+    fn of_unknown(&self, domain: &Domain, unknown: usize) -> usize {
+        self.of_cells[domain.face(unknown / domain.space.face_size()).inner.index()] as usize
+    }
+
+    /// Collective. Sums all actors' (cell, values) pairs by component.
+    fn sum<const N: usize>(
+        &self,
+        actor: &mut Actor,
+        domain: &Domain,
+        terms: impl Iterator<Item = (usize, [f64; N])>,
+    ) -> Result<Vec<[f64; N]>> {
+        let mut sums = vec![[0.0; N]; self.first_cells.len()];
+        terms.for_each(|(cell, values)| (0..N).for_each(|k| sums[self.of_cell(domain, cell)][k] += values[k]));
+        actor.sum(sums.as_flattened_mut())?;
+        Ok(sums)
+    }
+
+    /// Names a component in a message, unless it is the whole mesh.
+    fn describe(&self, domain: &Domain, component: usize) -> String {
+        match &self.first_cells[..] {
+            [_] => String::new(),
+            cells => format!(" in the part of the mesh that holds {}", domain.mesh().describe_cell(cells[component])),
+        }
+    }
+}
+
+/// A penalty on the first trace unknown of a cell.
+struct Pin {
+    cell: usize,
+    unknown: usize,
+    penalty: f64,
+}
+
+pub struct PureNeumann {
+    components: Arc<Components>,
+    ranks: Vec<Rank>,
+    /// This actor's.
+    pins: Vec<Pin>,
+}
+
+/// The traces for a unit source, whose loads are kept too, and for moving the pins to one.
+pub struct Responses {
+    unit_loads: Vec<f64>,
+    to_source: Vec<f64>,
+    to_pins: Vec<f64>,
+    pub converged: bool,
+}
+
+pub struct Unpinned {
+    /// The loads of the uniform source that the data have too much.
+    pub surplus: Vec<f64>,
+    /// Its trace; zero on the components that have none.
+    pub null_vector: Vec<f64>,
+}
+
+impl PureNeumann {
+    /// Collective. Pins each component that needs it, if any does.
+    pub fn pin(
+        actor: &mut Actor,
+        domain: &Domain,
+        components: Arc<Components>,
+        operators: &mut Operators,
+        divergences: &[[f64; 2]],
+        boundary: &[BoundaryData],
+    ) -> Result<Option<Self>> {
+        let ranks = find_ranks(actor, domain, &components, operators, divergences, boundary)?;
+        if operators.stage.shift > 0.0 {
+            let Some(component) = ranks.iter().position(|&rank| rank == Rank::Singular) else { return Ok(None) };
+            return Err(Error::input(format!(
+                "nothing fixes the level of u{}: it has no capacity, and only fluxes on its boundary. Give it a capacity above \
+                 zero, or some boundary a value or a transfer",
+                components.describe(domain, component)
+            )));
+        }
+        let is_pinned = |&cell: &usize| {
+            let component = components.of_cell(domain, cell);
+            ranks[component] != Rank::Regular && components.first_cells[component] == domain.cells[cell]
+        };
+        let pins = (0..domain.cells.len()).filter(is_pinned).map(|cell| Pin::add(domain, operators, cell)).collect();
+        Ok(ranks.iter().any(|&rank| rank != Rank::Regular).then_some(Self { components, ranks, pins }))
+    }
+
+    /// Collective. The two further solves.
+    pub fn respond(
+        &self,
+        actor: &mut Actor,
+        context: &mut Context,
+        terms @ (domain, _): (&Domain, &Operators),
+        linear: &mut LinearSolver,
+    ) -> Result<Responses> {
+        let (size, mut loads) = (domain.element.cell.size(), Loads::new(domain.problem, domain.element));
+        let mut unit_loads = vec![0.0; domain.cells.len() * size];
+        for (number, (cell, load)) in domain.each_cell().zip(unit_loads.chunks_mut(size)).enumerate() {
+            if self.ranks[self.components.of_cell(domain, number)] != Rank::Regular {
+                loads.add_unit_source(cell, load)?;
+            }
+        }
+        let [zero, mut at_pins, mut to_source, mut to_pins] = [(); 4].map(|()| domain.space.zeros());
+        self.pins.iter().for_each(|pin| at_pins[pin.unknown] = pin.penalty);
+        let first = linear.solve(
+            actor,
+            context,
+            terms,
+            RightHandSide { loads: &unit_loads, on_faces: zero },
+            &mut to_source,
+        )?;
+        let second =
+            linear.solve(actor, context, terms, RightHandSide { loads: &[], on_faces: at_pins }, &mut to_pins)?;
+        Ok(Responses { unit_loads, to_source, to_pins, converged: first.converged && second.converged })
+    }
+
+    /// Collective. Combines the pinned `trace` with the responses into one that leaves the pins idle. If all solves have
+    /// `converged`, refuses data that are far from compatible.
+    pub fn unpin(
+        &self,
+        actor: &mut Actor,
+        domain: &Domain,
+        forcing: &Forcing,
+        Responses { mut unit_loads, to_source, mut to_pins, .. }: Responses,
+        converged: bool,
+        trace: &mut [f64],
+    ) -> Result<Unpinned> {
+        let (components, size) = (&self.components, domain.element.cell.size());
+        let at_pins = self.pins.iter().map(|pin| (pin.cell, [&*trace, &to_source, &to_pins].map(|x| x[pin.unknown])));
+        let at_pins = components.sum(actor, domain, at_pins)?;
+        let gross = |values: &[f64]| values.iter().map(|value| value.abs()).sum::<f64>();
+        let in_cells = unit_loads.chunks(size).enumerate();
+        let in_cells = in_cells.map(|(cell, unit)| (cell, [unit.iter().sum(), gross(forcing.load(size, cell))]));
+        let on_faces =
+            domain.boundary.iter().zip(&forcing.boundary).map(|(face, data)| (face.cell, [0.0, gross(&data.values)]));
+        let totals = components.sum(actor, domain, in_cells.chain(on_faces))?;
+
+        // For each component: the uniform source to take away, how far to move the pin, and whether it has a null vector.
+        let mut changes = vec![(0.0, 0.0, false); self.ranks.len()];
+        for component in (0..changes.len()).filter(|&component| self.ranks[component] != Rank::Regular) {
+            let ([of_data, of_source, of_pin], [measure, gross]) = (at_pins[component], totals[component]);
+            let lags = self.ranks[component] == Rank::Unsure && (1.0 - of_pin).abs() > LEAST_LAG;
+            changes[component] =
+                if lags { (0.0, of_data / (1.0 - of_pin), false) } else { (of_data / of_source, 0.0, true) };
+            if converged {
+                judge(actor, &components.describe(domain, component), changes[component].0 * measure, gross)?;
+            }
+        }
+        for (k, load) in unit_loads.iter_mut().enumerate() {
+            *load *= changes[components.of_cell(domain, k / size)].0;
+        }
+        for (k, (value, to_pin)) in trace.iter_mut().zip(&mut to_pins).enumerate() {
+            let (surplus, shift, is_singular) = changes[components.of_unknown(domain, k)];
+            *value += shift * *to_pin - surplus * to_source[k];
+            *to_pin *= f64::from(is_singular);
+        }
+        Ok(Unpinned { surplus: unit_loads, null_vector: to_pins })
+    }
+
+    /// Collective. Adds as much of the null vector as gives u the mean zero on each component that has one.
+    pub fn remove_mean(
+        &self,
+        actor: &mut Actor,
+        (domain, operators): (&Domain, &Operators),
+        weights: &NodeWeights,
+        null_vector: Vec<f64>,
+        solution: &mut Solution,
+    ) -> Result<()> {
+        let (components, mut null) = (&self.components, Solution { trace: null_vector, ..Solution::zeros(domain) });
+        null.recover(actor, operators, &[])?;
+        let integrals = weights.integrate(domain, &solution.u).zip(weights.integrate(domain, &null.u));
+        let integrals = components.sum(actor, domain, integrals.map(|([_, u], [_, null])| [u, null]).enumerate())?;
+        let factors: Vec<_> = integrals.iter().map(|&[u, null]| if null == 0.0 { 0.0 } else { -u / null }).collect();
+
+        let (size, sides) = (domain.element.cell.size(), &domain.space.cells);
+        for cell in 0..domain.cells.len() {
+            let factor = factors[components.of_cell(domain, cell)];
+            (cell * size..(cell + 1) * size).for_each(|k| solution.u[k] += factor * null.u[k]);
+            (sides.start(cell)..sides.start(cell + 1)).for_each(|k| solution.outflows[k] += factor * null.outflows[k]);
+        }
+        for (k, (value, null)) in solution.trace.iter_mut().zip(null.trace).enumerate() {
+            *value += factors[components.of_unknown(domain, k)] * null;
+        }
+        Ok(())
+    }
+}
+
+impl Pin {
+    /// The penalty is the largest diagonal entry of the cell, so that it does not spoil the condition of the system.
+    fn add(domain: &Domain, operators: &mut Operators, cell: usize) -> Self {
+        let (space, class) = (&domain.space, domain.classes.partition_point(|class| class.cells.end <= cell));
+        let (side, mut matrix) = (space.cells.get(cell)[0], Table::default());
+        operators.classes[class].local.condense(&mut Panels::default(), &mut matrix);
+        let penalty = (0..matrix.rows()).fold(0.0, |largest: f64, i| largest.max(matrix[(i, i)].abs()));
+        let term = LocalOperator::without_interior(Matrix::from_triplets(space.face_size(), vec![(0, 0, penalty)]));
+        operators.system.add_face_terms(Arc::new(term), &[side]);
+        let unknown =
+            side.face as usize * space.face_size() + space.reference.permutation(side.orientation)[0] as usize;
+        Self { cell, unknown, penalty }
+    }
+}
+
+/// Collective.
+fn find_ranks(
+    actor: &mut Actor,
+    domain: &Domain,
+    components: &Components,
+    operators: &Operators,
+    divergences: &[[f64; 2]],
+    boundary: &[BoundaryData],
+) -> Result<Vec<Rank>> {
+    let (case, faces) = (&domain.problem.case, domain.boundary.iter().zip(boundary));
+    let classes = domain.classes.iter().zip(&operators.classes).filter(|(_, operator)| operator.fixes_constant);
+    let fixed_faces = faces.clone().filter(|(_, data)| data.fixes_constant).map(|(face, _)| face.cell);
+    let fixed = fixed_faces.chain(classes.flat_map(|(class, _)| class.cells.clone()));
+    let fixed = components.sum(actor, domain, fixed.map(|cell| (cell, [1.0])))?;
+    let mut crossings = |is_total: bool| {
+        let has_kind = |entry: usize| matches!(case.boundaries[entry].condition, Condition::TotalFlux(_)) == is_total;
+        let faces = faces.clone().filter(|(face, _)| has_kind(face.entry));
+        components.sum(actor, domain, faces.map(|(face, data)| (face.cell, [data.crossing, data.speed])))
+    };
+    let (total, diffusive) = (crossings(true)?, crossings(false)?);
+    let divergences = components.sum(actor, domain, divergences.iter().copied().enumerate())?;
+    let rank = |k: usize| {
+        let against_cells = |[crossing, speed]: [f64; 2]| [crossing, speed + LEAST_BOUNDARY_FLOW * divergences[k][1]];
+        Rank::of_flow(case.form, against_cells(total[k]), against_cells(diffusive[k]), divergences[k])
+    };
+    Ok((0..fixed.len()).map(|k| if fixed[k][0] > 0.0 { Rank::Regular } else { rank(k) }).collect())
+}
+
+/// Refuses a large surplus of the sources, or warns of a small one.
+fn judge(actor: &Actor, place: &str, surplus: f64, gross: f64) -> Result<()> {
+    if surplus.abs() > LARGEST_IMBALANCE * gross || !surplus.is_finite() {
+        return Err(Error::input(format!(
+            "there is no steady state{place}: only fluxes are given on its boundary, and with the source they leave a \
+                 surplus of {surplus:.3e} that cannot get out. Balance equation.source and the fluxes, give some boundary a \
+                 value or a transfer, or add [time]"
+        )));
+    }
+    if surplus.abs() > QUIET_IMBALANCE * gross && actor.id() == 0 {
+        let percent = 100.0 * surplus.abs() / gross;
+        tracing::warn!(
+            "the source and the boundary fluxes miss each other by {percent:.2}%{place}; a uniform source makes that up"
+        );
+    }
+    Ok(())
+}

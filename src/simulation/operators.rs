@@ -1,0 +1,133 @@
+//! The operators of one actor's cells and boundary faces at one stage, and the linear system that they make.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use macrohdg_runtime::{Actor, Packet};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::Result;
+use crate::algebra::Table;
+use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, LocalLu, Signature, State};
+use crate::planning::Domain;
+use crate::solver::{Fault, Panels, System, batches};
+
+/// When the coefficients are taken, and the factor 1/(γ Δt) of the mass matrix: zero in a steady problem.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Stage {
+    pub time: f64,
+    pub shift: f64,
+}
+
+/// Operators from an earlier mesh, for the cells that can still use them.
+pub type OperatorCache = FxHashMap<Signature, CellOperator>;
+
+pub struct Operators {
+    pub stage: Stage,
+    /// For each class of the domain. They are the first groups of the system too.
+    pub classes: Vec<CellOperator>,
+    pub system: System,
+}
+
+impl Operators {
+    /// `boundary` has the data of each of the domain's boundary faces.
+    pub fn new(
+        actor: &mut Actor,
+        domain: &Domain,
+        stage: Stage,
+        lu: LocalLu,
+        boundary: &[BoundaryData],
+        mut cache: OperatorCache,
+    ) -> Result<Self> {
+        let reused: Vec<_> = domain.classes.iter().map(|class| cache.remove(class.signature.as_ref()?)).collect();
+        drop(cache);
+        let (mut assembler, mut classes) =
+            (Assembler::new(domain.problem, domain.element), Vec::with_capacity(reused.len()));
+        for (class, reused) in domain.classes.iter().zip(reused) {
+            actor.progress()?;
+            let assemble = || assembler.operator(domain.first_cell(class), State::at(stage.time), stage.shift, lu);
+            classes.push(reused.map_or_else(assemble, Ok)?);
+        }
+        let groups = classes
+            .iter()
+            .zip(&domain.classes)
+            .map(|(operator, class)| (Arc::clone(&operator.local), class.cells.len()));
+        let mut system = System::new(Rc::clone(&domain.space), domain.element.cell.size(), groups);
+
+        let (mut known, mut terms) = (FxHashMap::default(), Vec::new());
+        for (face, data) in domain.boundary.iter().zip(boundary).filter(|(_, data)| !data.matrix.is_empty()) {
+            let term = *known.entry(Signature::of_values(&data.matrix)).or_insert(terms.len());
+            terms.resize(known.len(), (&data.matrix, Vec::new()));
+            terms[term].1.push(domain.side(face));
+        }
+        let conditions = BoundaryTerms::new(domain.problem, domain.element);
+        terms.iter().for_each(|(matrix, sides)| system.add_face_terms(Arc::new(conditions.operator(matrix)), sides));
+        Ok(Self { stage, classes, system })
+    }
+
+    pub fn into_cache(self, domain: &Domain) -> OperatorCache {
+        let pairs = domain.classes.iter().zip(self.classes);
+        pairs.filter_map(|(class, operator)| Some((class.signature.clone()?, operator))).collect()
+    }
+
+    /// See [`crate::solver::preconditioner::FaceMatrices`]. A term on one face is its own.
+    pub fn face_matrices(&self, domain: &Domain) -> impl FnMut(usize, &mut Table) -> std::result::Result<(), Fault> {
+        let (mut assembler, Stage { time, shift }) = (None, self.stage);
+        move |group, matrix| {
+            let assembler = assembler.get_or_insert_with(|| Assembler::new(domain.problem, domain.element));
+            match domain.classes.get(group) {
+                Some(class) => assembler.face_matrix(domain.first_cell(class), State::at(time), shift, matrix)?,
+                None => self.system.groups[group].operator.condense(&mut Panels::default(), matrix),
+            }
+            Ok(())
+        }
+    }
+
+    /// ∫ (a·n) û on each side of each cell.
+    pub fn advective_fluxes(&self, domain: &Domain, trace: &[f64]) -> Vec<f64> {
+        let space = &domain.space;
+        let (mut fluxes, mut values) = (Vec::with_capacity(space.cells.items().len()), vec![0.0; space.face_size()]);
+        for (operator, class) in self.classes.iter().zip(&domain.classes) {
+            let weights = operator.normal_velocity.chunks(space.face_size()).cycle();
+            for (&side, weights) in space.cells.joined(class.cells.clone()).iter().zip(weights) {
+                space.gather(&[side], trace, &mut values, 1);
+                fluxes.push(weights.iter().zip(&values).map(|(weight, value)| weight * value).sum());
+            }
+        }
+        fluxes
+    }
+
+    /// Adds the mass term of the stage, applied to `values`, to the loads.
+    pub fn add_storage(&self, domain: &Domain, values: &[f64], loads: &mut [f64]) {
+        let (size, [mut panel, mut sums]) = (domain.element.cell.size(), <[Table; 2]>::default());
+        for (operator, class) in self.classes.iter().zip(&domain.classes) {
+            let mass = operator.mass.as_ref().expect("a transient operator has a mass matrix");
+            for cells in batches(class.cells.clone()) {
+                let span = cells.start * size..cells.end * size;
+                for (panel, values) in [(&mut panel, values), (&mut sums, &*loads)] {
+                    panel.reset(size, cells.len());
+                    panel.load_columns(size, &values[span.clone()]);
+                }
+                mass.add_product(self.stage.shift, &panel, &mut sums);
+                sums.store_columns(size, &mut loads[span]);
+            }
+        }
+    }
+}
+
+/// Collective. The operators of the job that differ. Each signature is counted by one actor, wherever it turns up.
+pub fn count_distinct(actor: &mut Actor, domain: &Domain) -> Result<usize> {
+    let (mut digests, mut unshared) = (BTreeMap::<_, Vec<_>>::new(), 0);
+    for class in &domain.classes {
+        match class.signature.as_ref().map(Signature::digest) {
+            Some(digest) => digests.entry(digest as usize % actor.count()).or_default().push(digest),
+            None => unshared += 1,
+        }
+    }
+    let received = actor.deliver(digests.iter().map(|(&peer, digests)| (peer, Packet::of(digests))))?;
+    let distinct: FxHashSet<_> = received.iter().flat_map(|(_, digests)| digests.read().take::<u64>()).collect();
+    let mut count = [(distinct.len() + unshared) as f64];
+    actor.sum(&mut count)?;
+    Ok(count[0] as usize)
+}

@@ -1,0 +1,108 @@
+//! What a preconditioner does, what it says of itself, and what it is built from.
+
+use macrohdg_runtime::{Actor, Failure};
+
+use crate::algebra::{Precision, Table};
+use crate::solver::fault::Result;
+use crate::solver::local::Panels;
+use crate::solver::sizes::SystemSizes;
+use crate::solver::space::TraceSpace;
+use crate::solver::system::System;
+
+pub trait Preconditioner {
+    /// Collective. z = M⁻¹ r.
+    fn apply(&mut self, actor: &mut Actor, space: &TraceSpace, r: &[f64], z: &mut [f64]) -> Result<(), Failure>;
+
+    /// Collective. w = S z, for the r and z of the last [`Self::apply`]. Only for a kind that [`Kind::keeps_matrix`].
+    fn product(&self, _: &mut Actor, _: &TraceSpace, _r: &[f64], _z: &[f64], _w: &mut [f64]) -> Result<(), Failure> {
+        unreachable!("only a preconditioner that keeps the matrix is asked for products")
+    }
+}
+
+/// A preconditioner that is yet to be built.
+#[derive(Debug)]
+pub struct Kind {
+    /// In a case file and in the report.
+    pub name: &'static str,
+    /// Collective.
+    pub build: fn(&mut Actor, &mut Setup) -> Result<Box<dyn Preconditioner>>,
+    /// Its memory, over all actors.
+    pub bytes: fn(&SystemSizes, Precision) -> f64,
+    /// The iterations of a usual solve; `None` if they grow with the mesh.
+    pub iterations: fn(&SystemSizes) -> Option<usize>,
+    /// How often one application crosses the actors as a wavefront, and whether it solves a coarse problem.
+    pub sweeps: usize,
+    pub has_coarse_level: bool,
+    /// Whether it keeps a copy of S, in the precision asked for, that gives products more cheaply than the operator.
+    pub keeps_matrix: bool,
+    /// Whether it is S⁻¹ itself, all on the first actor. Its size is then [`SystemSizes::fill`].
+    pub is_direct: bool,
+    pub is_on_the_left: bool,
+}
+
+impl Kind {
+    /// With what most preconditioners say of themselves.
+    pub(super) const fn new(
+        name: &'static str,
+        build: fn(&mut Actor, &mut Setup) -> Result<Box<dyn Preconditioner>>,
+        bytes: fn(&SystemSizes, Precision) -> f64,
+    ) -> Self {
+        let (has_coarse_level, keeps_matrix, is_direct, is_on_the_left) = (false, false, false, false);
+        Self {
+            name,
+            build,
+            bytes,
+            iterations: |_| None,
+            sweeps: 0,
+            has_coarse_level,
+            keeps_matrix,
+            is_direct,
+            is_on_the_left,
+        }
+    }
+}
+
+impl PartialEq for Kind {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+/// Gives, for a group, the part of its D that the discretisation has on each face by itself: the paper's face matrix.
+pub type FaceMatrices<'a> = &'a mut dyn FnMut(usize, &mut Table) -> Result<()>;
+
+/// What a preconditioner is built from.
+pub struct Setup<'a, 'f> {
+    pub system: &'a System,
+    pub precision: Precision,
+    pub face_matrices: FaceMatrices<'f>,
+    /// The caller's use for each condensed matrix, until it has had them.
+    keep: Option<&'a mut dyn FnMut(usize, &Table)>,
+}
+
+impl<'a, 'f> Setup<'a, 'f> {
+    pub fn new(
+        system: &'a System,
+        precision: Precision,
+        face_matrices: FaceMatrices<'f>,
+        keep: &'a mut dyn FnMut(usize, &Table),
+    ) -> Self {
+        Self { system, precision, face_matrices, keep: Some(keep) }
+    }
+
+    /// Lends `take` each group's number and its D − C A⁻¹ B. Those are dear, and too many to keep.
+    pub fn condense(&mut self, actor: &mut Actor, mut take: impl FnMut(usize, &Table) -> Result<()>) -> Result<()> {
+        let (mut keep, mut panels, mut matrix) = (self.keep.take(), Panels::default(), Table::default());
+        for (number, group) in self.system.groups.iter().enumerate() {
+            actor.progress()?;
+            group.operator.condense(&mut panels, &mut matrix);
+            keep.iter_mut().for_each(|keep| keep(number, &matrix));
+            take(number, &matrix)?;
+        }
+        Ok(())
+    }
+
+    pub fn has_condensed(&self) -> bool {
+        self.keep.is_none()
+    }
+}

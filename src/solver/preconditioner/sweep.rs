@@ -1,0 +1,47 @@
+//! One forward sweep of block Gauss-Seidel: (Δ + L) z = r, where S = L + Δ + U.
+//!
+//! S z is then r + U z, which costs half a product (Eisenstat's trick).
+
+use macrohdg_runtime::{Actor, Failure};
+
+use super::interface::{Kind, Preconditioner, Setup};
+use super::triangle::{Splitting, add};
+use crate::solver::fault::Result;
+use crate::solver::space::TraceSpace;
+
+pub static KIND: Kind = Kind {
+    iterations: |sizes| sizes.is_triangular.then_some(2),
+    sweeps: 1,
+    keeps_matrix: true,
+    ..Kind::new("sweep", build, |sizes, precision| precision.bytes() * sizes.distinct)
+};
+
+struct Sweep {
+    matrix: Splitting,
+    scratch: Vec<f64>,
+}
+
+fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>> {
+    let matrix = Splitting::new(actor, setup, None)?;
+    Ok(Box::new(Sweep { matrix, scratch: vec![0.0; setup.system.space.unknowns()] }))
+}
+
+impl Preconditioner for Sweep {
+    fn apply(&mut self, actor: &mut Actor, space: &TraceSpace, r: &[f64], z: &mut [f64]) -> Result<(), Failure> {
+        self.matrix.lower.sweep(actor, space, &self.matrix.diagonal, [r, &[]], [&mut self.scratch, z])
+    }
+
+    fn product(
+        &self,
+        actor: &mut Actor,
+        space: &TraceSpace,
+        r: &[f64],
+        z: &[f64],
+        w: &mut [f64],
+    ) -> Result<(), Failure> {
+        w.fill(0.0);
+        self.matrix.upper.add_product(actor, space, z, w)?;
+        add(r, w);
+        Ok(())
+    }
+}

@@ -1,0 +1,154 @@
+//! The splitting S = L + Δ + U in the order of the faces, and block Gauss-Seidel as a wavefront across the actors.
+
+use macrohdg_runtime::{Actor, Failure};
+use rustc_hash::FxHashMap;
+use tracing::trace_span;
+
+use super::coarse::CoarseSums;
+use super::diagonal::{DiagonalSums, InverseDiagonal};
+use super::interface::Setup;
+use crate::algebra::{BlockStore, Lists, Term, dispatch};
+use crate::solver::block::Block;
+use crate::solver::fault::Result;
+use crate::solver::space::TraceSpace;
+use crate::solver::system::Incidence;
+
+pub struct Splitting {
+    pub lower: Triangle,
+    pub diagonal: InverseDiagonal,
+    pub upper: Triangle,
+}
+
+/// This actor's terms of L or of U.
+pub struct Triangle {
+    is_lower: bool,
+    /// For each run of the halo.
+    terms: Lists<Term>,
+    blocks: BlockStore,
+    /// Pᵀ L or U P, with the same numbers as `blocks`. Empty without a coarse level.
+    projected: BlockStore,
+}
+
+impl Splitting {
+    /// Collective. Adds each group to the coarse matrix on the way, if there is one.
+    pub fn new(actor: &mut Actor, setup: &mut Setup, mut coarse: Option<&mut CoarseSums>) -> Result<Self> {
+        let (system, reference) = (setup.system, &setup.system.space.reference);
+        let incidences = system.incidences();
+        let mut triangles = [true, false].map(|is_lower| Triangle::new(setup, &incidences, is_lower, coarse.is_some()));
+        let mut diagonal = DiagonalSums::new(system, &incidences, setup.precision);
+        drop(incidences);
+
+        let mut entries = vec![0.0; reference.size().pow(2)];
+        setup.condense(actor, |group, matrix| {
+            let projected = coarse.as_mut().map(|coarse| coarse.add(system, group, matrix));
+            for (axis, (triangle, sources)) in triangles.iter_mut().enumerate() {
+                for &(block, number) in sources.get(group) {
+                    block.copy(reference, matrix, &mut entries);
+                    triangle.blocks.set(number, &entries);
+                    if let Some(projected) = projected {
+                        block.copy_projected(reference, axis, &projected[axis], &mut entries);
+                        triangle.projected.set(number, &entries[..reference.size() * reference.coarse_size()]);
+                    }
+                }
+            }
+            diagonal.add(&system.space, group, matrix)
+        })?;
+        let [lower, upper] = triangles.map(|(triangle, _)| triangle);
+        Ok(Self { lower, diagonal: diagonal.finish(actor, &system.space)?, upper })
+    }
+}
+
+impl Triangle {
+    /// With its blocks still zero. Also gives, for each group, the blocks of its matrix and their numbers here.
+    fn new(
+        setup: &Setup,
+        incidences: &Lists<Incidence>,
+        is_lower: bool,
+        projects: bool,
+    ) -> (Self, Lists<(Block, u32)>) {
+        let (system, space) = (setup.system, &*setup.system.space);
+        let (mut known, mut sources) = (FxHashMap::default(), Vec::new());
+        let terms = space.halo.terms(|face, terms| {
+            let columns = if is_lower { 0..face } else { face + 1..space.free };
+            for &Incidence { group, element, side } in incidences.get(face) {
+                let (sides, may_repeat) =
+                    (system.sides(element as usize), system.groups[group as usize].elements.len() > 1);
+                for (column, other) in sides.iter().zip(0..).filter(|(on, _)| columns.contains(&(on.face as usize))) {
+                    let (source, next) = (Block::new(sides, [side, other]), sources.len() as u32);
+                    let block = if may_repeat { *known.entry((group, source)).or_insert(next) } else { next };
+                    if block == next {
+                        sources.push((group, (source, block)));
+                    }
+                    terms.push(Term { row: face as u32, column: column.face, block });
+                }
+            }
+        });
+        let (count, size, coarse_size) = (sources.len(), space.face_size(), space.reference.coarse_size());
+        let [rows, columns] = if is_lower { [coarse_size, size] } else { [size, coarse_size] };
+        let blocks = BlockStore::new(size, size, count, setup.precision);
+        let projected = BlockStore::new(rows, columns, if projects { count } else { 0 }, setup.precision);
+        (Self { is_lower, terms, blocks, projected }, Lists::grouped(system.groups.len(), &sources))
+    }
+
+    /// Collective. Solves (Δ + this) x = rhs + the actors' sum of `partial`, which may be empty. Leaves Δ x in `rest`.
+    pub fn sweep(
+        &self,
+        actor: &mut Actor,
+        space: &TraceSpace,
+        diagonal: &InverseDiagonal,
+        [rhs, partial]: [&[f64]; 2],
+        [rest, x]: [&mut [f64]; 2],
+    ) -> Result<(), Failure> {
+        let _span = trace_span!("sweep").entered();
+        let (waves, span) = (&space.halo.waves, |run: usize| space.span(&space.halo.runs[run]));
+        let begin = |run: usize, x: &[f64], rest: &mut [f64]| {
+            match partial.get(span(run)) {
+                Some(partial) => rest[span(run)].copy_from_slice(partial),
+                None => rest[span(run)].fill(0.0),
+            }
+            self.blocks.add_products(-1.0, self.terms.get(run), x, rest);
+        };
+        let end = |run: usize, x: &mut [f64], rest: &mut [f64]| {
+            add(&rhs[span(run)], &mut rest[span(run)]);
+            diagonal.solve(space, run, rest, x);
+        };
+        for step in 0..waves.len() {
+            let wave = &waves[if self.is_lower { step } else { waves.len() - 1 - step }];
+            for run in wave.border.clone() {
+                begin(run, x, rest);
+                wave.links.iter().for_each(|(peer, faces)| actor.send(*peer, &rest[space.span(faces)]));
+                actor.flush();
+            }
+            for run in wave.interior.clone() {
+                actor.progress()?;
+                begin(run, x, rest);
+                end(run, x, rest);
+            }
+            for (peer, faces) in &wave.links {
+                actor.receive(*peer, |theirs| add(theirs, &mut rest[space.span(faces)]))?;
+            }
+            wave.border.clone().for_each(|run| end(run, x, rest));
+        }
+        Ok(())
+    }
+
+    /// Collective. Adds this times x to `w`, and sums that over the actors.
+    pub fn add_product(&self, actor: &mut Actor, space: &TraceSpace, x: &[f64], w: &mut [f64]) -> Result<(), Failure> {
+        space.halo.overlapped(actor, space.face_size(), w, |actor, part, w| {
+            for run in space.halo.runs_of(part) {
+                actor.progress()?;
+                self.blocks.add_products(1.0, self.terms.get(run), x, w);
+            }
+            Ok(())
+        })
+    }
+
+    /// Subtracts this actor's part of Pᵀ L x, or of U P x.
+    pub fn subtract_projected(&self, x: &[f64], out: &mut [f64]) {
+        self.projected.add_products(-1.0, self.terms.items(), x, out);
+    }
+}
+
+pub fn add(terms: &[f64], sums: &mut [f64]) {
+    dispatch!(|_simd| sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term));
+}

@@ -1,0 +1,56 @@
+//! How large the forms of a trace matrix would be, counted before any is built.
+
+use std::ops::Range;
+
+use super::space::TraceSpace;
+use crate::algebra::Fill;
+
+/// Counts over one actor or over all. They are `f64`, so that no refused size overflows.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SystemSizes {
+    /// On the free faces.
+    pub unknowns: f64,
+    /// Numbers in the groups' condensed matrices.
+    pub condensed: f64,
+    /// Numbers in the assembled matrix.
+    pub assembled: f64,
+    /// Numbers in those of its blocks that differ, and in the diagonal ones among them.
+    pub distinct: f64,
+    pub diagonal: f64,
+    /// Coarse unknowns of a face over all its unknowns.
+    pub coarse_share: f64,
+    /// Whether the matrix is all but block triangular in the order of the faces.
+    pub is_triangular: bool,
+    /// Of a complete factorisation. It takes time to count, so it is `None` until one is considered.
+    pub fill: Option<Fill>,
+}
+
+impl SystemSizes {
+    /// `groups` are the cells that share an operator.
+    pub fn of(space: &TraceSpace, groups: impl Iterator<Item = Range<usize>>, is_triangular: bool) -> Self {
+        let (size, coarse_size) = (space.face_size() as f64, space.reference.coarse_size() as f64);
+        let mut sizes = Self {
+            unknowns: space.unknowns() as f64,
+            coarse_share: coarse_size / size,
+            is_triangular,
+            ..Self::default()
+        };
+        for cells in groups {
+            let (sides, block) = (space.cells.get(cells.start).len() as f64, size * size);
+            // Two cells share each diagonal block.
+            let free_sides = cells.clone().map(|cell| space.free_sides(space.cells.get(cell)).count() as f64);
+            let blocks: f64 = free_sides.map(|sides| sides * (sides - 0.5)).sum();
+            sizes.condensed += sides * sides * block;
+            sizes.assembled += blocks * block;
+            // A shared block turns up in both triangles, and a shared side beside a few kinds of neighbour.
+            sizes.distinct += blocks.min(2.0 * sides * sides) * block;
+            sizes.diagonal += (0.5 * cells.len() as f64).min(2.0) * sides * block;
+        }
+        sizes
+    }
+
+    /// Those that add up over the actors.
+    pub fn counts(&mut self) -> [&mut f64; 5] {
+        [&mut self.unknowns, &mut self.condensed, &mut self.assembled, &mut self.distinct, &mut self.diagonal]
+    }
+}

@@ -1,0 +1,195 @@
+//! One actor's part of the trace space.
+//!
+//! A vector has a block for each face of the actor's cells. A face between two actors is kept by both, with the same
+//! bits, so a product needs one exchange. Free faces come first, in the order of the sweep. Those whose value is given
+//! follow, and Krylov vectors leave them out.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::halo::Halo;
+use crate::algebra::{LANES, Lists, Table, flat_mut};
+
+/// The level of a face whose value is given.
+pub const GIVEN: u32 = u32::MAX;
+
+/// The unknowns on any one face: a value at each node, for one component after another.
+pub struct FaceSpace {
+    pub components: usize,
+    /// P, from the values at the vertices to those at the nodes. Its range is the coarse space.
+    pub prolongation: Table,
+    /// For each orientation, the face's own number for each row and for each column of P as a cell numbers them.
+    permutations: Vec<[Vec<u32>; 2]>,
+}
+
+impl FaceSpace {
+    /// From P and the permutations of a single component.
+    pub fn new(linear: &Table, permutations: impl Iterator<Item = [Vec<u32>; 2]>, components: usize) -> Self {
+        let (nodes, vertices) = (linear.rows(), linear.columns());
+        let entry =
+            |i: usize, j: usize| if i / nodes == j / vertices { linear[(i % nodes, j % vertices)] } else { 0.0 };
+        let repeat = |order: Vec<u32>| {
+            (0..components * order.len()).map(|k| (k - k % order.len()) as u32 + order[k % order.len()]).collect()
+        };
+        Self {
+            prolongation: Table::from_fn(components * nodes, components * vertices, entry),
+            permutations: permutations.map(|orders| orders.map(repeat)).collect(),
+            components,
+        }
+    }
+
+    #[inline(always)]
+    pub fn size(&self) -> usize {
+        self.prolongation.rows()
+    }
+
+    pub fn coarse_size(&self) -> usize {
+        self.prolongation.columns()
+    }
+
+    /// For each unknown as a cell numbers it, its number on the face.
+    #[inline(always)]
+    pub fn permutation(&self, orientation: u8) -> &[u32] {
+        &self.permutations[usize::from(orientation)][0]
+    }
+
+    pub fn coarse_permutation(&self, orientation: u8) -> &[u32] {
+        &self.permutations[usize::from(orientation)][1]
+    }
+}
+
+/// A face, as every actor describes it.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Face {
+    pub id: u32,
+    /// Its place in the sweep, or [`GIVEN`]. The free faces of one cell all have different levels.
+    pub level: u32,
+    /// The actors of its cells; the same one twice unless it is shared.
+    pub holders: [u32; 2],
+    /// Faces with a vertex in common share its coarse unknowns.
+    pub vertices: [u32; 3],
+}
+
+impl Face {
+    /// The holder that is not `actor`.
+    fn neighbour(&self, actor: usize) -> Option<usize> {
+        self.holders.into_iter().map(|holder| holder as usize).find(|&holder| holder != actor)
+    }
+}
+
+/// An entry of the cell-to-face map.
+#[derive(Clone, Copy, Debug)]
+pub struct Side {
+    /// Among the actor's faces.
+    pub face: u32,
+    pub orientation: u8,
+}
+
+pub struct TraceSpace {
+    pub reference: FaceSpace,
+    pub faces: Vec<Face>,
+    /// How many faces are unknown.
+    pub free: usize,
+    /// The sides of each cell.
+    pub cells: Lists<Side>,
+    pub halo: Halo,
+}
+
+impl TraceSpace {
+    /// Sorts and renumbers the faces. Each comes with a key that is equal where their blocks are likely to be, so that
+    /// those are used together. Without `overlap`, a product sends only when all its work is done.
+    pub fn new(
+        reference: FaceSpace,
+        actor: usize,
+        faces: &[(Face, u64)],
+        mut cells: Lists<Side>,
+        overlap: bool,
+    ) -> Self {
+        // Two actors must list the faces between them alike.
+        let place = |(face, key): &(Face, u64)| face.neighbour(actor).map_or((u32::MAX, *key), |peer| (peer as u32, 0));
+        let mut order: Vec<_> =
+            faces.iter().zip(0_u32..).map(|(face, k)| (face.0.level, place(face), face.0.id, k)).collect();
+        order.sort_unstable();
+        let mut numbers = vec![0; faces.len()];
+        order.iter().zip(0..).for_each(|(&(.., old), new)| numbers[old as usize] = new);
+        cells.items_mut().iter_mut().for_each(|side| side.face = numbers[side.face as usize]);
+
+        let faces: Vec<_> = order.iter().map(|&(.., old)| faces[old as usize].0).collect();
+        let free = faces.partition_point(|face| face.level != GIVEN);
+        let places = faces[..free].iter().map(|face| (face.level, face.neighbour(actor)));
+        Self { halo: Halo::new(places, reference.size(), overlap), reference, faces, free, cells }
+    }
+
+    /// Unknowns of one face.
+    #[inline(always)]
+    pub fn face_size(&self) -> usize {
+        self.reference.size()
+    }
+
+    /// The length of a vector on the free faces.
+    pub fn unknowns(&self) -> usize {
+        self.free * self.face_size()
+    }
+
+    /// A vector of zeros on all faces.
+    pub fn zeros(&self) -> Vec<f64> {
+        vec![0.0; self.faces.len() * self.face_size()]
+    }
+
+    /// Where some faces lie in a vector.
+    pub fn span(&self, faces: &Range<usize>) -> Range<usize> {
+        faces.start * self.face_size()..faces.end * self.face_size()
+    }
+
+    /// Those of an element's sides that lie on free faces, each with its place among all.
+    pub fn free_sides(&self, sides: &[Side]) -> impl Iterator<Item = (u8, Side)> + Clone {
+        sides.iter().enumerate().map(|(k, &side)| (k as u8, side)).filter(|(_, side)| (side.face as usize) < self.free)
+    }
+
+    /// The ids of a cell's free faces.
+    pub fn free_ids(&self, cell: usize) -> impl Iterator<Item = u32> {
+        self.free_sides(self.cells.get(cell)).map(|(_, side)| self.faces[side.face as usize].id)
+    }
+
+    /// Whether an element with these sides touches another actor.
+    pub fn is_on_border(&self, sides: &[Side]) -> bool {
+        sides.iter().any(|side| self.halo.is_shared(side.face as usize))
+    }
+
+    /// Copies the trace on some sides to every `stride`th entry of `local`. Faces beyond the vector's end are zero.
+    #[inline(always)]
+    pub fn gather(&self, sides: &[Side], trace: &[f64], local: &mut [f64], stride: usize) {
+        let size = self.face_size();
+        for (side, local) in sides.iter().zip(local.chunks_mut(size * stride)) {
+            let (first, entries) = (side.face as usize * size, local.chunks_mut(stride));
+            let order = self.reference.permutation(side.orientation);
+            match trace.get(first..first + size) {
+                Some(values) => entries.zip(order).for_each(|(entry, &k)| entry[0] = values[k as usize]),
+                None => entries.for_each(|entry| entry[0] = 0.0),
+            }
+        }
+    }
+
+    /// Copies the traces around some elements to the columns of a panel.
+    pub fn gather_panel(&self, sides: &Lists<Side>, elements: Range<usize>, trace: &[f64], panel: &mut Table) {
+        panel.reset(sides.get(elements.start).len() * self.face_size(), elements.len());
+        let stride = panel.width() * LANES;
+        for (column, element) in elements.enumerate() {
+            self.gather(sides.get(element), trace, &mut flat_mut(panel.packs_mut())[column..], stride);
+        }
+    }
+
+    /// Adds every `stride`th entry of `local` to the trace on some sides. Faces beyond the vector's end are skipped.
+    #[inline(always)]
+    pub fn scatter(&self, sides: &[Side], local: &[f64], stride: usize, trace: &mut [f64]) {
+        let size = self.face_size();
+        for (side, local) in sides.iter().zip(local.chunks(size * stride)) {
+            let (first, order) = (side.face as usize * size, self.reference.permutation(side.orientation));
+            if let Some(values) = trace.get_mut(first..first + size) {
+                local.chunks(stride).zip(order).for_each(|(entry, &k)| values[k as usize] += entry[0]);
+            }
+        }
+    }
+}
