@@ -97,6 +97,9 @@ fn velocity(components: &Components, dimension: usize) -> Result<[Coefficient; 3
 }
 
 impl Diffusivity {
+    /// How far from symmetric a tensor may be, relative to its size: enough for data in single precision.
+    pub const ASYMMETRY: f64 = 1e-6;
+
     /// The scalar, or the tensor by rows.
     pub fn entries(&self) -> &[Coefficient] {
         match self {
@@ -130,14 +133,14 @@ impl Diffusivity {
 
     /// Formulas cannot be compared in general, so their values are.
     pub(super) fn check_symmetry<'a>(&self, points: impl FnOnce() -> Centroids<'a>) -> Result<()> {
-        /// Of the diagonal's size; loose enough for data in single precision.
-        const TOLERANCE: f64 = 1e-6;
         let Self::Tensor(kappa) = self else { return Ok(()) };
         let points = points();
         let size = points.sample(&(0..3).map(|axis| kappa[axis][axis].expr.clone()).sum())?;
         for (row, column) in [(0, 1), (0, 2), (1, 2)] {
             let (upper, lower) = (points.sample(&kappa[row][column].expr)?, points.sample(&kappa[column][row].expr)?);
-            if let Some(point) = (0..size.len()).find(|&i| (upper[i] - lower[i]).abs() > TOLERANCE * size[i].abs()) {
+            if let Some(point) =
+                (0..size.len()).find(|&i| (upper[i] - lower[i]).abs() > Self::ASYMMETRY * size[i].abs())
+            {
                 return Err(kappa[column][row].error(format_args!(
                     "the tensor must be symmetric, but at {} this entry is {:?} and its mirror image is {:?}",
                     points.describe(point),

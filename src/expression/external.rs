@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 use std::{array, fmt};
 
 use super::kernels::BATCH;
-use super::{Expr, Points, Variable};
+use super::{Points, Variable};
 use crate::Result;
 
 /// A function of space and time, with one or more components, that an expression can have as a leaf.
@@ -49,12 +49,6 @@ impl Closure {
 
     pub fn new(function: Function, uses_time: bool, extents: Arc<OnceLock<Extents>>) -> Self {
         Self { function, uses_time, extents }
-    }
-}
-
-impl From<Closure> for Expr {
-    fn from(closure: Closure) -> Self {
-        Self::external(Arc::new(closure), 0)
     }
 }
 

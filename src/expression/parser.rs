@@ -1,10 +1,11 @@
 //! The grammar of formulas, by precedence climbing.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::Expr;
 use super::operation::{Binary, Unary};
 use super::token::{SyntaxError, Token, tokenize};
-use super::{Expr, Scope};
 use crate::text;
 
 /// The deepest nesting of brackets, calls, signs and powers. It bounds the parser's recursion.
@@ -106,7 +107,7 @@ fn combine(symbol: &str, a: Expr, b: Expr) -> Expr {
 
 type Parsed<T = Expr> = Result<T, SyntaxError>;
 
-pub fn parse(text: &str, scope: &Scope) -> Parsed {
+pub fn parse(text: &str, scope: &BTreeMap<String, Expr>) -> Parsed {
     if text.len() > MAX_LENGTH {
         return Err(SyntaxError::new(format!("the formula is longer than the limit of {MAX_LENGTH} bytes"), 0..0));
     }
@@ -117,7 +118,7 @@ pub fn parse(text: &str, scope: &Scope) -> Parsed {
 
 struct Parser<'a> {
     text: &'a str,
-    scope: &'a Scope,
+    scope: &'a BTreeMap<String, Expr>,
     tokens: Vec<(Token<'a>, Range<usize>)>,
     position: usize,
     depth: usize,
@@ -176,7 +177,7 @@ impl<'a> Parser<'a> {
         match token {
             Token::Number(value) => Ok(value.into()),
             Token::Name(name) if self.accept("(") => self.call(name, at),
-            Token::Name(name) => self.scope.get(name).ok_or_else(|| self.unknown_name(name, at)),
+            Token::Name(name) => self.scope.get(name).cloned().ok_or_else(|| self.unknown_name(name, at)),
             Token::Symbol("-") => Ok(-self.nested(Precedence::Prefix)?),
             Token::Symbol("+") => self.nested(Precedence::Prefix),
             Token::Symbol("!") => self.nested(Precedence::Prefix).map(not),
@@ -253,7 +254,7 @@ impl<'a> Parser<'a> {
             Token::Symbol(",") => "a comma can only separate the arguments of a function".to_owned(),
             Token::Name("and") => "`and` is written `&&`".to_owned(),
             Token::Name("or") => "`or` is written `||`".to_owned(),
-            Token::Name(name) if self.scope.get(name).is_none() && !is_function(name) => {
+            Token::Name(name) if !self.scope.contains_key(name) && !is_function(name) => {
                 format!("expected an operator before `{name}`; numbers are written without units")
             }
             _ => format!("expected an operator before `{written}`; a product is written with `*`"),
@@ -262,7 +263,7 @@ impl<'a> Parser<'a> {
     }
 
     fn unknown_name(&self, name: &str, at: usize) -> SyntaxError {
-        let advice = match (name, text::nearest(name, self.scope.names())) {
+        let advice = match (name, text::nearest(name, self.scope.keys().map(String::as_str))) {
             _ if is_function(name) => return self.error(at, format!("`{name}` is a function: write `{name}(...)`")),
             ("e", _) => "the exponential is written `exp(...)`".to_owned(),
             ("not", _) => "`not` is written `!`".to_owned(),
@@ -275,7 +276,7 @@ impl<'a> Parser<'a> {
     fn unknown_function(&self, name: &str, at: usize) -> SyntaxError {
         let known = FUNCTIONS.map(|(name, _)| name);
         let advice = match (name, text::nearest(name, known)) {
-            _ if self.scope.get(name).is_some() => format!("a product is written `{name}*(...)`"),
+            _ if self.scope.contains_key(name) => format!("a product is written `{name}*(...)`"),
             ("ln", _) => "the natural logarithm is `log`".to_owned(),
             ("pow", _) => "a power is written `a^b`".to_owned(),
             (_, Some(near)) => format!("did you mean `{near}`?"),

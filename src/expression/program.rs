@@ -9,6 +9,7 @@ use super::kernels::{self, BATCH, Register};
 use super::operation::{Binary, Unary};
 use super::{Expr, External, Points, Variable};
 use crate::Result;
+use crate::algebra::dispatch;
 
 /// One step of a program. Its operands are earlier steps while compiling, and registers afterwards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,7 +48,6 @@ pub struct Program {
     outputs: Vec<usize>,
     externals: Vec<Sampled>,
     registers: Vec<Register>,
-    arch: pulp::Arch,
 }
 
 impl Program {
@@ -56,7 +56,7 @@ impl Program {
         let (instructions, mut outputs) = distinct_instructions(outputs, &mut externals);
         let steps = assign_registers(instructions, &mut outputs);
         let registers = vec![Register::ZERO; steps.iter().map(|&(_, target)| target + 1).max().unwrap_or(0)];
-        Self { steps, outputs, externals, registers, arch: pulp::Arch::new() }
+        Self { steps, outputs, externals, registers }
     }
 
     /// Writes output k at point i to `out[k * n + i]`, for n points. Only externals can fail.
@@ -68,28 +68,18 @@ impl Program {
             for Sampled { source, values } in &mut self.externals {
                 source.evaluate(&batch, &mut values[..source.components() * count])?;
             }
-            self.arch.dispatch(Pass { program: self, batch: &batch });
+            dispatch!(|_simd| self.run(&batch));
             for (output, &register) in self.outputs.iter().enumerate() {
                 out[output * total + start..][..count].copy_from_slice(&self.registers[register].0[..count]);
             }
         }
         Ok(())
     }
-}
 
-/// All the steps on one batch. It is a type, not a closure, so that its body is sure to be compiled for each
-/// instruction set.
-struct Pass<'a> {
-    program: &'a mut Program,
-    batch: &'a Points<'a>,
-}
-
-impl pulp::WithSimd for Pass<'_> {
-    type Output = ();
-
+    /// All the steps on one batch.
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) {
-        let Self { program: Program { steps, externals, registers, .. }, batch } = self;
+    fn run(&mut self, batch: &Points) {
+        let Self { steps, externals, registers, .. } = self;
         let count = batch.count();
         let lanes = kernels::padded(count);
         for &(instruction, target) in steps.iter() {

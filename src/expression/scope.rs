@@ -58,15 +58,7 @@ impl Scope {
     }
 
     pub fn parse(&self, text: &str) -> Result<Expr, SyntaxError> {
-        parser::parse(text, self)
-    }
-
-    pub(super) fn get(&self, name: &str) -> Option<Expr> {
-        self.0.get(name).cloned()
-    }
-
-    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.keys().map(String::as_str)
+        parser::parse(text, &self.0)
     }
 
     fn check_name(&self, name: &str) -> Result<(), String> {

@@ -247,14 +247,12 @@ impl<'a> Coefficients<'a> {
 
 /// Why a tensor cannot be a diffusivity: all its principal minors must be at least zero, to round-off.
 fn tensor_fault(tensor: [[f64; 3]; 3]) -> Option<&'static str> {
-    /// Of the largest entry; loose enough for data in single precision.
-    const ASYMMETRY: f64 = 1e-6;
     /// What cancellation leaves of a minor that is zero.
     const ROUND_OFF: f64 = 1e-12;
     let size = tensor.as_flattened().iter().fold(f64::MIN_POSITIVE, |size, entry| size.max(entry.abs()));
     let mut k = tensor;
     k.as_flattened_mut().iter_mut().for_each(|entry| *entry *= size.recip());
-    if (0..3).any(|i| (0..i).any(|j| (k[i][j] - k[j][i]).abs() > ASYMMETRY)) {
+    if (0..3).any(|i| (0..i).any(|j| (k[i][j] - k[j][i]).abs() > Diffusivity::ASYMMETRY)) {
         return Some("not symmetric. Give the same entry on both sides of the diagonal");
     }
     let cofactor = |i: usize, j: usize| {

@@ -96,8 +96,10 @@ impl Case {
         let (extents, mut closures) = (Arc::new(OnceLock::new()), Vec::new());
         let mut name = |function: &_, uses_time| {
             let name = format!("closure_{}", closures.len());
-            closures
-                .push((name.clone(), Expr::from(Closure::new(Arc::clone(function), uses_time, Arc::clone(&extents)))));
+            closures.push((
+                name.clone(),
+                Expr::external(Arc::new(Closure::new(Arc::clone(function), uses_time, Arc::clone(&extents))), 0),
+            ));
             name
         };
         let overrides: Vec<_> =
