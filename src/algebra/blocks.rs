@@ -9,6 +9,9 @@ use pulp::Simd;
 use super::pages::Pages;
 use super::simd::{LANES, Pack, dispatch, prefetch};
 
+/// Less than this is stored as zero, since subnormal numbers are slow on some CPUs.
+const SMALLEST_SINGLE: f64 = 1e-30;
+
 /// One block at its place in a matrix. Rows and columns count blocks.
 #[derive(Clone, Copy, Debug)]
 pub struct Term {
@@ -75,10 +78,28 @@ impl BlockStore {
                 scales[block as usize] = scale;
                 for (entry, value) in entries[span].iter_mut().zip(values) {
                     let value = value * scale.recip();
-                    // Subnormal numbers are slow on some CPUs.
-                    *entry = if value.abs() < 1e-30 { 0.0 } else { value as f32 };
+                    *entry = if value.abs() < SMALLEST_SINGLE { 0.0 } else { value as f32 };
                 }
             }),
+        }
+    }
+
+    /// After [`Self::set`] with these `values`, makes the block's product with one vector nearly exact again: what
+    /// rounding took from a row goes to one of its small entries, which has the digits for it.
+    pub fn keep_product(&mut self, block: u32, values: &[f64], vector: &[f64]) {
+        let (span, Shape { rows, columns }) = (self.span(block), self.shape);
+        let Entries::Single { entries, scales } = &mut self.entries else { return };
+        let (entries, scale) = (&mut entries[span], scales[block as usize]);
+        // An entry that meets a small factor would have to change by much.
+        let least = 0.25 * vector.iter().fold(0.0, |largest: f64, x| largest.max(x.abs()));
+        for row in 0..rows {
+            let entry = |j: usize| f64::from(entries[j * rows + row]);
+            let lost: f64 = (0..columns).map(|j| (values[j * rows + row] / scale - entry(j)) * vector[j]).sum();
+            let candidates = (0..columns).filter(|&j| vector[j].abs() > least);
+            if let Some(j) = candidates.min_by(|&a, &b| entry(a).abs().total_cmp(&entry(b).abs())) {
+                let mended = entry(j) + lost / vector[j];
+                entries[j * rows + row] = if mended.abs() < SMALLEST_SINGLE { 0.0 } else { mended as f32 };
+            }
         }
     }
 
@@ -233,6 +254,22 @@ mod tests {
             out[row as usize * rows + i] += products.sum::<f64>();
         }
         out.iter().map(|value| (value / unit - 1.0).abs()).fold(0.0, f64::max)
+    }
+
+    #[test]
+    fn a_rounded_block_can_keep_one_product() {
+        let values: Vec<_> = (0..20 * 20).map(|k| f64::from(k).sin() * 0.5_f64.powi((k % 20 - k / 20).abs())).collect();
+        let (vector, mut store) =
+            (Vec::from_iter((0..20).map(|j| f64::from(j % 3))), BlockStore::new(20, 20, 1, Precision::Single));
+        let error = |store: &BlockStore| {
+            let mut out: Vec<f64> = (0..20).map(|i| (0..20).map(|j| values[20 * j + i] * vector[j]).sum()).collect();
+            store.add_products(-1.0, &[Term { row: 0, column: 0, block: 0 }], &vector, &mut out);
+            out.iter().map(|x| x.abs()).fold(0.0, f64::max)
+        };
+        store.set(0, &values);
+        assert!(error(&store) > 1e-8);
+        store.keep_product(0, &values, &vector);
+        assert!(error(&store) < 3e-10, "{}", error(&store));
     }
 
     #[test]

@@ -38,13 +38,18 @@ impl Splitting {
         let mut diagonal = DiagonalSums::new(system, &incidences, setup.precision);
         drop(incidences);
 
-        let mut entries = vec![0.0; reference.size().pow(2)];
+        let (mut entries, constant) = (vec![0.0; reference.size().pow(2)], vec![1.0; reference.size()]);
         setup.condense(actor, |group, matrix| {
             let projected = coarse.as_mut().map(|coarse| coarse.add(system, group, matrix));
             for (axis, (triangle, sources)) in triangles.iter_mut().enumerate() {
                 for &(block, number) in sources.get(group) {
                     block.copy(reference, matrix, &mut entries);
                     triangle.blocks.set(number, &entries);
+                    // Rounding errors that repeat all over the mesh do not average out. They would act like a reaction,
+                    // and leave a smooth error that the residual hardly shows.
+                    if system.groups[group].elements.len() > 1 {
+                        triangle.blocks.keep_product(number, &entries, &constant);
+                    }
                     if let Some(projected) = projected {
                         block.copy_projected(reference, axis, &projected[axis], &mut entries);
                         triangle.projected.set(number, &entries[..reference.size() * reference.coarse_size()]);
