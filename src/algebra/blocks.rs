@@ -258,7 +258,8 @@ mod tests {
 
     #[test]
     fn a_rounded_block_can_keep_one_product() {
-        let values: Vec<_> = (0..20 * 20).map(|k| f64::from(k).sin() * 0.5_f64.powi((k % 20 - k / 20).abs())).collect();
+        let values: Vec<_> =
+            (0..20 * 20_i32).map(|k| f64::from(k).sin() * 0.5_f64.powi((k % 20 - k / 20).abs())).collect();
         let (vector, mut store) =
             (Vec::from_iter((0..20).map(|j| f64::from(j % 3))), BlockStore::new(20, 20, 1, Precision::Single));
         let error = |store: &BlockStore| {

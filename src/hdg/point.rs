@@ -1,5 +1,4 @@
 //! All that a term sees: the state, and the coefficients at that state, at a pack of quadrature points.
-#![cfg_attr(not(test), expect(dead_code, reason = "`u` enters the terms through their coefficients alone"))]
 
 use super::coefficients::{Coefficients, FlowValues};
 use super::geometry::{Vector, apply, dot};
@@ -11,6 +10,7 @@ use crate::element::{Layout, MacroElement, SECOND_DERIVATIVES, SubFace};
 pub struct VolumePoint {
     /// The quadrature weight, measure included.
     pub weight: Pack,
+    #[cfg_attr(not(test), expect(dead_code, reason = "it enters the terms through their coefficients alone"))]
     pub u: Pack,
     /// a·∇ξₖ.
     pub velocity: Vector,
@@ -66,6 +66,7 @@ impl VolumePoint {
 pub struct FacePoint {
     /// The quadrature weight, measure included.
     pub weight: Pack,
+    #[cfg_attr(not(test), expect(dead_code, reason = "it enters the terms through their coefficients alone"))]
     pub u: Pack,
     /// a·n.
     pub normal_velocity: Pack,

@@ -31,7 +31,7 @@ pub struct FaceFactors {
     pub trace: Pack,
 }
 
-/// −(u, a·∇w); in the advective form (a·∇u, w), with [`advection_on_faces`].
+/// −(u, a·∇w), whose a is that of the streamline test function. In the advective form (a·∇u, w), with [`advection_on_faces`].
 #[inline(always)]
 pub fn advection(at: &VolumePoint, form: Form, sum: &mut Integrand) {
     match form {

@@ -45,14 +45,13 @@ impl Plan {
     /// Collective. Each node may have another `budget`.
     pub fn agree(actor: &mut Actor, domain: &Domain, budget: f64) -> Result<Self> {
         let case = &domain.problem.case;
-        let mut sizes = Sizes::of(domain, local_lu(case, domain.element)).sum_over_actors(actor)?;
-        if wants_fill(case) {
-            sizes.system.fill = Some(direct::count_fill(actor, &domain.space)?);
-        }
+        let sizes = Sizes::of(domain, local_lu(case, domain.element)).sum_over_actors(actor)?;
         let mut least = [-budget];
         actor.max(&mut least)?;
         let memory = MemoryModel::new(domain.problem, domain.element, Machine::new(actor.shape(), -least[0]), sizes);
-        Ok(Self::new(case, domain.element, memory, domain.whole.order.contrast))
+        let mut plan = Self::new(case, domain.element, memory, domain.whole.order.contrast);
+        plan.count_fill(plan.method, || Ok(direct::count_fill(actor, &domain.space)?))?;
+        Ok(plan)
     }
 
     pub(super) fn new(case: &Case, element: &MacroElement, memory: MemoryModel, contrast: f64) -> Self {
@@ -122,15 +121,20 @@ impl Plan {
 
     /// Collective. Whether factoring, on one core, beats this many iterations on all, or they are more than allowed.
     fn direct_pays(&mut self, actor: &mut Actor, domain: &Domain, direct: &Method, iterations: f64) -> Result<bool> {
-        // Counting the fill takes time, and need not be done if even the matrix will not fit.
-        if self.memory.sizes.system.fill.is_none() && self.memory.fits(direct) {
-            self.memory.sizes.system.fill = Some(direct::count_fill(actor, &domain.space)?);
-        }
+        self.count_fill(*direct, || Ok(direct::count_fill(actor, &domain.space)?))?;
         let (system, actors) = (self.memory.sizes.system, self.memory.machine.actors);
         Ok(system.fill.is_some_and(|fill| {
             let cost = DIRECT_COSTS.operations * fill.operations + DIRECT_COSTS.entries * fill.entries;
             iterations > (actors * cost / system.assembled).min(self.settings.max_iterations as f64)
         }))
+    }
+
+    /// Completes the sizes for a direct method. That takes time, and is not done if even the matrix will not fit.
+    pub(super) fn count_fill(&mut self, method: Method, count: impl FnOnce() -> Result<Fill>) -> Result<()> {
+        if method.preconditioner.is_direct && self.memory.sizes.system.fill.is_none() && self.memory.fits(&method) {
+            self.memory.sizes.system.fill = Some(count()?);
+        }
+        Ok(())
     }
 
     fn has_chosen(&self, kind: &Kind) -> bool {
@@ -149,11 +153,6 @@ impl Plan {
         let operator = settings.operator.unwrap_or(if condenses { condensed.operator } else { OperatorForm::Factored });
         Method { operator, ..condensed }
     }
-}
-
-/// Whether the first method needs [`crate::solver::SystemSizes::fill`].
-pub(super) fn wants_fill(case: &Case) -> bool {
-    case.solver.preconditioner.is_some_and(|kind| kind.is_direct)
 }
 
 pub(super) fn local_lu(case: &Case, element: &MacroElement) -> LocalLu {

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use serde::Serialize;
 
+use super::memory::WORD;
 use super::rehearsal::{Timings, rehearse_coarse};
 use super::survey::{Share, Survey};
 use crate::case::Problem;
@@ -25,7 +26,7 @@ impl Link {
     const WITHIN_NODE: Self = Self { latency: 3e-7, bandwidth: 5e9 };
 
     fn seconds(self, values: usize) -> f64 {
-        self.latency + 8.0 * values as f64 / self.bandwidth
+        self.latency + WORD * values as f64 / self.bandwidth
     }
 }
 

@@ -1,4 +1,4 @@
-//! The memory that a run will take. Its few fitted constants stand here; a test compares it with the peak of real runs.
+//! The memory that a run will take. A test compares it with the peak of real runs.
 
 use super::sizes::Sizes;
 use crate::case::Problem;
@@ -18,6 +18,9 @@ const TABLES_PER_RANK: f64 = 16.0;
 const TABLES_PER_ACTOR: f64 = 19.0;
 /// Trace vectors beside the Krylov basis: the solution, the right-hand side, and five in the preconditioned operator.
 const TRACE_VECTORS: f64 = 7.0;
+
+/// With fewer Krylov vectors than this, GMRES stalls.
+pub(super) const SHORT_RESTART: usize = 10;
 
 /// The bytes that a run may take on this node.
 pub fn memory_budget() -> f64 {
@@ -128,9 +131,8 @@ impl MemoryModel {
 
     /// More Krylov vectors would be of no use, or take over half of the memory, or their Hessenberg matrices a sixteenth.
     pub fn longest_restart(&self) -> usize {
-        const SHORTEST: f64 = 10.0;
         let (Machine { nodes, actors, budget, .. }, unknowns) = (self.machine, self.sizes.system.unknowns);
         let affordable = 0.5 * budget * nodes / (WORD * unknowns);
-        unknowns.min(affordable.max(SHORTEST)).min((budget / actors).sqrt() / WORD) as usize
+        unknowns.min(affordable.max(SHORT_RESTART as f64)).min((budget / actors).sqrt() / WORD) as usize
     }
 }

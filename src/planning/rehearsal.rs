@@ -28,7 +28,7 @@ const MOST_BALLAST_BYTES: f64 = 128e6;
 
 /// On an actor that works alone. The set-up is that of the preconditioner.
 ///
-/// Alone, a small share would have the whole cache. So the bytes of the actors that would divide it, `crowd_bytes`,
+/// Alone, a small share would have the whole cache. So the bytes of the actors that would divide it, `other_actors_bytes`,
 /// pass through it in each iteration, untimed.
 pub fn rehearse(
     actor: &mut Actor,
@@ -36,7 +36,7 @@ pub fn rehearse(
     system: &System,
     method: Method,
     face_matrices: FaceMatrices,
-    crowd_bytes: f64,
+    other_actors_bytes: f64,
 ) -> Result<Timings> {
     const ITERATIONS: usize = 20;
     let started = Instant::now();
@@ -44,7 +44,7 @@ pub fn rehearse(
         Preconditioned::new(actor, system, method, face_matrices).map_err(|fault| domain.explain(fault))?;
     let (setup, length) = (started.elapsed().as_secs_f64(), ITERATIONS.min(method.restart));
     let mut gmres = Gmres::new(system.space.unknowns(), length);
-    let ballast = vec![1_u8; crowd_bytes.min(MOST_BALLAST_BYTES) as usize];
+    let ballast = vec![1_u8; other_actors_bytes.min(MOST_BALLAST_BYTES) as usize];
     let mut best: Option<(f64, Timings)> = None;
     // The first cycle touches its memory, and a noisy machine spoils some of the others.
     for _ in 0..4 {

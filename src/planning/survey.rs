@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::auto::{Plan, local_lu, wants_fill};
+use super::auto::{Plan, local_lu};
 use super::distribution::Distribution;
 use super::domain::Domain;
 use super::memory::{Machine, MemoryModel, memory_budget};
@@ -52,7 +52,7 @@ impl Survey {
             let domain = Domain::new(problem, &element, Arc::clone(&whole), actor);
             let (space, cells) = (&domain.space, 0..domain.cells.len());
             sizes.push(Sizes::of(&domain, local_lu(case, &element)));
-            cells.clone().filter(|_| wants_fill(case)).for_each(|cell| cell_faces.push(space.free_ids(cell)));
+            cells.clone().for_each(|cell| cell_faces.push(space.free_ids(cell)));
             shares.push(Share {
                 cells: cells.len(),
                 border_cells: cells.filter(|&cell| space.is_on_border(space.cells.get(cell))).count(),
@@ -63,10 +63,11 @@ impl Survey {
                 rank,
             });
         }
-        let mut sizes = sizes.into_iter().reduce(Sizes::plus).unwrap_or_default();
-        sizes.system.fill = wants_fill(case).then(|| direct::fill_of(&cell_faces, element.face.size()));
+        let sizes = sizes.into_iter().reduce(Sizes::plus).unwrap_or_default();
         let model = MemoryModel::new(problem, &element, Machine::new(shape, memory.unwrap_or(here)), sizes);
-        Ok(Self { plan: Plan::new(case, &element, model, whole.order.contrast), element, whole, shares })
+        let mut plan = Plan::new(case, &element, model, whole.order.contrast);
+        plan.count_fill(plan.method, || Ok(direct::fill_of(&cell_faces, element.face.size())))?;
+        Ok(Self { element, whole, shares, plan })
     }
 
     /// The actor that has the most to do in an iteration.

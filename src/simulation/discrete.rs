@@ -59,9 +59,9 @@ impl<'a> Discrete<'a> {
     pub fn solve(&mut self, actor: &mut Actor, context: &mut Context, stage: Stage, base: &[f64]) -> Result<()> {
         context.clock.switch(actor, Activity::Load);
         self.forcing.advance(actor, &self.domain, stage.time)?;
-        let stands = |operators: &Operators| operators.stage.shift == stage.shift && !self.forcing.operator_changes;
+        let is_current = |operators: &Operators| operators.stage.shift == stage.shift && !self.forcing.operator_changes;
         let neumann =
-            if self.operators.as_ref().is_some_and(stands) { None } else { self.set_up(actor, context, stage)? };
+            if self.operators.as_ref().is_some_and(is_current) { None } else { self.set_up(actor, context, stage)? };
         let Self { domain, forcing, linear, solution, convergence, operators: Some(operators), .. } = self else {
             unreachable!("it is set up")
         };

@@ -46,7 +46,7 @@ pub fn time(problem: &Problem, survey: &Survey) -> Result<Timings> {
     let stage = Stage { time, shift: if time > 0.0 { time.recip() } else { 0.0 } };
     let beside = shares.iter().filter(|other| other.rank == shares[busiest].rank).count() - 1;
     let footprint = memory.footprint(method);
-    let crowd_bytes = beside as f64 * (footprint.total() - footprint.mesh) / memory.machine.actors;
+    let other_actors_bytes = beside as f64 * (footprint.total() - footprint.mesh) / memory.machine.actors;
     let times = Job::local().run(&Options::with_threads(1), |actor| {
         let domain = Domain::new(problem, element, Arc::clone(&whole), 0);
         if !Plan::agree(actor, &domain, memory_budget())?.memory.fits(method) {
@@ -57,7 +57,7 @@ pub fn time(problem: &Problem, survey: &Survey) -> Result<Timings> {
         forcing.advance(actor, &domain, time)?;
         let operators = Operators::new(actor, &domain, stage, *lu, &forcing.boundary, OperatorCache::default())?;
         let (assembly, mut face_matrices) = (started.elapsed().as_secs_f64(), operators.face_matrices(&domain));
-        let times = rehearse(actor, &domain, &operators.system, *method, &mut face_matrices, crowd_bytes)?;
+        let times = rehearse(actor, &domain, &operators.system, *method, &mut face_matrices, other_actors_bytes)?;
         Ok(Timings { setup: assembly + times.setup, ..times })
     })?;
     Ok(times[0])

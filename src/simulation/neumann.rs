@@ -23,8 +23,8 @@ use crate::solver::{LocalOperator, Panels};
 use crate::{Error, Result};
 
 /// Sources may miss the boundary fluxes by these shares, through quadrature and faceted walls: without a word, and at all.
-const QUIET_IMBALANCE: f64 = 1e-4;
-const LARGEST_IMBALANCE: f64 = 0.02;
+const QUIET_SURPLUS: f64 = 1e-4;
+const LARGEST_SURPLUS: f64 = 0.02;
 /// With a null vector, the pinned unknown follows its pin exactly. If it lags by more than this, there is none.
 const LEAST_LAG: f64 = 1e-4;
 
@@ -302,14 +302,14 @@ fn find_ranks(
 
 /// Refuses a large surplus of the sources, or warns of a small one.
 fn judge(actor: &Actor, place: &str, surplus: f64, gross: f64) -> Result<()> {
-    if surplus.abs() > LARGEST_IMBALANCE * gross || !surplus.is_finite() {
+    if surplus.abs() > LARGEST_SURPLUS * gross || !surplus.is_finite() {
         return Err(Error::input(format!(
             "there is no steady state{place}: only fluxes are given on its boundary, and with the source they leave a \
                  surplus of {surplus:.3e} that cannot get out. Balance equation.source and the fluxes, give some boundary a \
                  value or a transfer, or add [time]"
         )));
     }
-    if surplus.abs() > QUIET_IMBALANCE * gross && actor.id() == 0 {
+    if surplus.abs() > QUIET_SURPLUS * gross && actor.id() == 0 {
         let percent = 100.0 * surplus.abs() / gross;
         tracing::warn!(
             "the source and the boundary fluxes miss each other by {percent:.2}%{place}; a uniform source makes that up"

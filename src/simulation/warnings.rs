@@ -12,6 +12,7 @@ use crate::hdg::BoundaryData;
 use crate::mesh::CellId;
 use crate::planning::{BoundaryFace, Domain};
 
+/// An imbalance above this puts the third digit of u in doubt.
 const LARGEST_IMBALANCE: f64 = 1e-3;
 /// Where errors are magnified less than this, an imbalance means that no flux is left, as in an equilibrium.
 const LEAST_MAGNIFICATION: f64 = 1e4;
@@ -47,7 +48,7 @@ impl Warnings {
         self.about_the_boundary(actor, domain, conditions, flow)?;
         if case.form == Form::Conservative
             && divergence > DIVERGENT_SHARE * flow
-            && self.is_news(actor, Topic::Divergence)
+            && self.is_unsaid(actor, Topic::Divergence)
         {
             case.origin("equation.velocity").warn(
                 "the velocity is far from divergence-free, so the conservative form ∇·(a u) compresses and dilutes u. If u is \
@@ -71,11 +72,11 @@ impl Warnings {
         let boundaries = &domain.problem.case.boundaries;
         let mut sums = vec![[0.0; 3]; boundaries.len()];
         for (face, data) in domain.boundary.iter().zip(conditions) {
-            let terms = [data.misdirected, data.speed, f64::from(is_stranded(domain, face, data))];
+            let terms = [data.misdirected, data.speed, f64::from(lacks_diffusion(domain, face, data))];
             sums[face.entry].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
         actor.sum(sums.as_flattened_mut())?;
-        for (entry, (boundary, [misdirected, speed, stranded])) in boundaries.iter().zip(sums).enumerate() {
+        for (entry, (boundary, [misdirected, speed, undiffused])) in boundaries.iter().zip(sums).enumerate() {
             let is_misdirected = misdirected > CROSSING_SHARE * (speed + LEAST_BOUNDARY_FLOW * flow);
             let advice = match boundary.condition {
                 Condition::TotalFlux(_) if is_misdirected => {
@@ -86,13 +87,13 @@ impl Warnings {
                     "has an inflow, and this condition does not say what the flow brings in, so u may drift or grow without \
                      bound. Give the inflow a value or a total_flux"
                 }
-                _ if stranded > 0.0 => {
+                _ if undiffused > 0.0 => {
                     "has a flux that only diffusion could carry, and there is none, so u near it depends on the mesh. Give \
                      a diffusivity above zero"
                 }
                 _ => continue,
             };
-            if self.is_news(actor, Topic::Boundary(entry)) {
+            if self.is_unsaid(actor, Topic::Boundary(entry)) {
                 boundary.condition.data()[0].1.origin.warn(format_args!("\"{}\" {advice}", boundary.name));
             }
         }
@@ -103,7 +104,7 @@ impl Warnings {
         let mut loops = domain.whole.order.loops.iter().rev().map(|&cell| (cell, material(domain, cell)));
         if let Some((cell, material)) =
             loops.find(|(_, material)| material.diffusivity.is_zero() && material.reaction.expr.is_zero())
-            && self.is_news(actor, Topic::Loop)
+            && self.is_unsaid(actor, Topic::Loop)
         {
             material.diffusivity.entries()[0].origin.warn(format_args!(
                 "the flow circles through {}. With no diffusion, nothing fixes u on a closed streamline, so there it depends \
@@ -114,7 +115,7 @@ impl Warnings {
     }
 
     pub fn about_round_off(&mut self, actor: &Actor, problem: &Problem, residual: f64) {
-        if self.is_news(actor, Topic::RoundOff) {
+        if self.is_unsaid(actor, Topic::RoundOff) {
             let tolerance = problem.case.solver.tolerance;
             tracing::warn!("round-off stops the residual at {residual:.1e}, above solver.tolerance = {tolerance:e}");
         }
@@ -130,7 +131,7 @@ impl Warnings {
         let offset = solution.min.abs().max(solution.max.abs()) / (solution.max - solution.min);
         let contrast = domain.whole.order.contrast;
         let is_explained = contrast * offset > LEAST_MAGNIFICATION && offset < OFFSET_AT_REST;
-        if solver.converged && *balance > LARGEST_IMBALANCE && is_explained && self.is_news(actor, Topic::Accuracy) {
+        if solver.converged && *balance > LARGEST_IMBALANCE && is_explained && self.is_unsaid(actor, Topic::Accuracy) {
             let remedy =
                 if offset > 10.0 { "Subtract the constant part from u, as by taking °C for K; use" } else { "Use" };
             tracing::warn!(
@@ -142,13 +143,13 @@ impl Warnings {
         }
     }
 
-    fn is_news(&mut self, actor: &Actor, topic: Topic) -> bool {
+    fn is_unsaid(&mut self, actor: &Actor, topic: Topic) -> bool {
         actor.id() == 0 && self.0.insert(topic)
     }
 }
 
 /// Whether a boundary face has a flux that neither diffusion nor the flow can carry.
-fn is_stranded(domain: &Domain, face: &BoundaryFace, data: &BoundaryData) -> bool {
+fn lacks_diffusion(domain: &Domain, face: &BoundaryFace, data: &BoundaryData) -> bool {
     let needs_diffusion = match domain.problem.case.boundaries[face.entry].condition {
         Condition::DiffusiveFlux(_) => true,
         Condition::TotalFlux(_) => data.crossing <= NO_FLOW * data.speed,

@@ -3,7 +3,7 @@
 use macrohdg_runtime::{Actor, Failure};
 
 /// A residual may hide an error that is this many times larger, before the solve goes beyond its tolerance.
-const SLACK: f64 = 100.0;
+const MOST_HIDDEN: f64 = 100.0;
 /// No residual below this is asked for, except by the tolerance itself.
 const LOWEST: f64 = 1e-14;
 
@@ -12,7 +12,7 @@ const LOWEST: f64 = 1e-14;
 pub struct Goal {
     pub tolerance: f64,
     pub max_iterations: usize,
-    /// How many times an error in the solution can exceed its residual.
+    /// The strongest coupling of faces over the weakest. An error can exceed its residual by this factor.
     pub contrast: f64,
     /// The factor by which the residual of the first guess must fall too, if any.
     pub reduction: Option<f64>,
@@ -21,7 +21,7 @@ pub struct Goal {
 impl Goal {
     /// Where a solve may end that started from the residual `first`, if its iterate has this [`offset`].
     pub(super) fn residual(self, first: f64, offset: f64) -> f64 {
-        let safe = self.tolerance * SLACK / (self.contrast.max(1.0) * offset);
+        let safe = self.tolerance * MOST_HIDDEN / (self.contrast.max(1.0) * offset);
         let reduced = self.reduction.map_or(1.0, |reduction| reduction * first);
         self.tolerance.min(safe.min(reduced).max(LOWEST))
     }

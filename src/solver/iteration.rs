@@ -75,7 +75,8 @@ impl TraceSolver {
         std::mem::take(&mut self.operator.tally)
     }
 
-    /// Collective. Improves `x` until S x = b, and adds to `outcome`. Gives `false` if the monitor broke it off.
+    /// Collective. Improves `x` until S x = b, and adds to `outcome`. Gives whether the solve is over, converged or
+    /// not: it is not if the monitor broke it off.
     pub fn solve(
         &mut self,
         actor: &mut Actor,
@@ -132,6 +133,7 @@ impl TraceSolver {
                 }
             }
 
+            // A little below what is wanted, so that the true residual gets there too; and no deeper than round-off.
             let target = (0.9 * wanted).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual));
             let (longest, mut cycle) = (allowed.min(*restart), Cycle::new(residual));
             let apply = |actor: &mut Actor, v: &[f64], w: &mut [f64]| operator.apply(actor, system, v, w);
@@ -162,11 +164,13 @@ impl Cycle {
         if !residual.is_finite() {
             return Some(Trouble::Slow { iterations: f64::INFINITY });
         }
+        // The cycle has not even halved the residual, though GMRES thought that it did clearly better.
         if residual > 0.5 * self.from && residual > 1.5 * self.expected {
             return Some(Trouble::Rounding);
         }
         let digits_each = (self.from / residual).log10().max(0.0) / self.iterations as f64;
         let iterations = (residual / tolerance.max(f64::EPSILON)).log10() / digits_each;
+        // Up to two more cycles are cheaper than any new set-up.
         (iterations > 2.0 * self.iterations as f64 && self.expected > tolerance).then_some(Trouble::Slow { iterations })
     }
 }

@@ -37,6 +37,7 @@ pub struct Kind {
     pub keeps_matrix: bool,
     /// Whether it is S⁻¹ itself, all on the first actor. Its size is then [`SystemSizes::fill`].
     pub is_direct: bool,
+    /// Whether GMRES minimises M⁻¹ r. That takes the place of scaling the rows, so no matrix need be condensed for it.
     pub is_on_the_left: bool,
 }
 
@@ -71,22 +72,20 @@ impl PartialEq for Kind {
 /// Gives, for a group, the part of its D that the discretisation has on each face by itself: the paper's face matrix.
 pub type FaceMatrices<'a> = &'a mut dyn FnMut(usize, &mut Table) -> Result<()>;
 
+/// Takes a group's number and its condensed matrix.
+type Keep<'a> = &'a mut dyn FnMut(usize, &Table);
+
 /// What a preconditioner is built from.
 pub struct Setup<'a, 'f> {
     pub system: &'a System,
     pub precision: Precision,
     pub face_matrices: FaceMatrices<'f>,
     /// The caller's use for each condensed matrix, until it has had them.
-    keep: Option<&'a mut dyn FnMut(usize, &Table)>,
+    keep: Option<Keep<'a>>,
 }
 
 impl<'a, 'f> Setup<'a, 'f> {
-    pub fn new(
-        system: &'a System,
-        precision: Precision,
-        face_matrices: FaceMatrices<'f>,
-        keep: &'a mut dyn FnMut(usize, &Table),
-    ) -> Self {
+    pub fn new(system: &'a System, precision: Precision, face_matrices: FaceMatrices<'f>, keep: Keep<'a>) -> Self {
         Self { system, precision, face_matrices, keep: Some(keep) }
     }
 

@@ -18,6 +18,7 @@ use crate::solver::fault::Result;
 use crate::solver::space::TraceSpace;
 
 pub static KIND: Kind = Kind {
+    // Diffusion takes about this many to six digits, on any mesh of round cells.
     iterations: |_| Some(20),
     sweeps: 2,
     has_coarse_level: true,
