@@ -22,6 +22,7 @@ mod library;
 mod mesh;
 mod output;
 mod planning;
+mod rendezvous;
 mod simulation;
 mod solver;
 mod text;

@@ -7,7 +7,7 @@ use crate::common::Common;
 use crate::links::{Arrival, Endpoint, Lane};
 use crate::signals::Signals;
 use crate::tree::Tree;
-use crate::{Failure, Traffic, trace};
+use crate::{Failure, Packet, Reader, Traffic, trace};
 
 /// One thread of a run. Every call that blocks fails as soon as any actor of the job has failed.
 pub struct Actor<'a> {
@@ -80,6 +80,16 @@ impl<'a> Actor<'a> {
         let arrival = self.wait_for(peer, Lane::Direct)?;
         trace::received(peer, arrival.time);
         Ok(self.endpoint.lend(arrival, read))
+    }
+
+    /// [`send`](Self::send) for a packet.
+    pub fn send_packet(&mut self, peer: usize, packet: &Packet) {
+        self.send(peer, &packet.words);
+    }
+
+    /// [`receive`](Self::receive) for a packet.
+    pub fn receive_packet<R>(&mut self, peer: usize, read: impl FnOnce(Reader) -> R) -> Result<R, Failure> {
+        self.receive(peer, |words| read(Reader(words)))
     }
 
     /// The time that this actor has spent waiting for others.

@@ -11,7 +11,7 @@ pub struct Packet {
 
 /// What is left to read of a [`Packet`].
 #[derive(Clone, Copy, Debug)]
-pub struct Reader<'a>(&'a [f64]);
+pub struct Reader<'a>(pub(crate) &'a [f64]);
 
 impl Packet {
     /// A packet of one slice.

@@ -32,6 +32,11 @@ impl<T: Copy> Lists<T> {
         self.starts.push(u32::try_from(self.items.len()).expect("larger problems are refused by their estimate"));
     }
 
+    /// The same lists of other items.
+    pub fn map<U>(&self, convert: impl FnMut(T) -> U) -> Lists<U> {
+        Lists { starts: self.starts.clone(), items: self.items.iter().copied().map(convert).collect() }
+    }
+
     /// The number of lists.
     pub fn count(&self) -> usize {
         self.starts.len() - 1

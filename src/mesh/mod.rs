@@ -85,6 +85,16 @@ impl Mesh {
         self.cells.len()
     }
 
+    /// The cells of all actors.
+    pub fn total_cells(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// A cell's place among those of all actors, which no layout changes.
+    pub fn number(&self, cell: CellId) -> u32 {
+        cell.0
+    }
+
     pub fn face_count(&self) -> usize {
         self.skeleton.faces.len()
     }

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::order::Order;
+use super::order::{GIVEN, Order};
 use crate::Result;
 use crate::case::{Condition, Problem};
 use crate::element::MacroElement;
 use crate::hdg::{Coefficients, Congruence};
 use crate::mesh::{FaceId, Mesh, partition};
-use crate::solver::{Face, GIVEN};
+use crate::solver::{self, Face};
 
 /// The owner of the cells that an isolated share leaves out.
 const NOBODY: u32 = u32::MAX;
@@ -66,7 +66,9 @@ impl Distribution {
     /// A face as the solver knows it.
     pub(super) fn face(&self, face: FaceId) -> Face {
         let vertices = self.mesh.face(face).vertices.map(|vertex| *self.images.get(vertex as usize).unwrap_or(&vertex));
-        Face { id: face.0, level: self.order.levels[face.index()], holders: self.holders(face), vertices }
+        let level =
+            Some(self.order.levels[face.index()]).filter(|&level| level != GIVEN).map_or(solver::GIVEN, u64::from);
+        Face { id: face.0.into(), level, holders: self.holders(face), vertices: vertices.map(u64::from) }
     }
 }
 

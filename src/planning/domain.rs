@@ -91,7 +91,7 @@ impl<'a> Domain<'a> {
 
     /// One of the space's faces, in the mesh.
     pub fn face(&self, face: usize) -> &mesh::Face {
-        self.mesh().face(FaceId(self.space.faces[face].id))
+        self.mesh().face(FaceId(self.space.faces[face].id as u32))
     }
 
     /// The place of a boundary face among the sides of all cells.

@@ -8,8 +8,8 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use crate::hdg::Flow;
 use crate::mesh::{CellId, FaceId, Mesh};
-use crate::solver::GIVEN;
 
+pub const GIVEN: u32 = u32::MAX;
 /// The level of a face that has none yet.
 const OPEN: u32 = u32::MAX - 1;
 

@@ -12,7 +12,7 @@ use super::halo::Halo;
 use crate::algebra::{LANES, Lists, Table, flat_mut};
 
 /// The level of a face whose value is given.
-pub const GIVEN: u32 = u32::MAX;
+pub const GIVEN: u64 = u64::MAX;
 
 /// The unknowns on any one face: a value at each node, for one component after another.
 pub struct FaceSpace {
@@ -63,13 +63,13 @@ impl FaceSpace {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Face {
-    pub id: u32,
+    pub id: u64,
+    /// Faces with a vertex in common share its coarse unknowns. The names are any numbers.
+    pub vertices: [u64; 3],
     /// Its place in the sweep, or [`GIVEN`]. The free faces of one cell all have different levels.
-    pub level: u32,
+    pub level: u64,
     /// The actors of its cells; the same one twice unless it is shared.
     pub holders: [u32; 2],
-    /// Faces with a vertex in common share its coarse unknowns.
-    pub vertices: [u32; 3],
 }
 
 impl Face {
@@ -118,7 +118,7 @@ impl TraceSpace {
 
         let faces: Vec<_> = order.iter().map(|&(.., old)| faces[old as usize].0).collect();
         let free = faces.partition_point(|face| face.level != GIVEN);
-        let places = faces[..free].iter().map(|face| (face.level, face.neighbour(actor)));
+        let places = faces[..free].iter().map(|face| (face.level as u32, face.neighbour(actor)));
         Self { halo: Halo::new(places, reference.size(), overlap), reference, faces, free, cells }
     }
 
@@ -149,7 +149,7 @@ impl TraceSpace {
     }
 
     /// The ids of a cell's free faces.
-    pub fn free_ids(&self, cell: usize) -> impl Iterator<Item = u32> {
+    pub fn free_ids(&self, cell: usize) -> impl Iterator<Item = u64> {
         self.free_sides(self.cells.get(cell)).map(|(_, side)| self.faces[side.face as usize].id)
     }
 

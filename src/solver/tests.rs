@@ -71,7 +71,7 @@ impl Ladder {
         cells.sort_by_key(|&cell| (cell / 3, is_inside(cell)));
 
         let faces = (first..=first + count).map(|k| {
-            let (id, holders) = (k as u32, [owner(k.saturating_sub(1)), owner(k)]);
+            let (id, holders) = (k as u64, [owner(k.saturating_sub(1)), owner(k)]);
             (Face { id, level: if k == 0 { GIVEN } else { id }, holders, vertices: [2 * id, 2 * id + 1, 0] }, 0)
         });
         let mut sides = Lists::default();

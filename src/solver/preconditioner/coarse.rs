@@ -39,9 +39,9 @@ impl CoarseSums {
     pub fn new(space: &TraceSpace) -> Self {
         let (size, components) = (space.reference.coarse_size() as u32, space.reference.components as u32);
         let vertices = size / components;
-        let names = space.faces[..space.free]
-            .iter()
-            .flat_map(|face| (0..size).map(|k| face.vertices[(k % vertices) as usize] * components + k / vertices));
+        let names = space.faces[..space.free].iter().flat_map(|face| {
+            (0..size).map(|k| face.vertices[(k % vertices) as usize] as u32 * components + k / vertices)
+        });
         let (entries, projected, galerkin) = Default::default();
         Self { names: names.collect(), entries, projected, galerkin }
     }

@@ -60,13 +60,12 @@ pub fn count_fill(actor: &mut Actor, space: &TraceSpace) -> Result<Fill, Failure
 }
 
 /// The same from the free faces of every cell, numbered in any way.
-pub fn fill_of(cells: &Lists<u32>, face_size: usize) -> Fill {
+pub fn fill_of(cells: &Lists<u64>, face_size: usize) -> Fill {
     let mut numbers = FxHashMap::default();
-    let mut cells = cells.clone();
-    for face in cells.items_mut() {
+    let cells = cells.map(|id| {
         let next = numbers.len() as u32;
-        *face = *numbers.entry(*face).or_insert(next);
-    }
+        *numbers.entry(id).or_insert(next)
+    });
     Dissection::new(&cells, numbers.len()).fill(face_size)
 }
 
@@ -78,14 +77,14 @@ fn gather_faces(actor: &mut Actor, space: &TraceSpace) -> Result<Vec<Face>, Fail
 
 /// Collective. On the first actor, the ids of every cell's free faces. The cells are sorted, so that the layout does
 /// not change their dissection.
-fn gather_cells(actor: &mut Actor, space: &TraceSpace) -> Result<Lists<u32>, Failure> {
+fn gather_cells(actor: &mut Actor, space: &TraceSpace) -> Result<Lists<u64>, Failure> {
     let mut packet = Packet::default();
     for cell in 0..space.cells.count() {
         packet.put(&space.free_ids(cell).collect::<Vec<_>>());
     }
     let (parts, mut sorted, mut cells) = (actor.deliver([(0, packet)])?, Vec::new(), Lists::default());
     for mut part in parts.iter().map(|(_, part)| part.read()) {
-        sorted.extend(std::iter::from_fn(|| (!part.is_empty()).then(|| part.take::<u32>())));
+        sorted.extend(std::iter::from_fn(|| (!part.is_empty()).then(|| part.take::<u64>())));
     }
     sorted.sort_unstable();
     sorted.into_iter().for_each(|ids| cells.push(ids.iter().copied()));
@@ -93,14 +92,14 @@ fn gather_cells(actor: &mut Actor, space: &TraceSpace) -> Result<Lists<u32>, Fai
 }
 
 /// faer's sparse LU takes the small matrices, and those that need free pivoting.
-fn factor(matrix: BlockMatrix, size: usize, faces: &[Face], cells: &Lists<u32>) -> Result<Factors> {
+fn factor(matrix: BlockMatrix, size: usize, faces: &[Face], cells: &Lists<u64>) -> Result<Factors> {
     let unknowns = matrix.len() * size;
     if unknowns == 0 {
         return Ok(Factors::None);
     }
     if unknowns > SMALL {
-        let (rows, mut cells) = (FxHashMap::from_iter(faces.iter().map(|face| face.id).zip(0..)), cells.clone());
-        cells.items_mut().iter_mut().for_each(|face| *face = rows[face]);
+        let rows = FxHashMap::from_iter(faces.iter().map(|face| face.id).zip(0..));
+        let cells = cells.map(|id| rows[&id]);
         if let Ok(lu) = Frontal::new(&matrix, size, &Dissection::new(&cells, faces.len())) {
             return Ok(Factors::Dissected(lu));
         }

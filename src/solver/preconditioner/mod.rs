@@ -9,6 +9,7 @@ pub mod sweep;
 mod coarse;
 mod diagonal;
 mod interface;
+mod splitting;
 mod subdomain;
 mod triangle;
 

@@ -13,7 +13,8 @@ use tracing::trace_span;
 
 use super::coarse::{Coarse, CoarseSums};
 use super::interface::{Kind, Preconditioner, Setup};
-use super::triangle::{Splitting, add};
+use super::splitting::Splitting;
+use super::triangle::add;
 use crate::solver::fault::Result;
 use crate::solver::space::TraceSpace;
 

@@ -54,7 +54,7 @@ impl Subdomain {
         let request = |places: &[usize]| Packet::of(&Vec::from_iter(places.iter().map(|&k| faces[k].id)));
         let requests = actor.deliver(imports.iter().map(|(peer, places)| (*peer, request(places))))?;
         let own = places(&space.faces);
-        let find = |request: &Packet| request.read().take::<u32>().iter().map(|id| own[id]).collect();
+        let find = |request: &Packet| request.read().take::<u64>().iter().map(|id| own[id]).collect();
         let exports: Routes = requests.iter().map(|(peer, request)| (*peer, find(request))).collect();
         let rows = actor.deliver(exports.iter().map(|(peer, rows)| (*peer, pack_rows(space, &mut assembled, rows))))?;
         drop(assembled);
@@ -88,7 +88,7 @@ impl Subdomain {
     }
 }
 
-fn places(faces: &[Face]) -> FxHashMap<u32, usize> {
+fn places(faces: &[Face]) -> FxHashMap<u64, usize> {
     faces.iter().map(|face| face.id).zip(0..).collect()
 }
 
@@ -105,7 +105,7 @@ fn unpack_rows(packets: Vec<(usize, Packet)>, faces: &[Face], size: usize) -> Bl
     let (places, mut matrix) = (places(faces), vec![BTreeMap::new(); faces.len()]);
     for (_, packet) in packets {
         let mut blocks = packet.read();
-        while let (&[row, column], entries) = (blocks.take::<u32>(), blocks.take::<f64>()) {
+        while let (&[row, column], entries) = (blocks.take::<u64>(), blocks.take::<f64>()) {
             if let (Some(&row), Some(&column)) = (places.get(&row), places.get(&column)) {
                 let sum = matrix[row].entry(column as u32).or_insert_with(|| Mat::<f64>::zeros(size, size));
                 *sum += MatRef::from_column_major_slice(entries, size, size);

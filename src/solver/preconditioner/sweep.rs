@@ -5,7 +5,8 @@
 use macrohdg_runtime::{Actor, Failure};
 
 use super::interface::{Kind, Preconditioner, Setup};
-use super::triangle::{Splitting, add};
+use super::splitting::Splitting;
+use super::triangle::add;
 use crate::solver::fault::Result;
 use crate::solver::space::TraceSpace;
 
