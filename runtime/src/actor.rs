@@ -49,6 +49,12 @@ impl<'a> Actor<'a> {
         self.common.layout.shape()
     }
 
+    /// For each actor of the job, the estimated speed of its core, which its share of the work should follow. It is 1
+    /// for the fastest, and less only on the efficiency cores of a hybrid processor.
+    pub fn speeds(&self) -> &[f64] {
+        self.common.layout.speeds()
+    }
+
     /// The CPUs that this actor may run on, as the operating system reports them.
     pub fn cpus(&self) -> Vec<usize> {
         macrohdg_topology::allowed_cpus()

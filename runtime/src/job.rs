@@ -36,15 +36,22 @@ enum Call {
 
 impl Job {
     /// The job of a program that consists of it. MPI is started only under a launcher such as `mpirun` or `srun`.
+    /// `MACROHDG_MPI=1` in the environment starts it under an unknown one, and `MACROHDG_MPI=0` under none.
     ///
     /// Ctrl-C and SIGTERM make a run fail, and the process exits if a failed run has not stopped within seconds.
     pub fn start() -> Result<Self, Failure> {
+        Launcher::check_override()?;
         let launcher = Launcher::detect();
         let world = match &launcher {
             Some(launcher) if launcher.processes != Some(1) => join(launcher)?,
             _ => Box::new(Alone),
         };
         Ok(Self::new(world, launcher, Signals::install()))
+    }
+
+    /// The rank that the launcher has given this process, or 0. It needs no MPI, and so waits for no other process.
+    pub fn rank_at_launch() -> usize {
+        Launcher::detect().map_or(0, |launcher| launcher.rank)
     }
 
     /// A job of this process alone, whatever launched it. It leaves signals to the application.
@@ -122,7 +129,7 @@ impl Drop for Job {
 #[cfg(feature = "mpi")]
 fn join(launcher: &Launcher) -> Result<Box<dyn World>, Failure> {
     let world = crate::mpi_world::MpiWorld::start()?;
-    match launcher.processes {
+    match launcher.company() {
         Some(processes) if world.machines().len() == 1 => Err(Failure::refused(format!(
             "the launcher started {processes} processes, but MPI sees this one alone. Use the mpirun of the MPI that \
              this program was built with, or srun with --mpi=pmix or --mpi=pmi2"
@@ -133,7 +140,7 @@ fn join(launcher: &Launcher) -> Result<Box<dyn World>, Failure> {
 
 #[cfg(not(feature = "mpi"))]
 fn join(launcher: &Launcher) -> Result<Box<dyn World>, Failure> {
-    match launcher.processes {
+    match launcher.company() {
         Some(processes) => Err(Failure::refused(format!(
             "the launcher started {processes} processes, but this build has no MPI. Run it without a launcher, or \
              build it with the feature \"mpi\""

@@ -13,6 +13,7 @@ pub(crate) struct Layout {
     /// The rank of each actor.
     actors: Vec<usize>,
     shape: Vec<Vec<usize>>,
+    speeds: Vec<f64>,
 }
 
 impl Layout {
@@ -31,7 +32,19 @@ impl Layout {
             }
         }
         let shape = nodes.iter().map(|members| members.iter().map(|&rank| threads[rank]).collect()).collect();
-        Self { nodes, ranks, actors, shape }
+        Self { nodes, ranks, speeds: vec![1.0; actors.len()], actors, shape }
+    }
+
+    /// Takes the speeds of each rank's actors, and scales them so that the fastest has 1.
+    pub fn with_speeds(mut self, by_rank: &[Vec<f64>]) -> Self {
+        let fastest = by_rank.iter().flatten().copied().fold(0.0, f64::max);
+        self.speeds =
+            self.nodes.iter().flatten().flat_map(|&rank| &by_rank[rank]).map(|speed| speed / fastest).collect();
+        self
+    }
+
+    pub fn speeds(&self) -> &[f64] {
+        &self.speeds
     }
 
     pub fn actor_count(&self) -> usize {
@@ -81,5 +94,11 @@ mod tests {
         assert_eq!(layout.shape(), [vec![2, 3], vec![1], vec![1, 1]]);
         assert_eq!(layout.actors, [0, 0, 2, 2, 2, 4, 1, 3]);
         assert_eq!((layout.actors_of(2), layout.actors_beside(3)), (2..5, 6..8));
+    }
+
+    #[test]
+    fn speeds_follow_the_numbers_of_the_actors() {
+        let layout = Layout::new(&[0, 1, 0], &[2, 1, 1], None).with_speeds(&[vec![0.5, 0.25], vec![0.125], vec![0.5]]);
+        assert_eq!(layout.speeds(), [1.0, 0.5, 1.0, 0.25]);
     }
 }

@@ -31,14 +31,15 @@ impl Seating {
         request.quota = limits[beside[0]].1;
         let plan = plan(&request, place, launcher);
 
-        let summary = plan.clone().map(|plan| (plan.ranks[place].len(), plan.warnings));
-        let (threads, warnings): (Vec<usize>, Vec<Vec<String>>) =
+        let summary = plan.clone().map(|plan| (Machine::current().speeds(&plan, place), plan.warnings));
+        let (speeds, warnings): (Vec<Vec<f64>>, Vec<Vec<String>>) =
             world.exchange(&summary).into_iter().collect::<Result<_, _>>()?;
         if rank == 0 {
             warnings.iter().flatten().collect::<BTreeSet<_>>().iter().for_each(|warning| tracing::warn!("{warning}"));
         }
         let mut plan = plan?;
-        let layout = Layout::new(machines, &threads, options.ranks_per_node);
+        let threads: Vec<_> = speeds.iter().map(Vec::len).collect();
+        let layout = Layout::new(machines, &threads, options.ranks_per_node).with_speeds(&speeds);
         tracing::debug!("actors {:?} go to the CPUs {:?}", layout.actors_of(rank), plan.ranks[place]);
         Ok(Self { layout, cpus: plan.ranks.swap_remove(place), crowded: plan.crowded })
     }
@@ -50,11 +51,15 @@ fn plan(request: &Request, place: usize, launcher: Option<Launcher>) -> Result<P
     let mut plan = machine.plan(request).map_err(Failure::refused)?;
     // One actor on each rank's one core is what was asked for.
     if let Some(launcher) = launcher.filter(|_| request.threads != Some(1) && machine.confines(&request.masks)) {
-        let line = if launcher.is_srun { Machine::srun_line } else { Machine::mpirun_line };
+        let ranks = request.masks.len();
+        let line = match launcher.slurm_cpus {
+            _ if !launcher.is_srun => machine.mpirun_line(ranks),
+            Some(cpus) if cpus >= machine.cores() => Machine::srun_line_for(ranks, cpus),
+            _ => machine.srun_line(ranks),
+        };
         plan.warnings.push(format!(
-            "the launcher bound each rank to one core, and leaves others of the machine's {} idle. Start with\n  {}",
-            machine.cores(),
-            line(machine, request.masks.len())
+            "the launcher bound each rank to one core, and leaves others of the machine's {} idle. Start with\n  {line}",
+            machine.cores()
         ));
     }
     if let Some(cpu) = plan.ranks[place][0]

@@ -16,4 +16,16 @@ pub struct Cpu {
     pub numa: usize,
     /// Its package, or socket.
     pub package: usize,
+    /// Its estimated speed, in percent of the machine's fastest. It is below 100 on the efficiency cores of a hybrid.
+    pub speed: u32,
+}
+
+impl Cpu {
+    pub(crate) const FULL_SPEED: u32 = 100;
+
+    /// One of which nothing is known but its number: a core of the first package.
+    #[cfg(test)]
+    pub(crate) fn lone(index: usize) -> Self {
+        Self { index, core: index, cache: 0, numa: 0, package: 0, speed: Self::FULL_SPEED }
+    }
 }

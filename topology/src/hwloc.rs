@@ -4,18 +4,22 @@
 //! gives the real machine for a bad one, so topologies are loaded through the C interface.
 #![allow(unsafe_code)]
 
-use std::ffi::{CString, c_char, c_int, c_uint, c_ulong, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_uint, c_ulong, c_void};
+use std::io::Read;
 use std::path::Path;
 use std::sync::OnceLock;
-use std::{env, fs, io, iter, ptr};
+use std::{env, fs, io, iter, mem, ptr, slice};
 
-use hwloc2::{CpuBindFlags, CpuSet, ObjectType, TopologyObject};
+use hwloc2::{CpuBindFlags, CpuSet, TopologyObject};
 
+use crate::kind::{self, Kind};
 use crate::{Cpu, Error};
 
 type Handle = *mut c_void;
 
 unsafe extern "C" {
+    safe fn hwloc_get_api_version() -> c_uint;
+    safe fn hwloc_obj_type_string(number: c_int) -> *const c_char;
     fn hwloc_topology_init(topology: *mut Handle) -> c_int;
     fn hwloc_topology_set_components(topology: Handle, flags: c_ulong, name: *const c_char) -> c_int;
     fn hwloc_topology_set_synthetic(topology: Handle, description: *const c_char) -> c_int;
@@ -27,6 +31,20 @@ unsafe extern "C" {
     fn hwloc_get_obj_by_depth(topology: Handle, depth: c_int, index: c_uint) -> *const c_void;
     fn hwloc_set_cpubind(topology: Handle, set: *const c_void, flags: c_int) -> c_int;
 }
+
+/// `hwloc_cpukinds_get_info`, which gives a kind's CPUs, its rank, and its attributes as pairs of a name and a value.
+type KindInfo = unsafe extern "C" fn(
+    topology: Handle,
+    kind: c_uint,
+    cpus: *mut c_void,
+    efficiency: *mut c_int,
+    count: *mut c_uint,
+    attributes: *mut *const [*const c_char; 2],
+    flags: c_ulong,
+) -> c_int;
+
+/// The version of hwloc whose structures `hwloc2` copies. Another may lay them out differently.
+const MAJOR_VERSION: c_uint = 2;
 
 const BLACKLIST: c_ulong = 1;
 
@@ -42,10 +60,12 @@ unsafe impl Send for Topology {}
 unsafe impl Sync for Topology {}
 
 impl Topology {
-    /// This machine. `None` also where `HWLOC_SYNTHETIC` or `HWLOC_XMLFILE` puts another in its place.
+    /// This machine. `None` also with an unknown hwloc, and where `HWLOC_SYNTHETIC` or `HWLOC_XMLFILE` puts another
+    /// machine in its place.
     pub fn current() -> Option<&'static Self> {
         static CURRENT: OnceLock<Option<Topology>> = OnceLock::new();
         let load = || {
+            check_version(hwloc_get_api_version()).ok()?;
             let topology = Self::load(|handle| {
                 // The x86 component visits every CPU to learn what Linux already tells.
                 if cfg!(target_os = "linux") {
@@ -61,6 +81,7 @@ impl Topology {
     }
 
     pub fn synthetic(description: &str) -> Result<Self, Error> {
+        check_version(hwloc_get_api_version())?;
         if synthetic_size(description) > MAX_SYNTHETIC_CPUS {
             return Err(Error::new(format!(
                 "the machine \"{description}\" has more than {MAX_SYNTHETIC_CPUS} CPUs: describe one node, not the cluster"
@@ -82,14 +103,23 @@ impl Topology {
 
     pub fn from_xml(file: &Path) -> Result<Self, Error> {
         let name = file.display();
-        fs::File::open(file).map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
+        check_version(hwloc_get_api_version())?;
+        let mut start = Vec::new();
+        let read = fs::File::open(file).and_then(|file| file.take(1024).read_to_end(&mut start));
+        read.map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
         let path = CString::new(file.as_os_str().as_encoded_bytes()).ok();
         // SAFETY: the topology is initialised and not yet loaded, and the path is a C string.
         let topology = path.and_then(|path| Self::load(|h| unsafe { hwloc_topology_set_xml(h, path.as_ptr()) }));
         topology.ok_or_else(|| {
-            Error::new(format!(
-                "{name} is not an hwloc XML topology. Write one with `lstopo machine.xml` on that machine"
-            ))
+            Error::new(match xml_version(&String::from_utf8_lossy(&start)).filter(|&major| major > MAJOR_VERSION) {
+                Some(major) => format!(
+                    "{name} was written by hwloc {major}, and this program has hwloc {MAJOR_VERSION}. Write it with \
+                     `lstopo --export-xml-flags v{MAJOR_VERSION} machine.xml`"
+                ),
+                None => {
+                    format!("{name} is not an hwloc XML topology. Write one with `lstopo machine.xml` on that machine")
+                }
+            })
         })
     }
 
@@ -113,20 +143,47 @@ impl Topology {
 
     pub fn cpus(&self) -> Vec<Cpu> {
         let cpus = self.hardware_threads().map(|thread| {
-            let above = |is_wanted: fn(ObjectType) -> bool| {
+            let above = |name: &CStr| {
                 let mut ancestors = iter::successors(thread.parent(), |object| object.parent());
-                ancestors.find(|object| is_wanted(object.object_type())).map(|object| object.logical_index() as usize)
+                ancestors.find(|object| type_name(object) == name).map(|object| object.logical_index() as usize)
             };
             Cpu {
                 index: thread.os_index() as usize,
-                core: above(|kind| matches!(kind, ObjectType::Core)).unwrap_or(thread.logical_index() as usize),
-                cache: above(|kind| matches!(kind, ObjectType::L3Cache)).unwrap_or(0),
+                core: above(c"Core").unwrap_or(thread.logical_index() as usize),
+                cache: above(c"L3Cache").unwrap_or(0),
                 // Listing NUMA nodes as objects panics in hwloc2.
                 numa: thread.nodeset().and_then(|nodes| usize::try_from(nodes.first()).ok()).unwrap_or(0),
-                package: above(|kind| matches!(kind, ObjectType::Package)).unwrap_or(0),
+                package: above(c"Package").unwrap_or(0),
+                speed: Cpu::FULL_SPEED,
             }
         });
-        cpus.collect()
+        let (mut cpus, kinds) = (Vec::from_iter(cpus), self.kinds());
+        let kind_of = |cpu: &Cpu| kinds.iter().find(|(set, _)| set.is_set(cpu.index as u32)).map(|&(_, kind)| kind);
+        let kinds: Vec<_> = cpus.iter().map(|cpu| kind_of(cpu).unwrap_or_default()).collect();
+        kind::rate(&mut cpus, &kinds);
+        cpus
+    }
+
+    /// The kinds of CPU, each with its members. hwloc has had them since 2.4, so the call is looked up and not linked.
+    fn kinds(&self) -> Vec<(CpuSet, Kind)> {
+        // SAFETY: the symbol is absent, which gives `None`, or has this signature in every hwloc 2.
+        let info: Option<KindInfo> =
+            unsafe { mem::transmute(libc::dlsym(libc::RTLD_DEFAULT, c"hwloc_cpukinds_get_info".as_ptr())) };
+        let describe = |number| {
+            let (set, mut count, mut first) = (CpuSet::new(), 0, ptr::null());
+            // SAFETY: the topology is loaded, and hwloc writes only the bitmap and the two results. It fails past the
+            // last kind. The attributes are C strings that live as long as the topology.
+            let attributes: Vec<[&CStr; 2]> = unsafe {
+                let bitmap = set.as_ptr().cast_mut().cast();
+                (info?(self.0, number, bitmap, ptr::null_mut(), &mut count, &mut first, 0) == 0).then_some(())?;
+                let pairs = if count == 0 { &[] } else { slice::from_raw_parts(first, count as usize) };
+                pairs.iter().map(|pair| pair.map(|text| CStr::from_ptr(text))).collect()
+            };
+            let number = |name| attributes.iter().find(|pair| pair[0] == name)?[1].to_str().ok()?.parse().ok();
+            let is_atom = attributes.contains(&[c"CoreType", c"IntelAtom"]);
+            Some((set, Kind { capacity: number(c"LinuxCapacity"), frequency: number(c"FrequencyMaxMHz"), is_atom }))
+        };
+        (0..).map_while(describe).collect()
     }
 
     pub fn bind_thread(&self, cpu: usize) -> io::Result<()> {
@@ -142,6 +199,27 @@ impl Drop for Topology {
         // SAFETY: the handle is initialised, and no borrowed object outlives `self`.
         unsafe { hwloc_topology_destroy(self.0) }
     }
+}
+
+/// `hwloc2`'s own enum lacks some types, such as a die, and to read one of those through it is undefined behaviour.
+fn type_name(object: &TopologyObject) -> &'static CStr {
+    // SAFETY: an object starts with its type, a C enum, and hwloc has a static name for any number.
+    unsafe { CStr::from_ptr(hwloc_obj_type_string(ptr::from_ref(object).cast::<c_int>().read())) }
+}
+
+fn check_version(api: c_uint) -> Result<(), Error> {
+    match api >> 16 {
+        MAJOR_VERSION => Ok(()),
+        major => Err(Error::new(format!(
+            "this program has found hwloc {major}, and reads descriptions only through hwloc {MAJOR_VERSION}. Build it \
+             against that"
+        ))),
+    }
+}
+
+/// The major version of the format, from the start of a file.
+fn xml_version(start: &str) -> Option<c_uint> {
+    start.split_once("<topology version=\"")?.1.split('.').next()?.parse().ok()
 }
 
 /// The product of the counts in a description, leaving out attributes such as `(memory=64GB)`.
@@ -176,8 +254,48 @@ mod tests {
     fn copies_a_synthetic_machine() {
         let machine = Machine::synthetic("package:2 numa:2 l3:3 core:8 pu:2").unwrap();
         assert_eq!((machine.packages(), machine.numa_nodes(), machine.cores()), (2, 4, 96));
-        assert_eq!(machine.cpus()[191], Cpu { index: 191, core: 95, cache: 11, numa: 3, package: 1 });
+        assert_eq!(machine.cpus()[191], Cpu { index: 191, core: 95, cache: 11, numa: 3, package: 1, speed: 100 });
         assert_eq!(Machine::synthetic("package:2 core:48").unwrap().cores(), 96);
+    }
+
+    #[test]
+    fn a_die_is_neither_a_package_nor_a_core() {
+        let machine = Machine::synthetic("package:2 die:3 core:4 pu:2").unwrap();
+        assert_eq!((machine.packages(), machine.cores()), (2, 24));
+    }
+
+    /// Two cores, of which the first is an efficiency core.
+    fn hybrid(version: &str) -> Result<Machine, Error> {
+        let object = |kind: &str, index: usize, cpus: u32, within: &str| {
+            let sets =
+                format!(r#"cpuset="{cpus:#x}" complete_cpuset="{cpus:#x}" nodeset="0x1" complete_nodeset="0x1""#);
+            format!("<object type=\"{kind}\" os_index=\"{index}\" {sets}>\n{within}</object>\n")
+        };
+        let cores = [0, 1].map(|i| object("Core", i, 1 << i, &object("PU", i, 1 << i, ""))).concat();
+        let machine = object("Machine", 0, 3, &(object("NUMANode", 0, 3, "") + &cores));
+        let kinds = [(1, "IntelAtom", 4000), (2, "IntelCore", 5000)].map(|(cpus, name, frequency)| {
+            let about =
+                format!(r#"<info name="CoreType" value="{name}"/><info name="FrequencyMaxMHz" value="{frequency}"/>"#);
+            format!("<cpukind cpuset=\"{cpus:#x}\">{about}</cpukind>\n")
+        });
+        let (file, kinds) = (tempfile::NamedTempFile::new().unwrap(), kinds.concat());
+        let text = format!("<?xml version=\"1.0\"?>\n<topology version=\"{version}\">\n{machine}{kinds}</topology>\n");
+        fs::write(&file, text).unwrap();
+        Machine::from_xml(file.path())
+    }
+
+    #[test]
+    fn reads_the_kinds_of_cores() {
+        if hwloc_get_api_version() >= 0x2_04_00 {
+            assert_eq!(Vec::from_iter(hybrid("2.0").unwrap().cpus().iter().map(|cpu| cpu.speed)), [56, 100]);
+        }
+    }
+
+    #[test]
+    fn a_later_hwloc_is_named() {
+        // The last releases of hwloc 2 read the files of hwloc 3.
+        assert!(hybrid("4.0").unwrap_err().to_string().contains("written by hwloc 4"));
+        assert!(check_version(0x3_00_00).unwrap_err().to_string().contains("hwloc 3"));
     }
 
     #[test]

@@ -18,9 +18,15 @@ impl Machine {
         format!("mpirun --map-by ppr:{ranks}:node --bind-to none")
     }
 
-    /// Slurm's `srun` with its options for `ranks` ranks on each machine like this one.
+    /// Slurm's `srun` with its options for `ranks` ranks on each machine like this one, if Slurm counts hardware threads.
     pub fn srun_line(&self, ranks: usize) -> String {
-        let cpus = (self.cpus().len() / ranks.max(1)).max(1);
+        Self::srun_line_for(ranks, self.cpus().len())
+    }
+
+    /// Like [`srun_line`](Self::srun_line), for a node of which Slurm grants `cpus` by its own count. That may be of
+    /// cores or of hardware threads, as the site has chosen.
+    pub fn srun_line_for(ranks: usize, cpus: usize) -> String {
+        let cpus = (cpus / ranks.max(1)).max(1);
         format!("srun --ntasks-per-node={ranks} --cpus-per-task={cpus} --cpu-bind=none --kill-on-bad-exit")
     }
 
@@ -39,8 +45,7 @@ mod tests {
 
     #[test]
     fn only_idle_cores_mean_confinement() {
-        let machine =
-            Machine::new((0..8).map(|index| Cpu { index, core: index % 4, cache: 0, numa: 0, package: 0 }).collect());
+        let machine = Machine::new((0..8).map(|index| Cpu { core: index % 4, ..Cpu::lone(index) }).collect());
         assert!(machine.confines(&[vec![0, 4], vec![1, 5]]));
         assert!(!machine.confines(&[vec![0], vec![1], vec![2], vec![3]]));
         assert!(!machine.confines(&[vec![0, 1]]));

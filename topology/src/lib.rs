@@ -23,6 +23,7 @@ mod cpu_list;
 mod error;
 #[cfg(feature = "hwloc")]
 mod hwloc;
+mod kind;
 mod launch;
 mod limits;
 mod machine;
@@ -34,7 +35,7 @@ pub use affinity::{allowed_cpus, pin};
 pub use cpu::Cpu;
 pub use cpu_list::format_cpus;
 pub use error::Error;
-pub use limits::{available_memory, cpu_quota, peak_memory, preempted_seconds};
+pub use limits::{available_memory, cpu_quota, peak_memory, preempted_seconds, process_limit};
 pub use machine::Machine;
 pub use placement::Placement;
 pub use plan::{Plan, Request};

@@ -9,6 +9,12 @@ pub fn available_memory() -> Option<u64> {
     own_groups("memory").iter().filter_map(|group| memory_left(group)).chain(machine).min()
 }
 
+/// The bytes that this process may hold in all, where `ulimit -v` or `ulimit -d` sets a limit. What it has mapped and
+/// not used, such as its threads' stacks, counts against those limits, and so is taken off.
+pub fn process_limit() -> Option<u64> {
+    usable_space(Path::new("/proc/self"))
+}
+
 /// The peak resident size of this process in bytes, or 0 where the system does not tell.
 pub fn peak_memory() -> u64 {
     field(Path::new("/proc/self/status"), "VmHWM:").map_or(0, |kib| kib * 1024)
@@ -24,6 +30,16 @@ pub fn cpu_quota() -> Option<f64> {
 pub fn preempted_seconds() -> f64 {
     let statistics = fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
     statistics.split(' ').nth(1).and_then(|nanoseconds| nanoseconds.parse().ok()).unwrap_or(0.0) / 1e9
+}
+
+fn usable_space(process: &Path) -> Option<u64> {
+    let limits = fs::read_to_string(process.join("limits")).ok()?;
+    let bytes = |key| field(&process.join("status"), key).map(|kib| kib * 1024);
+    let usable = |(name, mapped)| {
+        let soft = limits.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?;
+        Some(soft.parse::<u64>().ok()?.saturating_sub(bytes(mapped)?.saturating_sub(bytes("RssAnon:")?)))
+    };
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")].into_iter().filter_map(usable).min()
 }
 
 fn memory_left(group: &Path) -> Option<u64> {
@@ -100,6 +116,18 @@ mod tests {
         let stat = ("memory.stat", "anon 5\nactive_file 100\ninactive_file 200\n");
         assert_eq!(memory_left(group(&[("memory.max", "1000"), ("memory.current", "900"), stat]).path()), Some(400));
         assert_eq!(memory_left(group(&[("memory.max", "max"), ("memory.current", "900"), stat]).path()), None);
+    }
+
+    #[test]
+    fn the_tighter_soft_limit_bounds_the_address_space() {
+        let left = |space: &str, data: &str| {
+            let limits = format!("Max data size  {data}  unlimited  bytes\nMax address space  {space}  99999  bytes\n");
+            usable_space(
+                group(&[("limits", &limits), ("status", "VmSize:\t 6 kB\nRssAnon:\t 2 kB\nVmData:\t 3 kB\n")]).path(),
+            )
+        };
+        assert_eq!(left("unlimited", "unlimited"), None);
+        assert_eq!([left("5096", "unlimited"), left("5096", "1524")], [Some(1000), Some(500)]);
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! Maps a machine, the masks of its ranks and a policy to one CPU per actor.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::machine::{Level, count};
@@ -64,15 +65,30 @@ impl Machine {
         Ok(self.judge(ranks, request))
     }
 
+    /// The speeds of a rank's actors under a plan, as fractions of the fastest core's. They are all 1 where the system
+    /// decides how much of a core an actor gets.
+    pub fn speeds(&self, plan: &Plan, rank: usize) -> Vec<f64> {
+        let by_index: BTreeMap<_, _> = self.cpus().iter().map(|cpu| (cpu.index, cpu.speed)).collect();
+        let percent = |cpu: &Option<usize>| by_index.get(&cpu.filter(|_| !plan.shares_cores)?).copied();
+        let fraction = |percent| f64::from(percent) / f64::from(Cpu::FULL_SPEED);
+        plan.ranks[rank].iter().map(|cpu| percent(cpu).map_or(1.0, fraction)).collect()
+    }
+
     /// The CPUs that each rank has to itself, as far as there are enough.
     fn shares(&self, request: &Request) -> Result<Vec<Vec<Cpu>>, Error> {
         let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
         request.masks.iter().enumerate().for_each(|(rank, mask)| groups.entry(mask).or_default().push(rank));
         let mut shares = vec![Vec::new(); request.masks.len()];
         for (mask, ranks) in groups {
-            let cpus = self.within(mask);
+            let mut cpus = self.within(mask);
             if cpus.is_empty() {
                 return Err(Error::new(format!("the machine has none of the CPUs [{}]", format_cpus(mask))));
+            }
+            // No rank gets slow cores while fast ones would stay idle in another's share.
+            if let Some(threads) = request.threads
+                && let Some(last) = fill_cores_first(&cpus)[..cores(&cpus)].get(ranks.len() * threads - 1)
+            {
+                cpus.retain(|cpu| cpu.speed >= last.speed);
             }
             let fits = |parts: &[Vec<Cpu>]| parts.iter().all(|part| cores(part) >= request.threads.unwrap_or(1));
             // A rank straddles sockets only if that spares its actors from sharing cores.
@@ -145,10 +161,12 @@ fn scatter(cpus: &[Cpu], levels: &[Level]) -> Vec<Cpu> {
     (0..cpus.len()).flat_map(|turn| parts.iter().filter_map(move |part| part.get(turn).copied())).collect()
 }
 
-/// Keeps the order, but puts every core's first hardware thread before any second one.
+/// Keeps the order, but puts every core's first hardware thread before any second one, and fast cores before slow.
 fn fill_cores_first(cpus: &[Cpu]) -> Vec<Cpu> {
     let (mut ordered, mut taken) = (cpus.to_vec(), BTreeMap::new());
-    ordered.sort_by_cached_key(|cpu| *taken.entry(cpu.core).and_modify(|count| *count += 1).or_insert(0));
+    ordered.sort_by_cached_key(|cpu| {
+        (*taken.entry(cpu.core).and_modify(|count| *count += 1).or_insert(0), Reverse(cpu.speed))
+    });
     ordered
 }
 
@@ -178,7 +196,7 @@ mod tests {
 
     /// Two packages of four cores with two hardware threads, numbered as Linux does: CPU i and i + 8 share a core.
     fn machine() -> Machine {
-        let cpu = |index| Cpu { index, core: index % 8, cache: 0, numa: index % 8 / 4, package: index % 8 / 4 };
+        let cpu = |index| Cpu { core: index % 8, numa: index % 8 / 4, package: index % 8 / 4, ..Cpu::lone(index) };
         Machine::new((0..16).map(cpu).collect())
     }
 
@@ -206,6 +224,20 @@ mod tests {
             assert_eq!((plan.ranks.len(), plan.shares_cores, plan.crowded), (ranks, ranks > 8, ranks > 16));
             assert_eq!(plan.warnings.len(), usize::from(ranks > 8));
         }
+    }
+
+    #[test]
+    fn fast_cores_come_first_and_slow_ones_weigh_less() {
+        let cpu = |index| Cpu { speed: if index < 4 { 50 } else { 100 }, ..Cpu::lone(index) };
+        let hybrid = Machine::new((0..6).map(cpu).collect());
+        let plan = |ranks, threads, placement| hybrid.plan(&request(ranks, Some(threads), placement)).unwrap();
+        for placement in [Placement::Compact, Placement::Scatter] {
+            assert_eq!(plan(1, 3, placement.clone()).ranks, [[4, 5, 0].map(Some)]);
+            assert_eq!(plan(2, 1, placement).ranks, [[Some(4)], [Some(5)]]);
+        }
+        assert_eq!(hybrid.speeds(&plan(1, 3, Placement::Compact), 0), [1.0, 1.0, 0.5]);
+        assert_eq!(hybrid.speeds(&plan(1, 3, Placement::None), 0), [1.0; 3]);
+        assert_eq!(hybrid.speeds(&plan(1, 7, Placement::Compact), 0), [1.0; 7]);
     }
 
     #[test]

@@ -3,12 +3,22 @@
 use std::fs;
 use std::path::Path;
 
+use crate::kind::{self, Kind};
 use crate::{Cpu, allowed_cpus, cpu_list};
 
 /// Reads a folder like `/sys/devices/system/cpu`. Where it is silent, each CPU is a core of one package.
 pub(crate) fn cpus(root: &Path) -> Vec<Cpu> {
     let online = list(&root.join("online")).unwrap_or_else(allowed_cpus);
-    online.into_iter().map(|index| cpu(&root.join(format!("cpu{index}")), index)).collect()
+    let atoms = list(&root.join("../../cpu_atom/cpus")).unwrap_or_default();
+    let describe = |index| {
+        let folder = root.join(format!("cpu{index}"));
+        let number = |file| fs::read_to_string(folder.join(file)).ok()?.trim().parse().ok();
+        let (capacity, frequency) = (number("cpu_capacity"), number("cpufreq/cpuinfo_max_freq"));
+        (cpu(&folder, index), Kind { capacity, frequency, is_atom: atoms.contains(&index) })
+    };
+    let (mut cpus, kinds): (Vec<_>, Vec<_>) = online.into_iter().map(describe).unzip();
+    kind::rate(&mut cpus, &kinds);
+    cpus
 }
 
 fn cpu(folder: &Path, index: usize) -> Cpu {
@@ -20,6 +30,7 @@ fn cpu(folder: &Path, index: usize) -> Cpu {
         cache: first_of("cache/index3/shared_cpu_list").unwrap_or(0),
         numa: entries.find_map(|entry| entry.file_name().to_str()?.strip_prefix("node")?.parse().ok()).unwrap_or(0),
         package: first_of("topology/physical_package_id").unwrap_or(0),
+        speed: Cpu::FULL_SPEED,
     }
 }
 
@@ -31,6 +42,22 @@ fn list(file: &Path) -> Option<Vec<usize>> {
 mod tests {
     use super::*;
     use crate::Machine;
+
+    #[test]
+    fn finds_efficiency_cores() {
+        let devices = tempfile::tempdir().unwrap();
+        for (file, text) in [
+            ("cpu_atom/cpus", "0\n"),
+            ("system/cpu/online", "0-1\n"),
+            ("system/cpu/cpu0/cpufreq/cpuinfo_max_freq", "4000000\n"),
+            ("system/cpu/cpu1/cpufreq/cpuinfo_max_freq", "5000000\n"),
+        ] {
+            let file = devices.path().join(file);
+            fs::create_dir_all(file.parent().unwrap()).unwrap();
+            fs::write(file, text).unwrap();
+        }
+        assert_eq!(Vec::from_iter(cpus(&devices.path().join("system/cpu")).iter().map(|cpu| cpu.speed)), [56, 100]);
+    }
 
     #[test]
     fn finds_hardware_threads_that_are_numbered_apart() {
