@@ -12,6 +12,8 @@ use super::{Message, Span, Trace, Track, seconds};
 use crate::Failure;
 
 const FORMAT: u64 = 1;
+/// The category of the events that draw a message.
+const MESSAGE: &str = "message";
 /// Thirty years. Beyond it a time is damage, and below it no sum overflows.
 const MAX_SECONDS: f64 = 1e9;
 /// A longer name is damage too, and no table could hold it.
@@ -50,8 +52,8 @@ struct Event<'a> {
     dur: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     id: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none", skip_deserializing)]
-    cat: Option<&'static str>,
+    #[serde(borrow, skip_serializing_if = "str::is_empty")]
+    cat: Cow<'a, str>,
     /// "e" ends an arrow at the enclosing span, not at the next.
     #[serde(skip_serializing_if = "Option::is_none", skip_deserializing)]
     bp: Option<&'static str>,
@@ -96,6 +98,7 @@ impl Trace {
         let mut starts = HashMap::new();
         for (number, event) in file.trace_events.into_iter().enumerate() {
             let added = match &*event.ph {
+                "X" if event.cat == MESSAGE => Some(()),
                 "X" | "s" | "f" => {
                     places.get(&(event.pid, event.tid)).and_then(|&place| trace.add(place, event, &mut starts))
                 }
@@ -144,13 +147,17 @@ impl Serialize for Events<'_> {
         let arrows = messages.iter().enumerate().flat_map(|(id, message)| {
             let end = |kind, track: usize, time| Event {
                 id: Some(id),
-                cat: Some("message"),
+                cat: MESSAGE.into(),
                 ..Event::new(kind, &message.phase, &tracks[track], time)
             };
             let arrived = Some(microseconds(message.arrived));
             let args = Some(Box::new(Arguments { name: None, bytes: Some(message.bytes), arrived }));
+            // Perfetto draws an arrow to the start of the enclosing span. Without a span of its own to end in, it
+            // would point back to before the message was sent.
+            let receipt = Event::new("X", "receive", &tracks[message.to], message.received);
             [
                 end("s", message.from, message.sent),
+                Event { dur: Some(0.0), cat: MESSAGE.into(), ..receipt },
                 Event { bp: Some("e"), args, ..end("f", message.to, message.received) },
             ]
         });
@@ -213,6 +220,15 @@ mod tests {
     #[test]
     fn a_trace_survives_a_round_trip() {
         assert_eq!(Trace::read(&text()), Ok(example()));
+    }
+
+    #[test]
+    fn an_arrow_ends_where_a_span_starts() {
+        let text = text();
+        let events = serde_json::from_str::<File<Vec<Event>, Version>>(&text).unwrap().trace_events;
+        let end = events.iter().position(|event| event.ph == "f").unwrap();
+        let [span, end] = [&events[end - 1], &events[end]];
+        assert_eq!((&*span.ph, &*span.name, span.tid, span.ts), ("X", "receive", end.tid, end.ts));
     }
 
     #[test]
