@@ -24,7 +24,7 @@ pub(crate) trait World: Send {
     fn gather(&self, bytes: &[u8]) -> Option<Vec<Vec<u8>>>;
 
     /// Collective within the machine, as is dropping the result. Adds this rank's segment of `words` zeros.
-    /// A rank that has its machine to itself gets none.
+    /// There is no window if no rank of the machine asks for a word, or if the system gives none.
     fn share_memory(&self, words: usize) -> Option<Box<dyn Window + '_>>;
 
     /// Collective, as is dropping the result. Opens the post for one run, if there are other ranks.

@@ -32,6 +32,10 @@ fn launch(ranks: usize, scenario: impl FnOnce(&Job) -> Result<(), Failure>) -> L
 }
 
 fn launch_bare(ranks: usize, main: impl FnOnce() -> u8) -> Launched {
+    launch_with(ranks, &[], main)
+}
+
+fn launch_with(ranks: usize, variables: &[(&str, &str)], main: impl FnOnce() -> u8) -> Launched {
     if env::var_os(AS_RANK).is_some() {
         process::exit(main().into());
     }
@@ -47,6 +51,7 @@ fn launch_bare(ranks: usize, main: impl FnOnce() -> u8) -> Launched {
         command.args(["-n", &ranks.to_string()]).arg(program);
     }
     command.args(["--exact", thread::current().name().unwrap(), "--nocapture"]).env(AS_RANK, "1");
+    command.envs(variables.iter().copied());
     let log = fs::File::create(folder.path().join("log")).unwrap();
     command.current_dir(&folder).stdin(Stdio::null()).stdout(log.try_clone().unwrap()).stderr(log);
     Launched { child: command.spawn().unwrap(), folder }
@@ -293,6 +298,23 @@ fn the_maximum_keeps_nan() {
         actor.max(&mut values).map(|()| bits(&values))
     });
     assert_eq!(maxima, Ok(vec![bits(&[2.0, f64::NAN]); 3]));
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn ranks_that_get_no_shared_memory_talk_through_mpi() {
+    // Open MPI then has no component for shared windows. Any other MPI ignores the setting.
+    let ranks = launch_with(2, &[("OMPI_MCA_osc", "^sm,ucx")], || {
+        let (job, is_open_mpi) = (Job::start().unwrap(), env::var_os("OMPI_COMM_WORLD_SIZE").is_some());
+        let sent = job.run(&Options::with_threads(2), |actor| {
+            stress(actor, 5, 0)?;
+            assert_eq!(actor.shape(), [[2, 2]]);
+            Ok(actor.bytes_sent())
+        });
+        assert!(sent.unwrap().iter().all(|sent| [sent.mpi > 0, sent.shared_memory == 0] == [is_open_mpi; 2]));
+        0
+    });
+    ranks.succeeds();
 }
 
 #[cfg(feature = "mpi")]

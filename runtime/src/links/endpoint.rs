@@ -58,7 +58,7 @@ pub(crate) struct Endpoint<'a> {
     layout: &'a Layout,
     board: &'a Switchboard<'a>,
     alarm: &'a Alarm,
-    /// Present if the job has several nodes.
+    /// Present if some actors share no memory with this one.
     network: Option<&'a Network>,
     /// The ranks for which this actor has staged messages.
     unflushed: Vec<usize>,
@@ -85,7 +85,7 @@ impl<'a> Endpoint<'a> {
             layout,
             board,
             alarm,
-            network: network.filter(|_| layout.nodes().len() > 1),
+            network: network.filter(|_| board.node.len() < layout.actor_count()),
             unflushed: Vec::new(),
             last_poll: Instant::now(),
             shared_memory: SharedMemory::new(board),

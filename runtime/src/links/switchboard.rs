@@ -28,7 +28,7 @@ impl PrivateBells {
 }
 
 pub(crate) struct Switchboard<'a> {
-    /// The actors of this rank, and those of its node.
+    /// The actors of this rank, and those that share memory with it.
     pub rank: Range<usize>,
     pub node: Range<usize>,
     inboxes: Vec<Queue<Message>>,
@@ -40,7 +40,7 @@ pub(crate) struct Switchboard<'a> {
 }
 
 impl<'a> Switchboard<'a> {
-    /// A node of several ranks needs a `window` with [`PORT_WORDS`] for each actor.
+    /// A `window` has [`PORT_WORDS`] for each actor. Without one, the node's other ranks are as far as any.
     pub fn new(layout: &Layout, rank: usize, private: &'a PrivateBells, window: Option<&'a dyn Window>) -> Self {
         let (bells, rings) = match window {
             Some(window) => {
@@ -50,7 +50,8 @@ impl<'a> Switchboard<'a> {
             None => (private.0.iter().step_by(BELL_WORDS).map(Bell).collect(), Vec::new()),
         };
         let inboxes = layout.actors_of(rank).map(|_| Queue::default()).collect();
-        let (rank, node) = (layout.actors_of(rank), layout.actors_beside(rank));
+        let node = if window.is_some() { layout.actors_beside(rank) } else { layout.actors_of(rank) };
+        let rank = layout.actors_of(rank);
         Self { returns: Returns::new(rank.len() + 1), rank, node, inboxes, bells, rings }
     }
 

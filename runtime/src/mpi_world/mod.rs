@@ -109,7 +109,7 @@ impl World for MpiWorld {
 
     fn share_memory(&self, words: usize) -> Option<Box<dyn Window + '_>> {
         let ranks = (0..self.machines.len()).filter(|&rank| self.machines[rank] == self.machines[self.rank()]);
-        (self.machine.size() > 1).then(|| Box::new(window::SharedWindow::new(&self.machine, ranks, words)) as _)
+        window::SharedWindow::new(&self.machine, ranks, words).map(|window| Box::new(window) as _)
     }
 
     fn open_post(&self) -> Option<Box<dyn Post>> {

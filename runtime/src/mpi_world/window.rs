@@ -1,6 +1,7 @@
 //! Memory that the ranks of a machine share, as an MPI window.
 
 use std::collections::BTreeMap;
+use std::ffi::c_int;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU64, fence};
 use std::{ptr, slice};
@@ -24,20 +25,22 @@ pub(super) struct SharedWindow {
 unsafe impl Sync for SharedWindow {}
 
 impl SharedWindow {
-    /// Collective on `machine`, whose members are `ranks` of the job.
-    pub fn new(machine: &SimpleCommunicator, ranks: impl Iterator<Item = usize>, words: usize) -> Self {
+    /// Collective on `machine`, whose members are `ranks` of the job. All get a window, or none does.
+    pub fn new(machine: &SimpleCommunicator, ranks: impl Iterator<Item = usize>, words: usize) -> Option<Self> {
         let mut lengths = vec![0usize; machine.size() as usize];
         machine.all_gather_into(&words, &mut lengths[..]);
-        let bytes = (words * size_of::<AtomicU64>() + ALIGNMENT) as ffi::MPI_Aint;
-        let mut base: *mut u8 = ptr::null_mut();
-        // SAFETY: the communicator is valid, and MPI writes only the address and the handle.
-        let handle = unsafe {
-            let mut handle = ffi::RSMPI_WIN_NULL;
-            let address = (&raw mut base).cast();
-            ffi::MPI_Win_allocate_shared(bytes, 1, ffi::RSMPI_INFO_NULL, machine.as_raw(), address, &mut handle);
-            handle
+        if lengths.iter().all(|&length| length == 0) {
+            return None;
+        }
+        let Some(handle) = allocate(machine, words * size_of::<AtomicU64>() + ALIGNMENT) else {
+            tracing::warn!(
+                "MPI gives the ranks of a node no shared memory, so they talk through its messages, which is slower. \
+                 With Open MPI, add sm to the setting osc, as in OMPI_MCA_osc=sm,ucx"
+            );
+            return None;
         };
 
+        let mut base: *mut u8 = ptr::null_mut();
         let mut window = Self { handle, segments: BTreeMap::new() };
         for ((member, rank), length) in (0..).zip(ranks).zip(lengths) {
             let (mut size, mut unit) = (0, 0);
@@ -52,8 +55,25 @@ impl SharedWindow {
         fence(SeqCst);
         machine.barrier();
         fence(SeqCst);
-        window
+        Some(window)
     }
+}
+
+/// Collective. Where only some ranks get the window it is left allocated, since it takes all of them to free it.
+fn allocate(machine: &SimpleCommunicator, bytes: usize) -> Option<ffi::MPI_Win> {
+    let (communicator, mut base) = (machine.as_raw(), ptr::null_mut::<u8>());
+    // SAFETY: the communicator is valid and is the job's own, and MPI writes only the address and the handle.
+    let (status, handle) = unsafe {
+        let (mut handle, address) = (ffi::RSMPI_WIN_NULL, (&raw mut base).cast());
+        ffi::MPI_Comm_set_errhandler(communicator, ffi::RSMPI_ERRORS_RETURN);
+        let status =
+            ffi::MPI_Win_allocate_shared(bytes as _, 1, ffi::RSMPI_INFO_NULL, communicator, address, &mut handle);
+        ffi::MPI_Comm_set_errhandler(communicator, ffi::RSMPI_ERRORS_ARE_FATAL);
+        (status, handle)
+    };
+    let mut statuses = vec![0; machine.size() as usize];
+    machine.all_gather_into(&status, &mut statuses[..]);
+    statuses.iter().all(|&status| status == ffi::MPI_SUCCESS as c_int).then_some(handle)
 }
 
 impl Window for SharedWindow {
