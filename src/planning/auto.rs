@@ -49,7 +49,7 @@ impl Plan {
         let mut least = [-budget];
         actor.max(&mut least)?;
         let memory = MemoryModel::new(domain.problem, domain.element, Machine::new(actor.shape(), -least[0]), sizes);
-        let mut plan = Self::new(case, domain.element, memory, domain.whole.order.contrast);
+        let mut plan = Self::new(case, domain.element, memory, domain.order.contrast);
         plan.count_fill(plan.method, || Ok(direct::count_fill(actor, &domain.space)?))?;
         Ok(plan)
     }

@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use super::order::{GIVEN, Order};
 use crate::Result;
-use crate::case::{Condition, Problem};
+use crate::case::Problem;
 use crate::element::MacroElement;
-use crate::hdg::{Coefficients, Congruence};
+use crate::hdg::{Coefficients, Flow};
 use crate::mesh::{FaceId, Mesh, partition};
-use crate::solver::{self, Face};
+use crate::solver::Face;
 
 /// The owner of the cells that an isolated share leaves out.
 const NOBODY: u32 = u32::MAX;
@@ -18,7 +17,7 @@ pub struct Distribution {
     pub mesh: Arc<Mesh>,
     /// The actor of each cell.
     pub owners: Arc<Vec<u32>>,
-    pub order: Order,
+    pub(super) flows: Vec<Flow>,
     /// For each vertex, the first of its periodic images. Empty if no sides are joined.
     images: Vec<u32>,
 }
@@ -33,27 +32,29 @@ impl Distribution {
         time: f64,
     ) -> Result<Self> {
         let flows = Coefficients::new(problem, element).flow_across_faces(&mesh, time)?;
-        let is_given = |face| {
-            mesh.face(face).outer.is_none()
-                && matches!(problem.case.boundaries[mesh.face_label(face)].condition, Condition::Value(_))
+        let sizes: Vec<_> = mesh.cells().map(|cell| mesh.map(cell).size()).collect();
+        // Cuts along the streamlines let both actors sweep at once.
+        let price = |(face, flow): (FaceId, &Flow)| {
+            let is_advective = flow.speed * sizes[mesh.face(face).inner.index()] > flow.diffusivity;
+            1 + if is_advective { (16.0 * (flow.across / flow.speed).powi(2)) as u32 } else { 0 }
         };
-        let mut order = Order::new(&mesh, &flows, is_given);
-        order.is_triangular &= !Congruence::new(problem).depends_on_time;
+        let cut_prices: Vec<_> = mesh.faces().zip(&flows).map(price).collect();
         // Hanging faces add work, and a curved cell needs quadrature for every term.
         let cost = |cell| (2 + mesh.sides(cell).len() as u32) * if mesh.map(cell).bulges.is_some() { 3 } else { 2 };
-        let owners = partition(&mesh, shape, &mesh.cells().map(cost).collect::<Vec<_>>(), &order.cut_prices);
+        let owners = partition(&mesh, shape, &mesh.cells().map(cost).collect::<Vec<_>>(), &cut_prices);
         let images = if problem.case.mesh.periodic.is_empty() { Vec::new() } else { first_images(&mesh) };
-        Ok(Self { mesh, owners: Arc::new(owners), order, images })
+        Ok(Self { mesh, owners: Arc::new(owners), flows, images })
     }
 
     /// One actor's share as the whole of the first actor's, with no neighbours.
     pub fn isolate(&self, actor: usize) -> Self {
-        let mut order = self.order.clone();
-        for face in self.mesh.faces().filter(|&face| !self.holders(face).contains(&(actor as u32))) {
-            order.levels[face.index()] = GIVEN;
-        }
         let owners = self.owners.iter().map(|&owner| if owner as usize == actor { 0 } else { NOBODY }).collect();
-        Self { mesh: Arc::clone(&self.mesh), owners: Arc::new(owners), order, images: self.images.clone() }
+        Self {
+            mesh: Arc::clone(&self.mesh),
+            owners: Arc::new(owners),
+            flows: self.flows.clone(),
+            images: self.images.clone(),
+        }
     }
 
     /// The actors of a face's inner and outer cell; the same one twice if only one cell has an actor.
@@ -64,10 +65,8 @@ impl Distribution {
     }
 
     /// A face as the solver knows it.
-    pub(super) fn face(&self, face: FaceId) -> Face {
+    pub(super) fn face(&self, face: FaceId, level: u64) -> Face {
         let vertices = self.mesh.face(face).vertices.map(|vertex| *self.images.get(vertex as usize).unwrap_or(&vertex));
-        let level =
-            Some(self.order.levels[face.index()]).filter(|&level| level != GIVEN).map_or(solver::GIVEN, u64::from);
         Face { id: face.0.into(), level, holders: self.holders(face), vertices: vertices.map(u64::from) }
     }
 }

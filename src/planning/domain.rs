@@ -4,16 +4,18 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use macrohdg_runtime::Actor;
 use rustc_hash::FxHashMap;
 
 use super::distribution::Distribution;
-use crate::Error;
+use super::order::{FaceFlow, Order};
 use crate::algebra::{Lists, Table};
-use crate::case::Problem;
+use crate::case::{Condition, Problem};
 use crate::element::{Layout, MacroElement, Orientation, canonical};
 use crate::hdg::{Cell, Congruence, Signature};
 use crate::mesh::{self, CellId, Embedding, FaceId, Mesh};
 use crate::solver::{FaceSpace, Fault, Side, TraceSpace};
+use crate::{Error, Result};
 
 /// Cells with one operator.
 pub struct Class {
@@ -37,6 +39,7 @@ pub struct Domain<'a> {
     pub problem: &'a Problem,
     pub element: &'a MacroElement,
     pub whole: Arc<Distribution>,
+    pub order: Order,
     pub cells: Vec<CellId>,
     pub classes: Vec<Class>,
     pub boundary: Vec<BoundaryFace>,
@@ -45,9 +48,16 @@ pub struct Domain<'a> {
 }
 
 impl<'a> Domain<'a> {
-    pub fn new(problem: &'a Problem, element: &'a MacroElement, whole: Arc<Distribution>, actor: usize) -> Self {
+    /// Collective. One actor alone may take any `share`, and orders it as if it had no neighbours.
+    pub fn new(
+        actor: &mut Actor,
+        problem: &'a Problem,
+        element: &'a MacroElement,
+        whole: Arc<Distribution>,
+        share: usize,
+    ) -> Result<Self> {
         let mesh = &*whole.mesh;
-        let (cells, classes) = classify(problem, element, &whole, actor);
+        let (cells, classes) = classify(problem, element, &whole, share);
         let (mut cell_sides, mut boundary, mut sides) = (Lists::default(), Vec::new(), Vec::new());
         let (mut numbers, mut faces) = (FxHashMap::default(), Vec::new());
         for (class, members) in classes.iter().enumerate() {
@@ -58,7 +68,7 @@ impl<'a> Domain<'a> {
                         boundary.push(BoundaryFace { class, cell, side, entry: mesh.face_label(face) });
                     }
                     let face = *numbers.entry(face).or_insert_with(|| {
-                        faces.push((whole.face(face), (class as u64) << u8::BITS | side as u64));
+                        faces.push((whole.face(face, 0), (class as u64) << u8::BITS | side as u64));
                         faces.len() as u32 - 1
                     });
                     Side { face, orientation: orientation.index() as u8 }
@@ -66,8 +76,29 @@ impl<'a> Domain<'a> {
             }
         }
         drop(numbers);
-        let space = TraceSpace::new(face_space(element), actor, &faces, cell_sides, problem.case.runtime.overlap);
-        Self { problem, element, whole, cells, classes, boundary, space: Rc::new(space) }
+        let places: FxHashMap<_, _> = cells.iter().copied().zip(0..).collect();
+        let flow = |(face, _): &(crate::solver::Face, u64)| {
+            let id = FaceId(face.id as u32);
+            let (inner, outer) = (mesh.face(id).inner, mesh.face(id).outer);
+            FaceFlow {
+                id: face.id,
+                holders: if actor.count() == 1 { [0; 2] } else { face.holders },
+                cells: [Some(inner), outer].map(|cell| places.get(&cell?).copied()),
+                is_boundary: outer.is_none(),
+                is_given: outer.is_none()
+                    && matches!(problem.case.boundaries[mesh.face_label(id)].condition, Condition::Value(_)),
+                flow: whole.flows[id.index()],
+                size: mesh.map(inner).size(),
+            }
+        };
+        let flows: Vec<_> = faces.iter().map(flow).collect();
+        let stretch = cells.iter().map(|&cell| mesh.map(cell).aspect_ratio().powi(2)).sum();
+        let mut order = Order::new(actor, mesh.dimension(), &cell_sides.map(|side| side.face), &flows, stretch)?;
+        drop((places, flows));
+        order.is_triangular &= !Congruence::new(problem).depends_on_time;
+        faces.iter_mut().zip(std::mem::take(&mut order.levels)).for_each(|((face, _), level)| face.level = level);
+        let space = TraceSpace::new(face_space(element), share, &faces, cell_sides, problem.case.runtime.overlap);
+        Ok(Self { problem, element, whole, order, cells, classes, boundary, space: Rc::new(space) })
     }
 
     pub fn mesh(&self) -> &Mesh {

@@ -113,7 +113,11 @@ fn wavefront(shares: &[Share], per_face: f64, travel: impl Fn(usize, usize, usiz
     for level in waves.chunk_by(|a, b| a.1.level == b.1.level) {
         level.iter().for_each(|&(actor, wave)| sent[actor] = clocks[actor] + work(actor, &wave.border));
         for &(actor, wave) in level {
-            let arrivals = wave.links.iter().map(|(peer, faces)| sent[*peer] + travel(*peer, actor, faces.len()));
+            let arrivals = wave
+                .links
+                .iter()
+                .filter(|(link, _)| link.receives)
+                .map(|(link, faces)| sent[link.peer] + travel(link.peer, actor, faces.len()));
             clocks[actor] = arrivals.fold(sent[actor] + work(actor, &wave.interior), f64::max);
         }
     }

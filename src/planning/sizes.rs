@@ -30,7 +30,7 @@ impl Sizes {
         let mut sizes = Self {
             cells: domain.cells.len() as f64,
             operators: classes.len() as f64,
-            system: SystemSizes::of(&domain.space, groups, domain.whole.order.is_triangular),
+            system: SystemSizes::of(&domain.space, groups, domain.order.is_triangular),
             ..Self::default()
         };
         let (size, fields) = (element.cell.size() as f64, (1 + element.dimension()) as f64);

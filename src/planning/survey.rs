@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use macrohdg_runtime::{Job, Options};
+
 use super::auto::{Plan, local_lu};
 use super::distribution::Distribution;
 use super::domain::Domain;
@@ -47,25 +49,31 @@ impl Survey {
         let whole = Distribution::new(problem, &element, Arc::clone(&problem.mesh), shape, case.first_time())?;
         let whole = Arc::new(whole);
 
-        let (mut shares, mut sizes, mut cell_faces) = (Vec::new(), Vec::new(), Lists::default());
-        for (actor, (node, rank)) in seats.enumerate() {
-            let domain = Domain::new(problem, &element, Arc::clone(&whole), actor);
-            let (space, cells) = (&domain.space, 0..domain.cells.len());
-            sizes.push(Sizes::of(&domain, local_lu(case, &element)));
-            cells.clone().for_each(|cell| cell_faces.push(space.free_ids(cell)));
-            shares.push(Share {
-                cells: cells.len(),
-                border_cells: cells.filter(|&cell| space.is_on_border(space.cells.get(cell))).count(),
-                free_faces: space.free,
-                neighbours: space.halo.neighbours.iter().map(|(peer, faces)| (*peer, faces.len())).collect(),
-                halo: space.halo.clone(),
-                node,
-                rank,
-            });
-        }
+        let mut found = Job::local().run(&Options::with_threads(1), |actor| {
+            let (mut shares, mut sizes, mut cell_faces, mut contrast) =
+                (Vec::new(), Vec::new(), Lists::default(), 0.0_f64);
+            for (share, (node, rank)) in seats.clone().enumerate() {
+                let domain = Domain::new(actor, problem, &element, Arc::clone(&whole), share)?;
+                contrast = contrast.max(domain.order.contrast);
+                let (space, cells) = (&domain.space, 0..domain.cells.len());
+                sizes.push(Sizes::of(&domain, local_lu(case, &element)));
+                cells.clone().for_each(|cell| cell_faces.push(space.free_ids(cell)));
+                shares.push(Share {
+                    cells: cells.len(),
+                    border_cells: cells.filter(|&cell| space.is_on_border(space.cells.get(cell))).count(),
+                    free_faces: space.free,
+                    neighbours: space.halo.neighbours.iter().map(|(peer, faces)| (*peer, faces.len())).collect(),
+                    halo: space.halo.clone(),
+                    node,
+                    rank,
+                });
+            }
+            Ok((shares, sizes, cell_faces, contrast))
+        })?;
+        let (shares, sizes, cell_faces, contrast) = found.swap_remove(0);
         let sizes = sizes.into_iter().reduce(Sizes::plus).unwrap_or_default();
         let model = MemoryModel::new(problem, &element, Machine::new(shape, memory.unwrap_or(here)), sizes);
-        let mut plan = Plan::new(case, &element, model, whole.order.contrast);
+        let mut plan = Plan::new(case, &element, model, contrast);
         plan.count_fill(plan.method, || Ok(direct::fill_of(&cell_faces, element.face.size())))?;
         Ok(Self { element, whole, shares, plan })
     }

@@ -38,7 +38,8 @@ pub struct Discrete<'a> {
 impl<'a> Discrete<'a> {
     /// Collective. Refuses a mesh whose operators would not fit, before it builds any.
     pub fn new(actor: &mut Actor, context: &Context<'a>, whole: Arc<Distribution>) -> Result<Self> {
-        let domain = Domain::new(context.problem, context.element, whole, actor.id());
+        let share = actor.id();
+        let domain = Domain::new(actor, context.problem, context.element, whole, share)?;
         let plan = Plan::agree(actor, &domain, context.budget)?;
         refusal::check(context.problem, &plan)?;
         Ok(Self {

@@ -16,9 +16,9 @@ use crate::{Error, Result};
 pub fn check_values(problem: &Problem, Survey { element, whole, shares, .. }: &Survey) -> Result<()> {
     let (time, shares) = (problem.case.first_time(), shares.len());
     check_exact(problem)?;
-    Job::local().run(&Options::default(), |actor| {
-        for share in (actor.id()..shares).step_by(actor.count()) {
-            let domain = Domain::new(problem, element, Arc::clone(whole), share);
+    Job::local().run(&Options::with_threads(1), |actor| {
+        for share in 0..shares {
+            let domain = Domain::new(actor, problem, element, Arc::clone(whole), share)?;
             let mut coefficients = Coefficients::new(problem, element);
             for class in &domain.classes {
                 coefficients.evaluate(domain.first_cell(class), State::at(time))?;
@@ -48,7 +48,7 @@ pub fn time(problem: &Problem, survey: &Survey) -> Result<Timings> {
     let footprint = memory.footprint(method);
     let other_actors_bytes = beside as f64 * (footprint.total() - footprint.mesh) / memory.machine.actors;
     let times = Job::local().run(&Options::with_threads(1), |actor| {
-        let domain = Domain::new(problem, element, Arc::clone(&whole), 0);
+        let domain = Domain::new(actor, problem, element, Arc::clone(&whole), 0)?;
         if !Plan::agree(actor, &domain, memory_budget())?.memory.fits(method) {
             let refusal = "one actor's share does not fit on this machine, so it cannot be timed. Ask for more --nodes";
             return Err(Error::input(refusal).into());

@@ -83,7 +83,7 @@ impl Warnings {
                     "is an outflow, and total_flux includes what the flow carries, so u will pile up there. To let it leave, \
                      use diffusive_flux = 0"
                 }
-                _ if is_misdirected && domain.whole.order.is_advective => {
+                _ if is_misdirected && domain.order.is_advective => {
                     "has an inflow, and this condition does not say what the flow brings in, so u may drift or grow without \
                      bound. Give the inflow a value or a total_flux"
                 }
@@ -101,7 +101,13 @@ impl Warnings {
     }
 
     fn about_loops(&mut self, actor: &Actor, domain: &Domain) {
-        let mut loops = domain.whole.order.loops.iter().rev().map(|&cell| (cell, material(domain, cell)));
+        let mut loops = domain
+            .order
+            .loops
+            .iter()
+            .rev()
+            .map(|&cell| domain.cells[cell as usize])
+            .map(|cell| (cell, material(domain, cell)));
         if let Some((cell, material)) =
             loops.find(|(_, material)| material.diffusivity.is_zero() && material.reaction.expr.is_zero())
             && self.is_unsaid(actor, Topic::Loop)
@@ -129,7 +135,7 @@ impl Warnings {
         Report { solution, balance, solver, .. }: &Report,
     ) {
         let offset = solution.min.abs().max(solution.max.abs()) / (solution.max - solution.min);
-        let contrast = domain.whole.order.contrast;
+        let contrast = domain.order.contrast;
         let is_explained = contrast * offset > LEAST_MAGNIFICATION && offset < OFFSET_AT_REST;
         if solver.converged && *balance > LARGEST_IMBALANCE && is_explained && self.is_unsaid(actor, Topic::Accuracy) {
             let remedy =

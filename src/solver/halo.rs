@@ -20,12 +20,20 @@ pub enum Part {
     Interior,
 }
 
-/// An actor's faces on one level of the sweep.
+/// The other holder of a shared face, and whose terms a forward sweep takes there: this actor's, the peer's, or both.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Link {
+    pub peer: usize,
+    pub sends: bool,
+    pub receives: bool,
+}
+
+/// An actor's faces at one step of the sweep.
 #[derive(Clone)]
 pub struct Wave {
     pub level: u32,
-    /// The faces that it shares, by neighbour.
-    pub links: Vec<(usize, Range<usize>)>,
+    /// The faces that it shares.
+    pub links: Vec<(Link, Range<usize>)>,
     /// The halo's run of those faces, if there are any, and its runs of the others.
     pub border: Range<usize>,
     pub interior: Range<usize>,
@@ -39,47 +47,61 @@ pub struct Halo {
     pub runs: Vec<Range<usize>>,
     /// Each neighbour, with the faces in the order that it has them in too.
     pub neighbours: Vec<(usize, Vec<usize>)>,
-    shared: Vec<bool>,
+    /// Those of them that only the neighbour sends in a forward sweep, and those that only this actor does.
+    inlets: Vec<(usize, Vec<usize>)>,
+    outlets: Vec<(usize, Vec<usize>)>,
+    /// For each face: whether a forward sweep sends it, if it is shared.
+    sends: Vec<Option<bool>>,
     overlap: bool,
     packed: RefCell<Vec<f64>>,
 }
 
 impl Halo {
-    /// From the level and the neighbour of each face, sorted by both with the faces that have none last.
-    pub fn new(places: impl Iterator<Item = (u32, Option<usize>)>, face_size: usize, overlap: bool) -> Self {
+    /// From the step and the link of each face, sorted by both with the faces that have none last.
+    pub fn new(places: impl Iterator<Item = (u32, Option<Link>)>, face_size: usize, overlap: bool) -> Self {
         let (mut waves, mut neighbours) = (Vec::<Wave>::new(), BTreeMap::<_, Vec<_>>::new());
-        let (mut runs, mut shared) = (Vec::<Range<usize>>::new(), Vec::new());
-        for (face, (level, peer)) in places.enumerate() {
+        let (mut runs, mut sends) = (Vec::<Range<usize>>::new(), Vec::new());
+        let (mut inlets, mut outlets) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::<_, Vec<_>>::new());
+        for (face, (level, link)) in places.enumerate() {
             if waves.last().is_none_or(|wave| wave.level != level) {
                 let none = runs.len()..runs.len();
                 waves.push(Wave { level, links: Vec::new(), border: none.clone(), interior: none });
             }
             let wave = waves.last_mut().expect("the first face starts a wave");
-            let own_runs = if peer.is_some() { &wave.border } else { &wave.interior };
+            let own_runs = if link.is_some() { &wave.border } else { &wave.interior };
             match runs.last_mut().filter(|_| !own_runs.is_empty()) {
-                Some(run) if peer.is_some() || run.len() < (RUN_UNKNOWNS / face_size).max(LEAST_RUN) => run.end += 1,
+                Some(run) if link.is_some() || run.len() < (RUN_UNKNOWNS / face_size).max(LEAST_RUN) => run.end += 1,
                 _ => runs.push(face..face + 1),
             }
             wave.interior.end = runs.len();
-            shared.push(peer.is_some());
-            if let Some(peer) = peer {
+            sends.push(link.map(|link| link.sends));
+            if let Some(link) = link {
                 (wave.border.end, wave.interior.start) = (runs.len(), runs.len());
-                neighbours.entry(peer).or_default().push(face);
+                neighbours.entry(link.peer).or_default().push(face);
+                if link.sends != link.receives {
+                    if link.sends { &mut outlets } else { &mut inlets }.entry(link.peer).or_default().push(face);
+                }
                 match wave.links.last_mut() {
-                    Some((last, faces)) if *last == peer => faces.end += 1,
-                    _ => wave.links.push((peer, face..face + 1)),
+                    Some((last, faces)) if *last == link => faces.end += 1,
+                    _ => wave.links.push((link, face..face + 1)),
                 }
             }
         }
-        Self { waves, runs, neighbours: neighbours.into_iter().collect(), shared, overlap, packed: RefCell::default() }
+        let [neighbours, inlets, outlets] = [neighbours, inlets, outlets].map(Vec::from_iter);
+        Self { waves, runs, neighbours, inlets, outlets, sends, overlap, packed: RefCell::default() }
     }
 
     pub fn is_shared(&self, face: usize) -> bool {
-        self.shared.get(face) == Some(&true)
+        matches!(self.sends.get(face), Some(Some(_)))
+    }
+
+    /// Whether a forward sweep leaves out this actor's terms on a free face.
+    pub fn is_inlet(&self, face: usize) -> bool {
+        self.sends[face] == Some(false)
     }
 
     /// The numbers of one part's runs.
-    pub fn runs_of(&self, part: Part) -> impl Iterator<Item = usize> {
+    pub fn runs_of(&self, part: Part) -> impl DoubleEndedIterator<Item = usize> {
         self.waves.iter().flat_map(move |wave| if part == Part::Border { &wave.border } else { &wave.interior }.clone())
     }
 
@@ -103,23 +125,23 @@ impl Halo {
     /// The first half of a sum. The values on the shared faces must not change before the second.
     pub fn start_sum(&self, actor: &mut Actor, size: usize, values: &[f64]) {
         if self.overlap {
-            self.send(actor, size, values);
+            self.send(actor, &self.neighbours, size, values);
         }
     }
 
     /// Each face has two terms, so both actors get the same bits.
     pub fn finish_sum(&self, actor: &mut Actor, size: usize, values: &mut [f64]) -> Result<(), Failure> {
         if !self.overlap {
-            self.send(actor, size, values);
+            self.send(actor, &self.neighbours, size, values);
         }
-        for (peer, faces) in &self.neighbours {
-            actor.receive(*peer, |theirs| {
-                for (face, theirs) in faces.iter().zip(theirs.chunks_exact(size)) {
-                    values[face * size..].iter_mut().zip(theirs).for_each(|(value, theirs)| *value += theirs);
-                }
-            })?;
-        }
-        Ok(())
+        add_received(actor, &self.neighbours, size, values)
+    }
+
+    /// Collective. On the faces that have a source, moves the other holder's values there.
+    pub fn sum_upstream(&self, actor: &mut Actor, size: usize, values: &mut [f64]) -> Result<(), Failure> {
+        self.send(actor, &self.inlets, size, values);
+        self.inlets.iter().flat_map(|(_, faces)| faces).for_each(|face| values[face * size..][..size].fill(0.0));
+        add_received(actor, &self.outlets, size, values)
     }
 
     /// Collective. Any product, in the order of the four steps: `work` adds one part's terms to `values`.
@@ -136,13 +158,29 @@ impl Halo {
         trace_span!("step4").in_scope(|| self.finish_sum(actor, size, values))
     }
 
-    fn send(&self, actor: &mut Actor, size: usize, values: &[f64]) {
+    fn send(&self, actor: &mut Actor, lists: &[(usize, Vec<usize>)], size: usize, values: &[f64]) {
         let mut packed = self.packed.borrow_mut();
-        for (peer, faces) in &self.neighbours {
+        for (peer, faces) in lists {
             packed.clear();
             faces.iter().for_each(|face| packed.extend_from_slice(&values[face * size..][..size]));
             actor.send(*peer, &packed);
         }
         actor.flush();
     }
+}
+
+fn add_received(
+    actor: &mut Actor,
+    lists: &[(usize, Vec<usize>)],
+    size: usize,
+    values: &mut [f64],
+) -> Result<(), Failure> {
+    for (peer, faces) in lists {
+        actor.receive(*peer, |theirs| {
+            for (face, theirs) in faces.iter().zip(theirs.chunks_exact(size)) {
+                values[face * size..].iter_mut().zip(theirs).for_each(|(value, theirs)| *value += theirs);
+            }
+        })?;
+    }
+    Ok(())
 }

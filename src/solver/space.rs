@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::halo::Halo;
+use super::halo::{Halo, Link};
 use crate::algebra::{LANES, Lists, Table, flat_mut};
 
 /// The level of a face whose value is given.
@@ -66,13 +66,33 @@ pub struct Face {
     pub id: u64,
     /// Faces with a vertex in common share its coarse unknowns. The names are any numbers.
     pub vertices: [u64; 3],
-    /// Its place in the sweep, or [`GIVEN`]. The free faces of one cell all have different levels.
+    /// Its [place](Self::level) in the sweep, or [`GIVEN`].
     pub level: u64,
     /// The actors of its cells; the same one twice unless it is shared.
     pub holders: [u32; 2],
 }
 
 impl Face {
+    /// The level of a face that is swept at `step`. Those of a cell that are not shared must differ in their steps.
+    ///
+    /// A shared face may have a `source`: the holder upstream, which then sweeps it without the terms of the other.
+    pub fn level(step: u32, source: Option<u32>) -> u64 {
+        source.map_or(0, |source| u64::from(source) + 1) << 32 | u64::from(step)
+    }
+
+    pub(super) fn step(&self) -> u32 {
+        self.level as u32
+    }
+
+    fn source(&self) -> Option<usize> {
+        ((self.level >> 32) as usize).checked_sub(1)
+    }
+
+    fn link(&self, actor: usize) -> Option<Link> {
+        let (peer, source) = (self.neighbour(actor)?, self.source());
+        Some(Link { peer, sends: source != Some(peer), receives: source != Some(actor) })
+    }
+
     /// The holder that is not `actor`.
     fn neighbour(&self, actor: usize) -> Option<usize> {
         self.holders.into_iter().map(|holder| holder as usize).find(|&holder| holder != actor)
@@ -108,9 +128,11 @@ impl TraceSpace {
         overlap: bool,
     ) -> Self {
         // Two actors must list the faces between them alike.
-        let place = |(face, key): &(Face, u64)| face.neighbour(actor).map_or((u32::MAX, *key), |peer| (peer as u32, 0));
+        let place = |(face, key): &(Face, u64)| {
+            face.neighbour(actor).map_or((u32::MAX, *key), |peer| (peer as u32, face.level))
+        };
         let mut order: Vec<_> =
-            faces.iter().zip(0_u32..).map(|(face, k)| (face.0.level, place(face), face.0.id, k)).collect();
+            faces.iter().zip(0_u32..).map(|(face, k)| (face.0.step(), place(face), face.0.id, k)).collect();
         order.sort_unstable();
         let mut numbers = vec![0; faces.len()];
         order.iter().zip(0..).for_each(|(&(.., old), new)| numbers[old as usize] = new);
@@ -118,7 +140,7 @@ impl TraceSpace {
 
         let faces: Vec<_> = order.iter().map(|&(.., old)| faces[old as usize].0).collect();
         let free = faces.partition_point(|face| face.level != GIVEN);
-        let places = faces[..free].iter().map(|face| (face.level as u32, face.neighbour(actor)));
+        let places = faces[..free].iter().map(|face| (face.step(), face.link(actor)));
         Self { halo: Halo::new(places, reference.size(), overlap), reference, faces, free, cells }
     }
 
@@ -146,6 +168,11 @@ impl TraceSpace {
     /// Those of an element's sides that lie on free faces, each with its place among all.
     pub fn free_sides(&self, sides: &[Side]) -> impl Iterator<Item = (u8, Side)> + Clone {
         sides.iter().enumerate().map(|(k, &side)| (k as u8, side)).filter(|(_, side)| (side.face as usize) < self.free)
+    }
+
+    /// Whether this actor's term that couples two free faces belongs to L. All others but the diagonal ones are U.
+    pub fn is_lower(&self, row: usize, column: usize) -> bool {
+        self.faces[column].step() < self.faces[row].step() && !self.halo.is_inlet(row)
     }
 
     /// The ids of a cell's free faces.

@@ -1,12 +1,13 @@
 //! A coarse correction between two sweeps of block Gauss-Seidel. With S = L + Δ + U, the cycle on a residual r is
 //!
 //! ```text
-//! (Δ + U) x = r,  t = Δ x            backward sweep; the residual left is −L x
-//! e = coarse solution for −Pᵀ L x
-//! (Δ + L) z = t − U P e              forward sweep from x + P e
+//! (Δ + U − V) x = r,  t = Δ x         backward sweep; the residual left is −(L + V) x
+//! e = coarse solution for −Pᵀ (L + V) x
+//! (Δ + L) z = t − V x − U P e         forward sweep from x + P e
 //! ```
 //!
-//! S z is then t − U P e + U z, which costs half a product (Eisenstat's trick).
+//! V is U's rows on the shared faces. Without them, each actor sweeps backward on its own.
+//! S z is the last right-hand side plus U z, which costs half a product (Eisenstat's trick).
 
 use macrohdg_runtime::{Actor, Failure};
 use tracing::trace_span;
@@ -16,6 +17,7 @@ use super::interface::{Kind, Preconditioner, Setup};
 use super::splitting::Splitting;
 use super::triangle::add;
 use crate::solver::fault::Result;
+use crate::solver::halo::Part;
 use crate::solver::space::TraceSpace;
 
 pub static KIND: Kind = Kind {
@@ -32,7 +34,7 @@ struct Multilevel {
     coarse: Coarse,
     /// t of the last cycle.
     smoothed: Vec<f64>,
-    /// This actor's part of −U P e.
+    /// This actor's part of −V x − U P e.
     corrected: Vec<f64>,
     scratch: Vec<f64>,
 }
@@ -49,14 +51,18 @@ fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>
 impl Preconditioner for Multilevel {
     fn apply(&mut self, actor: &mut Actor, space: &TraceSpace, r: &[f64], z: &mut [f64]) -> Result<(), Failure> {
         let Self { matrix: Splitting { lower, diagonal, upper }, coarse, smoothed, corrected, scratch } = self;
-        upper.sweep(actor, space, diagonal, [r, &[]], [smoothed, z])?;
+        upper.sweep_backward(actor, space, diagonal, r, [smoothed, z])?;
+        corrected.fill(0.0);
+        upper.subtract_on_border(space, z, corrected);
         {
             let _span = trace_span!("coarse").entered();
-            let correction = coarse.solve(actor, |rhs| lower.subtract_projected(z, rhs))?;
-            corrected.fill(0.0);
+            let correction = coarse.solve(actor, |rhs| {
+                restrict_border(space, corrected, rhs);
+                lower.subtract_projected(z, rhs);
+            })?;
             upper.subtract_projected(correction, corrected);
         }
-        lower.sweep(actor, space, diagonal, [smoothed, corrected], [scratch, z])
+        lower.sweep_forward(actor, space, diagonal, [smoothed, corrected], [scratch, z])
     }
 
     fn product(
@@ -71,5 +77,16 @@ impl Preconditioner for Multilevel {
         self.matrix.upper.add_product(actor, space, z, w)?;
         add(&self.smoothed, w);
         Ok(())
+    }
+}
+
+/// Adds Pᵀ times a vector on the shared faces.
+fn restrict_border(space: &TraceSpace, vector: &[f64], coarse: &mut [f64]) {
+    let (prolongation, size) = (&space.reference.prolongation, space.face_size());
+    for face in space.halo.runs_of(Part::Border).flat_map(|run| space.halo.runs[run].clone()) {
+        let values = &vector[face * size..][..size];
+        for (k, sum) in coarse[face * prolongation.columns()..][..prolongation.columns()].iter_mut().enumerate() {
+            *sum += values.iter().enumerate().map(|(node, value)| prolongation[(node, k)] * value).sum::<f64>();
+        }
     }
 }

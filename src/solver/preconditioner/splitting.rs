@@ -63,11 +63,12 @@ impl Triangle {
         let (system, space) = (setup.system, &*setup.system.space);
         let (mut known, mut sources) = (FxHashMap::default(), Vec::new());
         let terms = space.halo.terms(|face, terms| {
-            let columns = if is_lower { 0..face } else { face + 1..space.free };
+            let belongs =
+                |column: usize| column < space.free && column != face && space.is_lower(face, column) == is_lower;
             for &Incidence { group, element, side } in incidences.get(face) {
                 let (sides, may_repeat) =
                     (system.sides(element as usize), system.groups[group as usize].elements.len() > 1);
-                for (column, other) in sides.iter().zip(0..).filter(|(on, _)| columns.contains(&(on.face as usize))) {
+                for (column, other) in sides.iter().zip(0..).filter(|(on, _)| belongs(on.face as usize)) {
                     let (source, next) = (Block::new(sides, [side, other]), sources.len() as u32);
                     let block = if may_repeat { *known.entry((group, source)).or_insert(next) } else { next };
                     if block == next {
@@ -81,6 +82,6 @@ impl Triangle {
         let [rows, columns] = if is_lower { [coarse_size, size] } else { [size, coarse_size] };
         let blocks = BlockStore::new(size, size, count, setup.precision);
         let projected = BlockStore::new(rows, columns, if projects { count } else { 0 }, setup.precision);
-        (Self { is_lower, terms, blocks, projected }, Lists::grouped(system.groups.len(), &sources))
+        (Self { terms, blocks, projected }, Lists::grouped(system.groups.len(), &sources))
     }
 }

@@ -41,7 +41,7 @@ impl Subdomain {
             assembled.add(system, group, matrix);
             Ok(())
         })?;
-        faces.sort_unstable_by_key(|face| (face.level, face.id));
+        faces.sort_unstable_by_key(|face| (face.step(), face.id));
         faces.dedup_by_key(|face| face.id);
 
         let mut imports = BTreeMap::<_, Vec<_>>::new();

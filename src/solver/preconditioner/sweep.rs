@@ -29,7 +29,7 @@ fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>
 
 impl Preconditioner for Sweep {
     fn apply(&mut self, actor: &mut Actor, space: &TraceSpace, r: &[f64], z: &mut [f64]) -> Result<(), Failure> {
-        self.matrix.lower.sweep(actor, space, &self.matrix.diagonal, [r, &[]], [&mut self.scratch, z])
+        self.matrix.lower.sweep_forward(actor, space, &self.matrix.diagonal, [r, &[]], [&mut self.scratch, z])
     }
 
     fn product(

@@ -6,11 +6,11 @@ use tracing::trace_span;
 use super::diagonal::InverseDiagonal;
 use crate::algebra::{BlockStore, Lists, Term, dispatch};
 use crate::solver::fault::Result;
+use crate::solver::halo::Part;
 use crate::solver::space::TraceSpace;
 
 /// This actor's terms of L or of U.
 pub struct Triangle {
-    pub is_lower: bool,
     /// For each run of the halo.
     pub terms: Lists<Term>,
     pub blocks: BlockStore,
@@ -19,8 +19,8 @@ pub struct Triangle {
 }
 
 impl Triangle {
-    /// Collective. Solves (Δ + this) x = rhs + the actors' sum of `partial`, which may be empty. Leaves Δ x in `rest`.
-    pub fn sweep(
+    /// Collective. Solves (Δ + L) x = rhs + the actors' sum of `partial`, which may be empty. Leaves Δ x in `rest`.
+    pub fn sweep_forward(
         &self,
         actor: &mut Actor,
         space: &TraceSpace,
@@ -29,36 +29,66 @@ impl Triangle {
         [rest, x]: [&mut [f64]; 2],
     ) -> Result<(), Failure> {
         let _span = trace_span!("sweep").entered();
-        let (waves, span) = (&space.halo.waves, |run: usize| space.span(&space.halo.runs[run]));
-        let begin = |run: usize, x: &[f64], rest: &mut [f64]| {
-            match partial.get(span(run)) {
-                Some(partial) => rest[span(run)].copy_from_slice(partial),
-                None => rest[span(run)].fill(0.0),
-            }
-            self.blocks.add_products(-1.0, self.terms.get(run), x, rest);
+        let (halo, span) = (&space.halo, |run: usize| space.span(&space.halo.runs[run]));
+        let begin = |run: usize, rest: &mut [f64]| match partial.get(span(run)) {
+            Some(partial) => rest[span(run)].copy_from_slice(partial),
+            None => rest[span(run)].fill(0.0),
         };
         let end = |run: usize, x: &mut [f64], rest: &mut [f64]| {
             add(&rhs[span(run)], &mut rest[span(run)]);
             diagonal.solve(space, run, rest, x);
         };
-        for step in 0..waves.len() {
-            let wave = &waves[if self.is_lower { step } else { waves.len() - 1 - step }];
+        halo.runs_of(Part::Border).for_each(|run| begin(run, rest));
+        if !partial.is_empty() {
+            halo.sum_upstream(actor, space.face_size(), rest)?;
+        }
+        for wave in &halo.waves {
             for run in wave.border.clone() {
-                begin(run, x, rest);
-                wave.links.iter().for_each(|(peer, faces)| actor.send(*peer, &rest[space.span(faces)]));
+                self.blocks.add_products(-1.0, self.terms.get(run), x, rest);
+                for (link, faces) in wave.links.iter().filter(|(link, _)| link.sends) {
+                    actor.send(link.peer, &rest[space.span(faces)]);
+                }
                 actor.flush();
             }
             for run in wave.interior.clone() {
                 actor.progress()?;
-                begin(run, x, rest);
+                begin(run, rest);
+                self.blocks.add_products(-1.0, self.terms.get(run), x, rest);
                 end(run, x, rest);
             }
-            for (peer, faces) in &wave.links {
-                actor.receive(*peer, |theirs| add(theirs, &mut rest[space.span(faces)]))?;
+            for (link, faces) in wave.links.iter().filter(|(link, _)| link.receives) {
+                actor.receive(link.peer, |theirs| add(theirs, &mut rest[space.span(faces)]))?;
             }
             wave.border.clone().for_each(|run| end(run, x, rest));
         }
         Ok(())
+    }
+
+    /// Solves (Δ + U) x = rhs without U's rows on the shared faces, so it needs no message. Leaves Δ x in `rest`.
+    pub fn sweep_backward(
+        &self,
+        actor: &mut Actor,
+        space: &TraceSpace,
+        diagonal: &InverseDiagonal,
+        rhs: &[f64],
+        [rest, x]: [&mut [f64]; 2],
+    ) -> Result<(), Failure> {
+        let _span = trace_span!("sweep").entered();
+        let border = space.halo.runs_of(Part::Border).map(|run| (run, &[][..]));
+        for (run, terms) in border.chain(space.halo.runs_of(Part::Interior).rev().map(|run| (run, self.terms.get(run))))
+        {
+            actor.progress()?;
+            let span = space.span(&space.halo.runs[run]);
+            rest[span.clone()].copy_from_slice(&rhs[span]);
+            self.blocks.add_products(-1.0, terms, x, rest);
+            diagonal.solve(space, run, rest, x);
+        }
+        Ok(())
+    }
+
+    /// Subtracts this actor's part of this times x on the shared faces.
+    pub fn subtract_on_border(&self, space: &TraceSpace, x: &[f64], out: &mut [f64]) {
+        space.halo.runs_of(Part::Border).for_each(|run| self.blocks.add_products(-1.0, self.terms.get(run), x, out));
     }
 
     /// Collective. Adds this times x to `w`, and sums that over the actors.
