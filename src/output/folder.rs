@@ -2,11 +2,11 @@
 //!
 //! Only the names in [`RESULTS`] are ever moved or removed, so the folder may hold other things too.
 
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
+use super::lock::Lock;
 use crate::files::{self, Staged};
 use crate::format::bytes;
 use crate::{Error, Result};
@@ -26,9 +26,6 @@ pub const RESULTS: [&str; 9] = [REPORT, PAGE, GRID, JOINED_GRID, PIECES, SERIES,
 
 const ASIDE: &str = "earlier-run-";
 
-/// The ranks of a job that was just killed may take this long to go.
-const LOCK_PATIENCE: Duration = Duration::from_secs(5);
-
 pub struct Folder(PathBuf);
 
 impl Folder {
@@ -46,17 +43,8 @@ impl Folder {
     }
 
     /// Keeps other runs out for as long as the result lives, where the file system has locks.
-    pub fn lock(&self) -> Result<Option<File>> {
-        let Ok(handle) = File::open(&self.0) else { return Ok(None) };
-        let started = Instant::now();
-        while let Err(TryLockError::WouldBlock) = handle.try_lock() {
-            if started.elapsed() > LOCK_PATIENCE {
-                let folder = self.0.display();
-                return Err(Error::other(format!("another run is writing to {folder}. Give this one its own --out")));
-            }
-            std::thread::sleep(Duration::from_millis(20));
-        }
-        Ok(Some(handle))
+    pub fn lock(&self) -> Result<Option<Lock>> {
+        Lock::take(&self.0)
     }
 
     /// Fails now, and not after the solve, if a file of this name cannot be written here.

@@ -5,6 +5,7 @@ mod folder;
 mod grid;
 mod history;
 mod lagrange;
+mod lock;
 mod markup;
 mod page;
 mod picture;

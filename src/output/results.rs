@@ -3,13 +3,13 @@
 //! A steady run writes all its files under temporary names and then swaps them in. A transient run writes as it
 //! goes, so it first moves the earlier results to a subfolder, which it removes once it has finished.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use macrohdg_runtime::Job;
 
 use super::folder::{CHECKPOINT, Folder, GRID, HISTORY, JOINED_GRID, PAGE, PIECES, REPORT, RESULTS, SERIES};
+use super::lock::Lock;
 use super::series::Series;
 use super::{grid, page, picture};
 use crate::case::{Case, Problem};
@@ -25,7 +25,7 @@ pub struct Results {
     resumed: bool,
     series: Option<Series>,
     aside: Option<Folder>,
-    _lock: Option<File>,
+    _lock: Option<Lock>,
 }
 
 impl Results {

@@ -1,10 +1,10 @@
 //! Where a study's results go. Their names all start with `study`, so they can share a folder with those of a run.
 
-use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::folder::Folder;
+use super::lock::Lock;
 use crate::Result;
 use crate::files::Staged;
 
@@ -17,7 +17,7 @@ pub struct StudyFolder {
     folder: Folder,
     runs: Folder,
     holds_earlier_study: bool,
-    _lock: Option<File>,
+    _lock: Option<Lock>,
 }
 
 impl StudyFolder {

@@ -190,9 +190,14 @@ fn a_folder_that_cannot_be_written_is_found_before_the_solve() {
 fn a_second_run_keeps_out_of_a_folder_in_use() {
     let folder = Folder::with_case(CASE);
     fs::create_dir(folder.path("case.out")).unwrap();
-    let first_run = fs::File::open(folder.path("case.out")).unwrap();
+    let first_run = fs::File::create(folder.path("case.out/.lock")).unwrap();
     first_run.lock().unwrap();
     folder.solve(&[]).fails(1, &["another run is writing to case.out"]);
+
+    // A run that is killed leaves the file, but not the lock.
+    drop(first_run);
+    folder.solve(&[]).succeeds();
+    assert!(!folder.path("case.out/.lock").exists());
 }
 
 /// Solves the case on a small disk of its own and copies the results to `before`. Then runs `script` there, and
