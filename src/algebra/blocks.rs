@@ -119,9 +119,12 @@ impl BlockStore {
     pub fn add_products(&self, factor: f64, terms: &[Term], x: &[f64], out: &mut [f64]) {
         let shape = self.shape;
         match &self.entries {
-            Entries::Double(entries) => dispatch!(|simd| shape.add_products(simd, entries, |_| factor, terms, x, out)),
+            Entries::Double(entries) => {
+                dispatch!(by_width | simd | shape.add_products(simd, entries, |_| factor, terms, x, out));
+            }
             Entries::Single { entries, scales } => {
-                dispatch!(|simd| shape.add_products(simd, entries, |block| factor * scales[block], terms, x, out));
+                let factor = |block: usize| factor * scales[block];
+                dispatch!(by_width | simd | shape.add_products(simd, entries, factor, terms, x, out));
             }
         }
     }
@@ -232,6 +235,7 @@ impl<S: Simd, T: Copy + Into<f64>> Tile<'_, S, T> {
 
 #[cfg(test)]
 mod tests {
+    use super::super::simd::at_each_width;
     use super::*;
 
     const TERMS: u32 = 11;
@@ -275,11 +279,13 @@ mod tests {
 
     #[test]
     fn products_are_right_for_any_shape_and_unit() {
-        for (rows, columns) in [(1, 1), (3, 45), (45, 3), (15, 15), (21, 21), (28, 28), (57, 57), (153, 153)] {
-            for unit in [1e-60, 1.0, 1e60] {
-                assert!(largest_error(Precision::Double, rows, columns, unit) < 1e-12);
-                assert!(largest_error(Precision::Single, rows, columns, unit) < 3e-6);
+        at_each_width(|| {
+            for (rows, columns) in [(1, 1), (3, 45), (45, 3), (15, 15), (21, 21), (28, 28), (57, 57), (153, 153)] {
+                for unit in [1e-60, 1.0, 1e60] {
+                    assert!(largest_error(Precision::Double, rows, columns, unit) < 1e-12);
+                    assert!(largest_error(Precision::Single, rows, columns, unit) < 3e-6);
+                }
             }
-        }
+        });
     }
 }

@@ -204,6 +204,7 @@ pub fn invert_in_place(matrix: &mut Table) -> Result<(), Singular> {
 #[cfg(test)]
 mod tests {
     use super::super::Pattern;
+    use super::super::simd::at_each_width;
     use super::*;
 
     /// A ring with chords, so that elimination fills.
@@ -217,23 +218,25 @@ mod tests {
 
     #[test]
     fn all_factors_undo_the_product() {
-        let (pattern, values) = ring(37, 3.0);
-        let matrix = Sparse { pattern: &pattern, values: &values };
-        let scratch = &mut Table::default();
-        let all = [
-            Factors::dense(matrix.to_dense(37).view()).unwrap(),
-            Factors::Static(StaticLu::new(&Arc::new(Elimination::new(&pattern)), matrix, scratch).unwrap()),
-            Factors::pivoted(37, matrix.triplets()).unwrap(),
-        ];
-        for factors in &all {
-            for columns in [1, 9, 20, 32] {
-                let exact = Table::from_fn(37, columns, |i, j| ((i + 5 * j) as f64).sin());
-                let mut panel = Table::zeros(37, columns);
-                matrix.add_product(1.0, &exact, &mut panel);
-                factors.solve(&mut panel, &mut SolveScratch::default());
-                assert!((panel.view() - exact.view()).norm_max() < 1e-14);
+        at_each_width(|| {
+            let (pattern, values) = ring(37, 3.0);
+            let matrix = Sparse { pattern: &pattern, values: &values };
+            let scratch = &mut Table::default();
+            let all = [
+                Factors::dense(matrix.to_dense(37).view()).unwrap(),
+                Factors::Static(StaticLu::new(&Arc::new(Elimination::new(&pattern)), matrix, scratch).unwrap()),
+                Factors::pivoted(37, matrix.triplets()).unwrap(),
+            ];
+            for factors in &all {
+                for columns in [1, 9, 20, 32] {
+                    let exact = Table::from_fn(37, columns, |i, j| ((i + 5 * j) as f64).sin());
+                    let mut panel = Table::zeros(37, columns);
+                    matrix.add_product(1.0, &exact, &mut panel);
+                    factors.solve(&mut panel, &mut SolveScratch::default());
+                    assert!((panel.view() - exact.view()).norm_max() < 1e-14);
+                }
             }
-        }
+        });
     }
 
     #[test]

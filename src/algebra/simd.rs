@@ -22,7 +22,21 @@ unsafe impl Pod for Pack {}
 /// Compiles the body once for each instruction set, and runs the best. Only what is inlined into it gains.
 ///
 /// Each copy is a function within the caller, so a profiler shows it as, say, `Table::combine_rows::avx2`.
+///
+/// `by_width` marks a kernel whose tiles depend on the width of a vector, so that tests can run it at each.
 macro_rules! dispatch {
+    (by_width |$simd:ident| $body:expr) => {{
+        #[cfg(test)]
+        match $crate::algebra::simd::EMULATED_LANES.get() {
+            Some(8) => $crate::algebra::dispatch!(@ portable pulp::Scalar512b, $simd, $body),
+            Some(4) => $crate::algebra::dispatch!(@ portable pulp::Scalar256b, $simd, $body),
+            Some(2) => $crate::algebra::dispatch!(@ portable pulp::Scalar128b, $simd, $body),
+            Some(_) => $crate::algebra::dispatch!(@ portable pulp::Scalar::new(), $simd, $body),
+            None => $crate::algebra::dispatch!(|$simd| $body),
+        }
+        #[cfg(not(test))]
+        $crate::algebra::dispatch!(|$simd| $body)
+    }};
     (|$simd:ident| $body:expr) => {
         match pulp::Arch::new() {
             #[cfg(target_arch = "x86_64")]
@@ -33,12 +47,13 @@ macro_rules! dispatch {
             pulp::Arch::V3($simd) => $crate::algebra::dispatch!(@ avx2, "avx2,fma,bmi1,bmi2,lzcnt,popcnt", $body),
             #[cfg(target_arch = "aarch64")]
             pulp::Arch::Neon($simd) => $crate::algebra::dispatch!(@ neon, "neon", $body),
-            _ => {
-                let $simd = pulp::Scalar::new();
-                $body
-            }
+            _ => $crate::algebra::dispatch!(@ portable pulp::Scalar::new(), $simd, $body),
         }
     };
+    (@ portable $set:expr, $simd:ident, $body:expr) => {{
+        let $simd = $set;
+        $body
+    }};
     (@ $name:ident, $features:literal, $body:expr) => {{
         #[inline]
         #[target_feature(enable = $features)]
@@ -52,6 +67,22 @@ macro_rules! dispatch {
     }};
 }
 pub(crate) use dispatch;
+
+#[cfg(test)]
+thread_local! {
+    pub(super) static EMULATED_LANES: std::cell::Cell<Option<usize>> = const { std::cell::Cell::new(None) };
+}
+
+/// Runs a test on this CPU's vectors, and then on plain code with the widths of AVX-512, AVX2, NEON and none.
+#[cfg(test)]
+pub(super) fn at_each_width(test: impl Fn()) {
+    for lanes in [None, Some(8), Some(4), Some(2), Some(1)] {
+        println!("emulated lanes: {lanes:?}");
+        EMULATED_LANES.set(lanes);
+        test();
+    }
+    EMULATED_LANES.set(None);
+}
 
 /// Makes a closure `FnOnce`. One that could be called twice would be reached through a shim, which has no vector
 /// instructions.

@@ -114,7 +114,7 @@ impl<'a> Sparse<'a> {
 
     /// `out += factor * self * panel`.
     pub fn add_product(self, factor: f64, panel: &Table, out: &mut Table) {
-        with_width!(panel.width(), W => dispatch!(|simd| {
+        with_width!(panel.width(), W => dispatch!(by_width |simd| {
             let (panel, out) = (panel.packs().as_chunks::<W>().0, out.packs_mut().as_chunks_mut::<W>().0);
             for (i, out) in out[..self.pattern.rows()].iter_mut().enumerate() {
                 let sums = self.row_product(simd, i, panel);

@@ -112,7 +112,7 @@ impl StaticLu {
         let (upper_values, pivots) = rest.split_at(upper.entries());
         let lower = Sparse { pattern: lower, values: lower_values };
         let upper = Sparse { pattern: upper, values: upper_values };
-        with_width!(panel.width(), W => dispatch!(|simd| {
+        with_width!(panel.width(), W => dispatch!(by_width |simd| {
             let x = panel.packs_mut().as_chunks_mut::<W>().0;
             for i in 0..pivots.len() {
                 let sums = lower.row_product(simd, i, x);

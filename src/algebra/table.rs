@@ -250,18 +250,21 @@ impl IndexMut<(usize, usize)> for Table {
 
 #[cfg(test)]
 mod tests {
+    use super::super::simd::at_each_width;
     use super::*;
 
     #[test]
     fn products_agree_with_faer_for_every_remainder() {
-        for (rows, inner, columns) in (1..14).map(|n| (n, 17 - n, 3 * n - 2)) {
-            let left = Table::from_fn(rows, inner, |i, j| (i * 7 + j * j) as f64 % 5.0 - 2.0);
-            let right = Table::from_fn(inner, columns, |i, j| (i * i + 3 * j) as f64 % 7.0 - 3.0);
-            let mut sum = Table::zeros(rows, columns);
-            sum.add_product(3.0, &left, &right);
-            sum.add_transposed_product(-2.0, &Table::from_matrix(left.view().transpose()), &right);
-            assert_eq!(sum.view(), left.view() * right.view());
-        }
+        at_each_width(|| {
+            for (rows, inner, columns) in (1..14).map(|n| (n, 17 - n, 3 * n - 2)) {
+                let left = Table::from_fn(rows, inner, |i, j| (i * 7 + j * j) as f64 % 5.0 - 2.0);
+                let right = Table::from_fn(inner, columns, |i, j| (i * i + 3 * j) as f64 % 7.0 - 3.0);
+                let mut sum = Table::zeros(rows, columns);
+                sum.add_product(3.0, &left, &right);
+                sum.add_transposed_product(-2.0, &Table::from_matrix(left.view().transpose()), &right);
+                assert_eq!(sum.view(), left.view() * right.view());
+            }
+        });
     }
 
     #[test]

@@ -14,7 +14,11 @@ pub fn multiply<const TRANSPOSED: bool>(
     right: (&[Pack], usize),
     out: (&mut [Pack], usize),
 ) {
-    dispatch!(|simd| Product::<_, TRANSPOSED>::new(simd, inner, factor, left, right).add_to(rows, columns, out));
+    dispatch!(
+        by_width | simd | {
+            Product::<_, TRANSPOSED>::new(simd, inner, factor, left, right).add_to(rows, columns, out);
+        }
+    );
 }
 
 struct Product<'a, S: Simd, const TRANSPOSED: bool> {
