@@ -1,5 +1,7 @@
 //! Builds the mesh of a case: reads or generates it, scales it, joins its periodic sides and refines it.
 
+use macrohdg_topology::{available_memory, process_limit};
+
 use super::selection::Centroids;
 use super::{Case, MeshSource, Origin, groups};
 use crate::Result;
@@ -74,7 +76,8 @@ fn require_room_to_refine(case: &Case, cells: f64, dimension: usize) -> Result<(
 /// Refuses a mesh of too many `cells`. `fitting` words the setting that gives the number for which there is room.
 fn require_room(cells: f64, origin: &Origin, fitting: impl FnOnce(f64) -> String) -> Result<()> {
     let bytes_per_cell = Mesh::BYTES_PER_CELL as f64;
-    let free = macrohdg_topology::available_memory().map_or(f64::INFINITY, |bytes| bytes as f64);
+    let free =
+        [available_memory(), process_limit()].into_iter().flatten().min().map_or(f64::INFINITY, |bytes| bytes as f64);
     let room = (free / bytes_per_cell).min(Mesh::MAX_CELLS as f64);
     if cells <= room {
         return Ok(());

@@ -3,7 +3,7 @@
 use macrohdg_runtime::Actor;
 
 use super::domain::Domain;
-use super::memory::{Machine, MemoryModel};
+use super::memory::{Machine, MemoryModel, process_budget};
 use super::sizes::Sizes;
 use crate::Result;
 use crate::algebra::{Fill, Precision};
@@ -46,7 +46,9 @@ impl Plan {
     pub fn agree(actor: &mut Actor, domain: &Domain, budget: f64) -> Result<Self> {
         let case = &domain.problem.case;
         let sizes = Sizes::of(domain, local_lu(case, domain.element)).sum_over_actors(actor)?;
-        let mut least = [-budget];
+        // Only now are the actors' stacks and heaps mapped, which count against `ulimit -v`.
+        let ranks_on_node = actor.shape().iter().map(Vec::len).max().unwrap_or(1) as f64;
+        let mut least = [-if actor.leads_rank() { budget.min(ranks_on_node * process_budget()) } else { budget }];
         actor.max(&mut least)?;
         let memory = MemoryModel::new(domain.problem, domain.element, Machine::new(actor.shape(), -least[0]), sizes);
         let mut plan = Self::new(case, domain.element, memory, domain.order.contrast);

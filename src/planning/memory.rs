@@ -28,6 +28,11 @@ pub fn memory_budget() -> f64 {
     macrohdg_topology::available_memory().map_or(f64::MAX, |free| (free + macrohdg_topology::peak_memory()) as f64)
 }
 
+/// The bytes that `ulimit` leaves to this process, and so to each rank.
+pub fn process_budget() -> f64 {
+    macrohdg_topology::process_limit().map_or(f64::MAX, |bytes| bytes as f64)
+}
+
 /// What a job runs on.
 #[derive(Clone, Copy, Debug)]
 pub struct Machine {

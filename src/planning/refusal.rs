@@ -1,7 +1,7 @@
 //! Refuses a case that cannot fit in memory, and says what would.
 
 use super::auto::Plan;
-use super::memory::{Machine, SHORT_RESTART, WORD};
+use super::memory::{Machine, SHORT_RESTART, WORD, process_budget};
 use crate::algebra::Precision;
 use crate::case::{Flux, LocalSolver, Problem};
 use crate::element::node_count;
@@ -23,6 +23,7 @@ pub fn check_at_once(problem: &Problem, ranks: usize, budget: f64) -> Result<()>
     let condensed = if is_matrix_free { traces * traces } else { 2.0 * traces * traces };
     // u and its load, four vectors of traces, the reference element and its pattern, and one condensed matrix.
     let least = WORD * (cells * (2.0 * cell + 4.0 * traces) / ranks as f64 + 2.0 * reference + condensed);
+    let budget = budget.min(process_budget());
     if least <= budget {
         Ok(())
     } else {
@@ -71,6 +72,7 @@ fn refusal(need: String, divisible: Option<f64>, budget: f64, problem: &Problem,
     ));
     // A tenth to spare, for what each further node repeats.
     remedies.extend(divisible.map(|total| format!("{} or more nodes like this one", (1.1 * total / budget).ceil())));
+    remedies.extend((process_budget() < f64::MAX).then(|| "a higher `ulimit -v` or `ulimit -d`".to_owned()));
     Error::input(format!(
         "the case needs {need} of memory on a node, and {} is free. What would make it fit:\n  {}",
         bytes(budget),

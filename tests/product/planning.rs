@@ -1,13 +1,26 @@
 //! `check` and `tune`.
 
+use std::process::Command;
+
 use serde_json::Value;
 
 use crate::cases::{SMOOTH, assert_near, manufactured};
-use crate::support::Folder;
+use crate::support::{BINARY, Folder};
 
 fn check(folder: &Folder, arguments: &[&str]) -> Value {
     serde_json::from_str(&folder.run(&[&["check", "case.toml", "--json"], arguments].concat()).succeeds().stdout)
         .unwrap()
+}
+
+#[test]
+fn a_case_beyond_the_address_space_is_refused() {
+    let folder = manufactured(3, SMOOTH);
+    for size in ["mesh.box=[200, 200, 200]", "mesh.box=[24, 24, 24]"] {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", "ulimit -v 600000 && exec \"$@\"", "sh", BINARY, "run", "case.toml", "--threads", "2"]);
+        shell.args(["--set", size, "--set", "discretization.m=4", "--set", "solver.share=false"]);
+        folder.start(&mut shell).wait().fails(2, &["of memory", "is free"]);
+    }
 }
 
 #[test]
