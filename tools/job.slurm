@@ -17,7 +17,7 @@ set -euo pipefail
 
 binary=${MACROHDG:-macrohdg}
 
-# This script runs on the first node of the allocation, so the line fits its sockets and CPUs.
+# This runs on the first node of the job, so the line fits its sockets, and its CPUs as Slurm counts them.
 line=$("$binary" topology | sed -n 's/^ *\(srun .*\) macrohdg run .*/\1/p')
 read -ra launcher <<<"${line:?macrohdg topology gave no srun line}"
 exec "${launcher[@]}" "$binary" run "$@"

@@ -1,6 +1,7 @@
 //! The arguments that name a machine, and the plan of a run on it.
 
 use std::collections::BTreeSet;
+use std::env;
 use std::path::PathBuf;
 
 use clap::ValueHint;
@@ -29,6 +30,8 @@ pub struct Node {
     pub machine: Machine,
     /// The CPUs that the ranks may use.
     pub mask: Vec<usize>,
+    /// The CPUs of the machine for Slurm, which may count cores or hardware threads.
+    pub slurm_cpus: usize,
     pub request: Request,
     pub plan: Plan,
 }
@@ -53,11 +56,13 @@ impl MachineArguments {
             None => (allowed_cpus(), cpu_quota()),
         };
         let machine = described.unwrap_or_else(|| Machine::current().clone());
+        let granted = env::var("SLURM_CPUS_ON_NODE").ok().filter(|_| !self.is_described());
+        let slurm_cpus = granted.and_then(|count| count.parse().ok()).unwrap_or(machine.cpus().len());
         let usable = machine.cpus().iter().filter(|cpu| mask.binary_search(&cpu.index).is_ok());
         let sockets = if launched { usable.map(|cpu| cpu.package).collect::<BTreeSet<_>>().len().max(1) } else { 1 };
         let mut request =
             Request::new(vec![mask.clone(); self.ranks.map_or(sockets, usize::from)], threads, placement.clone());
         request.quota = quota;
-        Ok(Node { plan: machine.plan(&request).map_err(refuse)?, machine, mask, request })
+        Ok(Node { plan: machine.plan(&request).map_err(refuse)?, machine, mask, slurm_cpus, request })
     }
 }

@@ -85,20 +85,20 @@ impl Command {
 
 /// Runs the `macrohdg` command on this process's arguments.
 pub fn command_line() -> ExitCode {
+    let parsed = match CommandLine::try_parse() {
+        // Help and the version need no MPI, which would wait for processes that may never start it.
+        Err(answer) if !answer.use_stderr() => return explain(&answer, Job::rank_at_launch() == 0),
+        parsed => parsed,
+    };
     // The job ends only after the first rank has spoken: a launcher kills all ranks as soon as one exits with a failure.
     let job = match Job::start() {
         Ok(job) => job,
         Err(failure) => return fail(&failure.into(), true),
     };
     let speaks = job.rank() == 0;
-    let command = match CommandLine::try_parse() {
+    let command = match parsed {
         Ok(line) => line.command,
-        Err(usage) => {
-            if speaks {
-                let _ = usage.print();
-            }
-            return ExitCode::from(usage.exit_code() as u8);
-        }
+        Err(usage) => return explain(&usage, speaks),
     };
     logging::start(job.rank(), command.is_quiet(), command.trace_file().is_some());
     let outcome = match command.trace_file() {
@@ -111,6 +111,13 @@ pub fn command_line() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => fail(&failure.into(), speaks),
     }
+}
+
+fn explain(usage: &clap::Error, speaks: bool) -> ExitCode {
+    if speaks {
+        let _ = usage.print();
+    }
+    ExitCode::from(usage.exit_code() as u8)
 }
 
 fn fail(error: &Error, speaks: bool) -> ExitCode {

@@ -74,7 +74,8 @@ impl Node {
             }
             _ => (self.machine.mpirun_line(ranks), format!(" --set runtime.placement={placement}")),
         };
-        [mpirun, self.machine.srun_line(ranks)].map(|line| format!("{line} macrohdg run CASE.toml{threads}{setting}"))
+        [mpirun, Machine::srun_line_for(ranks, self.slurm_cpus)]
+            .map(|line| format!("{line} macrohdg run CASE.toml{threads}{setting}"))
     }
 
     fn json(&self) -> String {
@@ -138,7 +139,8 @@ impl Node {
         });
         let is_allowed = cpus.iter().any(|cpu| self.mask.binary_search(cpu).is_ok());
         let tenants = if is_allowed { Vec::from_iter(tenants).join(", ") } else { "outside the CPU mask".into() };
-        format!("CPU {:9} {tenants}", format_cpus(&cpus))
+        let speed = if core[0].speed < 100 { format!("speed {}%  ", core[0].speed) } else { String::new() };
+        format!("CPU {:9} {speed}{tenants}", format_cpus(&cpus))
     }
 }
 

@@ -66,6 +66,14 @@ fn an_xml_file_describes_a_machine() {
 }
 
 #[test]
+fn the_srun_line_takes_the_cpus_as_slurm_counts_them() {
+    let mut command = Command::new(BINARY);
+    command.args(["topology", "--json", "--ranks", "2"]).env("SLURM_CPUS_ON_NODE", "1002");
+    let survey = json(Folder::empty().start(&mut command).wait());
+    assert!(survey["launch"]["srun"].as_str().unwrap().contains("--cpus-per-task=501 "), "{survey}");
+}
+
+#[test]
 fn what_cannot_be_planned_is_refused_and_nothing_is_drawn() {
     for (arguments, word) in [
         (["--synthetic", "two sockets"], "two sockets"),
