@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
+use macrohdg_runtime::clock::blocking;
+
 use crate::{Error, Result};
 
 const TEMPORARY_SUFFIX: &str = ".partial";
@@ -17,7 +19,7 @@ pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::R
 pub fn write_durably(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     write_atomically(path, write)?;
     // Some network file systems cannot sync a folder. The file is whole either way.
-    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+    let _ = File::open(folder_of(path)).and_then(|folder| blocking(|| folder.sync_all()));
     Ok(())
 }
 
@@ -85,7 +87,7 @@ impl Drop for Staged {
 
 /// A network file system may report a full quota only at `fsync` or at `close`, whose error dropping a file ignores.
 fn close(file: File) -> io::Result<()> {
-    match file.sync_data() {
+    match blocking(|| file.sync_data()) {
         // Some file systems have no such call.
         Err(cause) if matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {}
         synced => synced?,

@@ -36,7 +36,7 @@ impl<'a> Actor<'a> {
 
     /// The rank that this actor is a thread of.
     pub fn rank(&self) -> usize {
-        self.common.rank
+        self.common.layout.rank_of(self.id)
     }
 
     /// Whether this is the first actor of its rank.

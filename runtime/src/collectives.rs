@@ -4,6 +4,7 @@ use std::any::Any;
 use std::mem;
 use std::sync::Arc;
 
+use crate::clock::{self, Prediction, dial};
 use crate::links::Lane;
 use crate::{Actor, Failure, Packet};
 
@@ -47,11 +48,9 @@ impl Actor<'_> {
         self.sum(&mut counts)?;
         outgoing.into_iter().for_each(|(peer, values)| self.endpoint.send(peer, Lane::Exchange, &values));
         self.flush();
-        let mut incoming = Vec::new();
-        for _ in 0..counts[self.id()] as usize {
-            let arrival = self.endpoint.receive(self.id(), Lane::Exchange, || None)?;
-            incoming.push((arrival.source, arrival.buffer.values));
-        }
+        let arrivals = self.endpoint.receive_any(counts[self.id()] as usize)?;
+        let mut incoming: Vec<_> =
+            arrivals.into_iter().map(|arrival| (arrival.source, arrival.buffer.values)).collect();
         incoming.sort_by_key(|&(source, _)| source);
         Ok(incoming)
     }
@@ -68,6 +67,15 @@ impl Actor<'_> {
     /// Collective. [`all_gather`](Self::all_gather) for packets.
     pub fn all_gather_packets(&mut self, packet: &Packet) -> Result<Vec<Packet>, Failure> {
         Ok(self.all_gather(&packet.words)?.into_iter().map(|words| Packet { words }).collect())
+    }
+
+    /// Collective. What the virtual clock says so far, if the run is on one.
+    pub fn prediction(&mut self) -> Result<Option<Prediction>, Failure> {
+        let Some(own) = clock::prediction() else { return Ok(None) };
+        let mut work = [own.useful_seconds];
+        // Nobody leaves a sum before the last has come to it.
+        self.sum(&mut work)?;
+        Ok(clock::prediction().map(|latest| Prediction { useful_seconds: work[0], ..latest }))
     }
 
     /// Collective within the rank. Its leader calls `make`, and all its actors get the result.
@@ -102,6 +110,8 @@ impl Actor<'_> {
             return self.progress();
         }
         let _span = tracing::trace_span!("reduce").entered();
+        // The handling of its messages covers the arithmetic.
+        let _stop = dial::stop();
         let mut partial = mem::take(&mut self.partial);
         partial.clear();
         partial.extend_from_slice(values);

@@ -1,7 +1,8 @@
-//! What the actors of a rank have in common.
+//! What the actors of a process have in common.
 
 use std::any::Any;
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
 use parking_lot::Mutex;
@@ -10,7 +11,9 @@ use crate::layout::Layout;
 use crate::signals::Signals;
 
 pub(crate) struct Common<'a> {
-    pub rank: usize,
+    /// Those of this process.
+    pub actors: Range<usize>,
+    /// As the actors see it, which may be a pose.
     pub layout: &'a Layout,
     pub signals: Option<&'a Signals>,
     pub desks: Vec<Desk>,
@@ -25,8 +28,8 @@ pub(crate) struct Desk {
 }
 
 impl Common<'_> {
-    /// `None` for an actor of another rank.
+    /// `None` for an actor of another process.
     pub fn desk(&self, actor: usize) -> Option<&Desk> {
-        self.desks.get(actor.checked_sub(self.layout.actors_of(self.rank).start)?)
+        self.desks.get(actor.checked_sub(self.actors.start)?)
     }
 }

@@ -5,11 +5,12 @@ use std::thread;
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 
+use crate::clock::{dial, real};
 use crate::launcher::Launcher;
 use crate::seating::Seating;
 use crate::signals::Signals;
 use crate::world::{Alone, World};
-use crate::{Actor, Failure, Options, clock, run};
+use crate::{Actor, Failure, Options, run};
 
 /// The ranks that a launcher started, or this process alone.
 ///
@@ -69,7 +70,7 @@ impl Job {
     }
 
     fn new(world: Box<dyn World>, launcher: Option<Launcher>, signals: Option<&'static Signals>) -> Self {
-        clock::align(&*world);
+        real::align(&*world);
         Self { rank: world.rank(), ranks: world.machines().len(), world: Mutex::new(world), launcher, signals }
     }
 
@@ -92,7 +93,11 @@ impl Job {
     pub fn gather(&self, bytes: &[u8]) -> Option<Vec<Vec<u8>>> {
         let world = self.world();
         meet(&**world, Call::Gather, None).ok()?;
-        world.gather(bytes)
+        let _stop = dial::stop();
+        let all = world.gather(bytes);
+        let moved = all.as_ref().map_or(bytes.len(), |all| all[1..].iter().map(Vec::len).sum());
+        dial::with(|dial| dial.time += dial.model.meeting(self.ranks, moved));
+        all
     }
 
     /// Collective. Runs `body` on each actor, and gives the results of this rank's actors in order.
@@ -106,7 +111,10 @@ impl Job {
     ) -> Result<Vec<T>, Failure> {
         let world = self.world();
         meet(&**world, Call::Run, options.check().err().as_ref())?;
-        let seating = Seating::agree(&**world, options, self.launcher)?;
+        let seating = match dial::with(|dial| dial.model.pose.clone()).flatten() {
+            Some(shape) => Seating::unpinned(shape.iter().flatten().sum()),
+            None => Seating::agree(&**world, options, self.launcher)?,
+        };
         let (results, own_failure) = run::run(&**world, &seating, options, self.signals, &body);
         meet(&**world, Call::Agree, own_failure.as_ref()).map(|()| results)
     }

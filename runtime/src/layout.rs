@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use crate::model::Reach;
+
 /// The job's actors, numbered node by node and then rank by rank.
 #[derive(Debug)]
 pub(crate) struct Layout {
@@ -45,6 +47,24 @@ impl Layout {
 
     pub fn speeds(&self) -> &[f64] {
         &self.speeds
+    }
+
+    /// For each node, the number of actors of each of its ranks.
+    pub fn of_shape(shape: &[Vec<usize>]) -> Self {
+        let ranks = shape.iter().enumerate().flat_map(|(node, ranks)| ranks.iter().map(move |&actors| (node, actors)));
+        let (machines, threads): (Vec<_>, Vec<_>) = ranks.unzip();
+        Self::new(&machines, &threads, None)
+    }
+
+    pub fn reach(&self, actor: usize, peer: usize) -> Reach {
+        let (rank, other) = (self.actors[actor], self.actors[peer]);
+        if rank == other {
+            Reach::Rank
+        } else if self.ranks[rank].1 == self.ranks[other].1 {
+            Reach::Node
+        } else {
+            Reach::Network
+        }
     }
 
     pub fn actor_count(&self) -> usize {

@@ -20,11 +20,13 @@
 //! # Ok::<(), macrohdg_runtime::Failure>(())
 //! ```
 //!
+//! A [`VirtualClock`] times a job as if each actor had a core, and lets one process pose as a cluster.
+//!
 //! Without the feature `mpi`, a job is always one process.
 
 mod actor;
 mod alarm;
-mod clock;
+pub mod clock;
 mod collectives;
 mod common;
 mod failure;
@@ -32,6 +34,7 @@ mod job;
 mod launcher;
 mod layout;
 mod links;
+mod model;
 #[cfg(feature = "mpi")]
 mod mpi_world;
 mod options;
@@ -41,6 +44,7 @@ mod seating;
 mod signals;
 pub mod trace;
 mod tree;
+mod virtual_clock;
 mod world;
 
 pub use actor::Actor;
@@ -48,7 +52,9 @@ pub use failure::Failure;
 pub use job::Job;
 pub use links::Traffic;
 pub use macrohdg_topology::Placement;
+pub use model::Model;
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use options::Options;
 pub use packet::{Packet, Reader};
+pub use virtual_clock::{Start, VirtualClock};

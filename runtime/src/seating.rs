@@ -19,6 +19,11 @@ pub(crate) struct Seating {
 }
 
 impl Seating {
+    /// One process whose actors take turns on whatever CPUs there are.
+    pub fn unpinned(actors: usize) -> Self {
+        Self { layout: Layout::of_shape(&[vec![actors]]), cpus: vec![None; actors], crowded: true }
+    }
+
     /// Collective. The ranks of a machine all make the same plan for it, and rank 0 warns for all machines.
     pub fn agree(world: &dyn World, options: &Options, launcher: Option<Launcher>) -> Result<Self, Failure> {
         let (machines, rank) = (world.machines(), world.rank());

@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Failure;
+use crate::clock::dial;
 
 /// The ranks of a job.
 pub(crate) trait World: Send {
@@ -37,8 +38,18 @@ pub(crate) trait World: Send {
 impl dyn World + '_ {
     /// Collective. Every rank's small value, on every rank.
     pub fn exchange<T: Serialize + DeserializeOwned>(&self, value: &T) -> Vec<T> {
-        let all = self.all_gather(&serde_json::to_vec(value).expect("plain data serialises"));
-        all.iter().map(|bytes| serde_json::from_slice(bytes).expect("all ranks run the same program")).collect()
+        let _stop = dial::stop();
+        let own = dial::with(|dial| (dial.time, dial.work)).unwrap_or_default();
+        let all = self.all_gather(&serde_json::to_vec(&(own, value)).expect("plain data serialises"));
+        let read =
+            |bytes: &Vec<u8>| serde_json::from_slice::<((u64, u64), T)>(bytes).expect("all ranks run the same program");
+        let (dials, values): (Vec<_>, Vec<_>) = all.iter().map(read).unzip();
+        dial::with(|dial| {
+            dials.iter().for_each(|&(time, _)| dial.wait_until(time));
+            dial.time += dial.model.meeting(all.len(), all.iter().map(Vec::len).sum());
+            dial.work_elsewhere = dials.iter().map(|&(_, work)| work).sum::<u64>() - own.1;
+        });
+        values
     }
 
     /// Ends every process, where there is no way left to return a failure that all ranks know of.

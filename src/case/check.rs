@@ -1,5 +1,6 @@
 //! The limits of a case, and the combinations that make no sense whatever the mesh.
 
+use super::settings::ClockKind;
 use super::{Case, Coefficient, Condition, MeshSource};
 use crate::Result;
 use crate::expression::Variable;
@@ -12,12 +13,15 @@ const MAX_LEVELS: usize = 1000;
 const MAX_RESTART: usize = 10_000;
 const MAX_THREADS: usize = 1024;
 const MAX_STEPS: f64 = 1e9;
+/// Each is a thread, of which Linux allows a process some 16,000 by default.
+const MAX_POSED_ACTORS: usize = 8192;
 const MAX_LINK_DELAY: f64 = 60.0;
 
 impl Case {
     pub(super) fn check(&self) -> Result<()> {
         self.check_counts()?;
         self.check_numbers()?;
+        self.check_pose()?;
         self.check_box()?;
         self.check_combinations()?;
         self.check_variables()?;
@@ -37,6 +41,8 @@ impl Case {
             ("solver.restart", Some(self.solver.restart), 1, Some(MAX_RESTART)),
             ("runtime.threads", self.runtime.threads, 1, Some(MAX_THREADS)),
             ("runtime.ranks_per_node", self.runtime.ranks_per_node, 1, None),
+            ("runtime.nodes", self.runtime.nodes, 1, Some(MAX_POSED_ACTORS)),
+            ("runtime.ranks", self.runtime.ranks, 1, Some(MAX_POSED_ACTORS)),
             ("adapt.levels", self.adapt.map(|adapt| adapt.levels), 0, Some(MAX_LEVELS)),
             ("adapt.max_elements", self.adapt.and_then(|adapt| adapt.max_elements), 1, None),
             ("time.order", self.time.as_ref().map(|time| time.order), 1, Some(3)),
@@ -52,6 +58,25 @@ impl Case {
         Ok(())
     }
 
+    fn check_pose(&self) -> Result<()> {
+        let runtime = &self.runtime;
+        let Some(ranks) = runtime.posed_ranks() else { return Ok(()) };
+        let key = if runtime.ranks.is_some() { "runtime.ranks" } else { "runtime.nodes" };
+        self.require(key, runtime.clock == ClockKind::Virtual, || {
+            "makes one process pose as many, which needs runtime.clock = \"virtual\". Real ranks come from mpirun or srun".into()
+        })?;
+        if let Some(nodes) = runtime.nodes {
+            let per_node = runtime.ranks_per_node.unwrap_or(ranks / nodes);
+            self.require(key, nodes.saturating_mul(per_node) == ranks, || {
+                format!("must be runtime.nodes, {nodes}, times the ranks of a node, and not {ranks}")
+            })?;
+        }
+        let actors = ranks.saturating_mul(runtime.threads.unwrap_or(1));
+        self.require(key, actors <= MAX_POSED_ACTORS, || {
+            format!("makes {actors} actors, and one process can pose as {MAX_POSED_ACTORS} at most")
+        })
+    }
+
     fn check_numbers(&self) -> Result<()> {
         let number = |key, value: f64, holds: fn(f64) -> bool, rule: &str| {
             self.require(key, value.is_finite() && holds(value), || format!("must be {rule}, not {value:?}"))
@@ -60,6 +85,8 @@ impl Case {
         number("solver.tolerance", self.solver.tolerance, |x| x > 0.0 && x < 1.0, "above 0 and below 1")?;
         let delays = format!("from 0 to {MAX_LINK_DELAY} seconds");
         number("runtime.link_delay", self.runtime.link_delay, |x| (0.0..=MAX_LINK_DELAY).contains(&x), &delays)?;
+        number("runtime.latency", self.runtime.latency, |x| (0.0..=MAX_LINK_DELAY).contains(&x), &delays)?;
+        number("runtime.bandwidth", self.runtime.bandwidth, |x| x >= 1e3, "at least 1000 bytes a second")?;
         if let Some(adapt) = &self.adapt {
             number("adapt.fraction", adapt.fraction, |x| x > 0.0 && x <= 1.0, "above 0 and at most 1")?;
         }

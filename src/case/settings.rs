@@ -1,5 +1,6 @@
 //! How a case is discretised, solved, run and written: plain data with its defaults.
 
+use macrohdg_runtime::Model;
 use macrohdg_topology::Placement;
 
 use super::Coefficient;
@@ -97,6 +98,16 @@ choice! {
     }
 }
 
+choice! {
+    /// What times a run.
+    ClockKind {
+        /// The wall clock.
+        Real = "real",
+        /// One that also predicts the time with a core for each actor.
+        Virtual = "virtual",
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Discretization {
     /// Sub-elements along a macro-element's edge.
@@ -148,11 +159,48 @@ pub struct RuntimeSettings {
     pub ranks_per_node: Option<usize>,
     /// Seconds.
     pub link_delay: f64,
+    pub clock: ClockKind,
+    /// Of the virtual clock's network, in seconds and bytes a second.
+    pub latency: f64,
+    pub bandwidth: f64,
+    /// The nodes, and the ranks in all, that one process poses as.
+    pub nodes: Option<usize>,
+    pub ranks: Option<usize>,
 }
 
 impl Default for RuntimeSettings {
     fn default() -> Self {
-        Self { threads: None, placement: Placement::default(), overlap: true, ranks_per_node: None, link_delay: 0.0 }
+        let Model { latency, bandwidth, .. } = Model::default();
+        Self {
+            threads: None,
+            placement: Placement::default(),
+            overlap: true,
+            ranks_per_node: None,
+            link_delay: 0.0,
+            clock: ClockKind::default(),
+            latency,
+            bandwidth,
+            nodes: None,
+            ranks: None,
+        }
+    }
+}
+
+impl RuntimeSettings {
+    /// The ranks that the process poses as, if it does.
+    pub fn posed_ranks(&self) -> Option<usize> {
+        self.ranks.or(self.nodes.map(|nodes| nodes.saturating_mul(self.ranks_per_node.unwrap_or(1))))
+    }
+
+    /// The machine of the virtual clock, if that is to run.
+    pub fn model(&self) -> Option<Model> {
+        let mut model = Model::default();
+        (model.latency, model.bandwidth) = (self.latency, self.bandwidth);
+        model.pose = self.posed_ranks().map(|ranks| {
+            let per_node = self.ranks_per_node.unwrap_or(ranks / self.nodes.unwrap_or(1));
+            vec![self.threads.unwrap_or(1); ranks].chunks(per_node).map(Vec::from).collect()
+        });
+        (self.clock == ClockKind::Virtual).then_some(model)
     }
 }
 

@@ -58,11 +58,29 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
         add("boundaries", list(rows));
     }
     add("balance", format!("{:.1e}", report.balance));
-    let notable = seconds.phases().filter(|&(_, time)| time > NOTABLE_SHARE * seconds.total);
+    let whole = report.r#virtual.as_ref().map_or(seconds.total, |predicted| predicted.seconds);
+    let notable = seconds.phases().filter(|&(_, time)| time > NOTABLE_SHARE * whole);
     let phases = notable.map(|(name, time)| format!(", {name} {}", duration(time))).collect::<String>();
-    add("time", format!("{} in all{phases}", duration(seconds.total)));
     let (actors, ranks) = (counted(runtime.actors.len(), "actor"), counted(runtime.ranks, "rank"));
-    add("ran on", format!("{actors} in {ranks}, peak memory {} a rank", bytes(report.memory.peak_bytes)));
+    let (nodes, peak) = (counted(runtime.nodes, "node"), bytes(report.memory.peak_bytes));
+    match &report.r#virtual {
+        Some(predicted) => {
+            let (work, busy) = (duration(predicted.useful_seconds), significant(predicted.useful_seconds / whole, 3));
+            add("time", format!("{} here", duration(seconds.total)));
+            add(
+                "predicted",
+                format!(
+                    "{} with a core for each actor{phases}\n{work} of work, which keeps {busy} cores busy",
+                    duration(whole)
+                ),
+            );
+        }
+        None => add("time", format!("{} in all{phases}", duration(whole))),
+    }
+    match case.runtime.posed_ranks() {
+        Some(_) => add("posed as", format!("{actors} in {ranks} on {nodes}, peak memory {peak} for all")),
+        None => add("ran on", format!("{actors} in {ranks}, peak memory {peak} a rank")),
+    }
     if let Some(results) = results {
         add("results", results);
     }

@@ -1,9 +1,8 @@
 //! From a case to its results. The command line and the library both take this path.
 
 use std::path::PathBuf;
-use std::time::Instant;
 
-use macrohdg_runtime::Job;
+use macrohdg_runtime::{Job, Start, VirtualClock};
 use tracing::trace_span;
 
 use crate::case::{Case, Problem};
@@ -42,8 +41,12 @@ pub fn solve<A: Audience>(
     load: impl FnOnce() -> Result<Request>,
     audience: impl FnOnce(&Problem) -> A,
 ) -> Result<Outcome> {
-    let started = Instant::now();
-    let Request { problem, folder, checkpoints, resume, keeps_fields } = job.agree(load().map_err(Into::into))?;
+    let started = Start::now();
+    let loaded = load().map_err(Into::into).and_then(|request| {
+        let model = request.problem.case.runtime.model();
+        Ok((model.map(|model| VirtualClock::start(job, model, started)).transpose()?, request))
+    });
+    let (_clock, Request { problem, folder, checkpoints, resume, keeps_fields }) = job.agree(loaded)?;
     let results = folder.map(|folder| Results::open(job, &folder, &problem, resume)).transpose()?;
     let (case, results, audience) = (&problem.case, results.as_ref(), audience(&problem));
     let abandon = |error: Error| match results {

@@ -4,9 +4,8 @@
 //! goes, so it first moves the earlier results to a subfolder, which it removes once it has finished.
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
 
-use macrohdg_runtime::Job;
+use macrohdg_runtime::{Job, Start, clock};
 
 use super::folder::{CHECKPOINT, Folder, GRID, HISTORY, JOINED_GRID, PAGE, PIECES, REPORT, RESULTS, SERIES};
 use super::lock::Lock;
@@ -15,6 +14,7 @@ use super::{grid, page, picture};
 use crate::case::{Case, Problem};
 use crate::element::node_count;
 use crate::files::{self, Staged};
+use crate::simulation::report::Predicted;
 use crate::simulation::{Fields, Outcome, Report, Step};
 use crate::{Error, Result};
 
@@ -79,8 +79,8 @@ impl Results {
     }
 
     /// Collective. Writes all that is left, and adds the time and memory that this takes to the report.
-    pub fn finish(&self, job: &Job, case: &Case, outcome: &mut Outcome, started: Instant) -> Result<()> {
-        let (Outcome { report, fields, history }, begun) = (outcome, Instant::now());
+    pub fn finish(&self, job: &Job, case: &Case, outcome: &mut Outcome, started: Start) -> Result<()> {
+        let (Outcome { report, fields, history }, begun) = (outcome, clock::now());
         let fields = fields.as_ref().filter(|_| case.output.fields);
         let steady_fields = fields.filter(|_| self.series.is_none());
         let mut staged = agree(job, steady_fields.map_or(Ok(Vec::new()), |fields| self.stage_grid(job, fields)))?;
@@ -166,11 +166,12 @@ fn agree<T>(job: &Job, result: Result<T>) -> Result<T> {
 }
 
 /// Brings the first rank's report up to date.
-fn account(job: &Job, report: &mut Report, output_began: Instant, started: Instant) {
+fn account(job: &Job, report: &mut Report, output_began: clock::Moment, started: Start) {
     let peaks = job.gather(&macrohdg_topology::peak_memory().to_le_bytes()).unwrap_or_default();
     let peaks = peaks.iter().filter_map(|bytes| Some(u64::from_le_bytes(*bytes.first_chunk()?)));
     report.memory.peak_bytes = peaks.fold(report.memory.peak_bytes, u64::max);
     report.seconds.output += output_began.elapsed().as_secs_f64();
+    report.r#virtual = Predicted::so_far();
     report.seconds.total = started.elapsed().as_secs_f64();
 }
 

@@ -1,8 +1,6 @@
 //! Where one actor's time goes, and the report's figures for the whole job.
 
-use std::time::Instant;
-
-use macrohdg_runtime::{Actor, Packet};
+use macrohdg_runtime::{Actor, Packet, clock};
 use tracing::span::EnteredSpan;
 use tracing::trace_span;
 
@@ -31,7 +29,7 @@ const ACTIVITIES: usize = Activity::Output as usize + 1;
 /// A reading of the clock and of the actor's counters.
 #[derive(Clone, Copy)]
 struct Reading {
-    time: Instant,
+    time: clock::Moment,
     waited: f64,
     bytes: [u64; 3],
 }
@@ -39,7 +37,7 @@ struct Reading {
 impl Reading {
     fn now(actor: &Actor) -> Self {
         let sent = actor.bytes_sent();
-        Self { time: Instant::now(), waited: actor.wait_seconds(), bytes: [sent.queue, sent.shared_memory, sent.mpi] }
+        Self { time: clock::now(), waited: actor.wait_seconds(), bytes: [sent.queue, sent.shared_memory, sent.mpi] }
     }
 }
 

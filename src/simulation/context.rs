@@ -2,9 +2,8 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
 
-use macrohdg_runtime::Actor;
+use macrohdg_runtime::{Actor, Start};
 
 use super::clock::Clock;
 use super::fields::Fields;
@@ -26,7 +25,7 @@ pub struct RunOptions {
     /// Whether the outcome has fields even if the case wants none written.
     pub keeps_fields: bool,
     /// When reading the input began.
-    pub started: Instant,
+    pub started: Start,
 }
 
 /// The end of a run.

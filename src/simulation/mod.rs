@@ -36,13 +36,14 @@ pub use context::{Outcome, RunOptions};
 pub use failure::not_converged;
 pub use fields::Fields;
 pub use observer::{Observer, Phase, Silent, Step};
+use report::Predicted;
 pub use report::Report;
 use warnings::Warnings;
 
 /// Collective. Solves a problem.
 pub fn run(job: &Job, problem: &Problem, options: &RunOptions, observer: &dyn Observer) -> Result<Outcome> {
     let (case, budget) = (&problem.case, memory_budget());
-    let reading = options.started.elapsed().as_secs_f64();
+    let reading = Predicted::so_far().map_or_else(|| options.started.elapsed().as_secs_f64(), |so_far| so_far.seconds);
     job.agree(refusal::check_at_once(problem, job.ranks(), budget).map_err(Into::into))?;
     let element = MacroElement::new(problem.mesh.dimension(), case.discretization.m, case.discretization.p);
     let (mut layout, runtime) = (Options::default(), case.runtime.clone());
@@ -76,6 +77,7 @@ pub fn run(job: &Job, problem: &Problem, options: &RunOptions, observer: &dyn Ob
     let report = &mut outcome.report;
     (report.format, report.version) = (report::FORMAT, env!("CARGO_PKG_VERSION").to_owned());
     report.seconds.mesh += reading;
+    report.r#virtual = Predicted::so_far();
     report.seconds.total = options.started.elapsed().as_secs_f64();
     Ok(outcome)
 }

@@ -1,5 +1,6 @@
 //! What a run found and what it cost. `report.json` is this structure.
 
+use macrohdg_runtime::clock::{self, Prediction};
 use serde::{Deserialize, Serialize};
 
 /// Declares parts of the report: plain data that later versions may add to.
@@ -42,6 +43,9 @@ parts! {
         pub balance: f64,
         /// Wall time.
         pub seconds: Seconds,
+        /// What the virtual clock predicts, if it ran.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub r#virtual: Option<Predicted>,
         /// Memory.
         pub memory: Memory,
         /// How the work was spread.
@@ -145,7 +149,7 @@ parts! {
         pub mean: f64,
     }
 
-    /// Wall time in seconds, over all levels or steps.
+    /// Wall time in seconds, over all levels or steps. With the virtual clock, all but `total` are in its time.
     pub struct Seconds {
         /// The whole run.
         pub total: f64,
@@ -175,6 +179,14 @@ parts! {
         pub local: f64,
         /// The paper's global operations: the rest of the solve.
         pub global: f64,
+    }
+
+    /// The run's time on a machine with a core for each actor: a prediction.
+    pub struct Predicted {
+        /// The critical path, from reading the case to the last result.
+        pub seconds: f64,
+        /// The work of all threads.
+        pub useful_seconds: f64,
     }
 
     /// Memory in bytes.
@@ -252,6 +264,19 @@ parts! {
         pub steps: usize,
         /// The time reached.
         pub end: f64,
+    }
+}
+
+impl From<Prediction> for Predicted {
+    fn from(Prediction { seconds, useful_seconds, .. }: Prediction) -> Self {
+        Self { seconds, useful_seconds }
+    }
+}
+
+impl Predicted {
+    /// As the main thread knows it. On the actors, ask `Actor::prediction`.
+    pub(crate) fn so_far() -> Option<Self> {
+        clock::prediction().map(Self::from)
     }
 }
 

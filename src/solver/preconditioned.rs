@@ -4,9 +4,8 @@
 //! the coefficients are. A preconditioner that acts on the left gives W S instead, with M⁻¹ in the place of that division.
 
 use std::f64::consts::FRAC_1_SQRT_2;
-use std::time::Instant;
 
-use macrohdg_runtime::{Actor, Failure};
+use macrohdg_runtime::{Actor, Failure, clock};
 use tracing::trace_span;
 
 use super::fault::{Fault, Result};
@@ -119,7 +118,7 @@ impl Preconditioned {
 
 /// `product` gives its local seconds.
 fn timed(tally: &mut ProductTally, product: impl FnOnce() -> Result<f64, Failure>) -> Result<(), Failure> {
-    let started = Instant::now();
+    let started = clock::now();
     tally.local_seconds += trace_span!("product").in_scope(product)?;
     tally.count += 1;
     tally.seconds += started.elapsed().as_secs_f64();

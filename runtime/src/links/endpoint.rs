@@ -1,16 +1,18 @@
 //! One actor's end of all its links: picks the transport for each peer, and sorts what arrives.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use super::message::{Label, Lane, Message};
+use super::message::{Label, Lane, Message, Stamp};
 use super::network::Network;
 use super::patience::{Patience, nap};
 use super::pool::{Buffer, Pool};
 use super::shared_memory::SharedMemory;
 use super::switchboard::Switchboard;
 use crate::alarm::Alarm;
+use crate::clock::dial;
 use crate::layout::Layout;
+use crate::model::Reach;
 use crate::{Failure, clock, trace};
 
 /// How often an actor that is busy calls MPI, at most.
@@ -36,20 +38,22 @@ pub(crate) struct Arrival {
     pub buffer: Buffer,
     /// When the receiver first saw it; 0 unless a trace is recorded.
     pub time: u64,
+    stamp: Option<Stamp>,
 }
 
-/// The messages that have not been asked for yet: two lanes for each source, then the exchange lane.
-struct Pigeonholes(Vec<VecDeque<Arrival>>);
+/// The messages that have not been asked for yet, by lane and source. Only those who have written have a hole.
+#[derive(Default)]
+struct Pigeonholes(BTreeMap<(Lane, usize), VecDeque<Arrival>>);
 
 impl Pigeonholes {
     fn of(&mut self, source: usize, lane: Lane) -> &mut VecDeque<Arrival> {
-        let index = if lane == Lane::Exchange { self.0.len() - 1 } else { 2 * source + lane as usize };
-        &mut self.0[index]
+        self.0.entry((lane, if lane == Lane::Exchange { 0 } else { source })).or_default()
     }
 
-    fn file(&mut self, Message { label, buffer }: Message) {
-        let time = if label.lane == Lane::Direct && trace::is_recording() { clock::now() } else { 0 };
-        self.of(label.source, label.lane).push_back(Arrival { source: label.source, buffer, time });
+    fn file(&mut self, Message { label, mut buffer }: Message) {
+        let time = if label.lane == Lane::Direct && trace::is_recording() { clock::nanoseconds() } else { 0 };
+        let stamp = label.is_stamped.then(|| Stamp::take_from(&mut buffer.values));
+        self.of(label.source, label.lane).push_back(Arrival { source: label.source, buffer, time, stamp });
     }
 }
 
@@ -67,6 +71,7 @@ pub(crate) struct Endpoint<'a> {
     pool: Pool,
     arrived: Pigeonholes,
     patience: Patience,
+    is_virtual: bool,
     pub traffic: Traffic,
     pub waited: Duration,
 }
@@ -90,36 +95,83 @@ impl<'a> Endpoint<'a> {
             last_poll: Instant::now(),
             shared_memory: SharedMemory::new(board),
             pool: board.pool_of(id),
-            arrived: Pigeonholes((0..=2 * layout.actor_count()).map(|_| VecDeque::new()).collect()),
+            arrived: Pigeonholes::default(),
             patience: Patience::new(crowded),
+            is_virtual: dial::read().is_some(),
             traffic: Traffic::default(),
             waited: Duration::ZERO,
         }
     }
 
     pub fn send(&mut self, peer: usize, lane: Lane, values: &[f64]) {
-        let (label, bytes) = (Label { source: self.id, lane, length: values.len() }, size_of_val(values) as u64);
-        let rank = self.layout.rank_of(peer);
+        let _stop = self.is_virtual.then(dial::stop);
+        let stamp = self.dispatch(peer, size_of_val(values));
+        let length = values.len() + stamp.map_or(0, |_| Stamp::WORDS);
+        let label = Label { source: self.id, lane, length, is_stamped: stamp.is_some() };
+        if stamp.is_none() && !self.board.rank.contains(&peer) {
+            return self.send_abroad(peer, label, values);
+        }
+        let mut buffer = self.pool.take(length);
+        buffer.values.extend_from_slice(values);
+        stamp.inspect(|stamp| stamp.append_to(&mut buffer.values));
+        self.hand_over(peer, Message { label, buffer });
+    }
+
+    fn reach(&self, peer: usize) -> Reach {
+        if self.board.node.contains(&peer) { self.layout.reach(self.id, peer) } else { Reach::Network }
+    }
+
+    /// Counts a message that is about to leave. In virtual time, it charges the sender and gives the stamp.
+    fn dispatch(&mut self, peer: usize, bytes: usize) -> Option<Stamp> {
         if peer == self.id {
-            self.arrived.file(Message { label, buffer: self.pool.copy(values) });
+            return None;
+        }
+        let reach = self.reach(peer);
+        *match reach {
+            Reach::Rank => &mut self.traffic.queue,
+            Reach::Node => &mut self.traffic.shared_memory,
+            Reach::Network => &mut self.traffic.mpi,
+        } += bytes as u64;
+        dial::with(|dial| {
+            let (link, rank) = (dial.model.link(reach), self.layout.rank_of(self.id));
+            dial.time += link.handling(bytes);
+            let mut gone = dial.time;
+            if reach == Reach::Network {
+                let sharers = self.layout.ranks_beside(rank).len();
+                gone = self.board.uplinks[rank].book(gone, dial.model.transfer(bytes * sharers));
+            }
+            Stamp { sent: dial.time, due: gone + link.latency }
+        })
+    }
+
+    fn hand_over(&mut self, peer: usize, message: Message) {
+        if peer == self.id {
+            self.arrived.file(message);
         } else if self.board.rank.contains(&peer) {
-            self.board.deliver(peer, Message { label, buffer: self.pool.copy(values) });
-            self.traffic.queue += bytes;
-        } else if let Some(network) = self.network.filter(|_| !self.board.node.contains(&peer)) {
+            self.board.deliver(peer, message);
+        } else {
+            self.send_abroad(peer, message.label, &message.buffer.values);
+            self.pool.recycle(message.buffer);
+        }
+    }
+
+    /// To another process.
+    fn send_abroad(&mut self, peer: usize, label: Label, values: &[f64]) {
+        if let Some(network) = self.network.filter(|_| !self.board.node.contains(&peer)) {
+            let rank = self.layout.rank_of(peer);
             network.stage(rank, peer, label, values);
             if !self.unflushed.contains(&rank) {
                 self.unflushed.push(rank);
             }
-            self.traffic.mpi += bytes;
         } else {
             self.shared_memory.send(self.board, &mut self.pool, peer, label, values);
-            self.traffic.shared_memory += bytes;
         }
     }
 
     #[inline]
     pub fn flush(&mut self) {
         if let Some(network) = self.network.filter(|_| !self.unflushed.is_empty()) {
+            let _stop = dial::stop();
             network.flush(&self.unflushed);
             self.unflushed.clear();
         }
@@ -127,6 +179,11 @@ impl<'a> Endpoint<'a> {
 
     #[inline]
     pub fn progress(&mut self) -> Result<(), Failure> {
+        // In virtual time a message is paid for when it is read, and nothing needs moving within one process.
+        if self.is_virtual && self.board.rank.len() == self.layout.actor_count() {
+            return self.alarm.check();
+        }
+        let _stop = self.is_virtual.then(dial::stop);
         if self.network.is_some() && self.last_poll.elapsed() > POLL_INTERVAL {
             self.poll_network();
             self.last_poll = Instant::now();
@@ -142,17 +199,50 @@ impl<'a> Endpoint<'a> {
         lane: Lane,
         give_up: impl Fn() -> Option<Failure>,
     ) -> Result<Arrival, Failure> {
+        let _stop = self.is_virtual.then(dial::stop);
+        let mut arrival = self.fetch(source, lane, give_up)?;
+        self.accept(&mut arrival);
+        Ok(arrival)
+    }
+
+    /// Blocks for `count` messages of the exchange lane.
+    pub fn receive_any(&mut self, count: usize) -> Result<Vec<Arrival>, Failure> {
+        let _stop = self.is_virtual.then(dial::stop);
+        let arrivals = (0..count).map(|_| self.fetch(self.id, Lane::Exchange, || None));
+        let mut arrivals: Vec<_> = arrivals.collect::<Result<_, _>>()?;
+        arrivals.sort_by_key(|arrival| arrival.stamp.map(|stamp| stamp.due));
+        arrivals.iter_mut().for_each(|arrival| self.accept(arrival));
+        Ok(arrivals)
+    }
+
+    /// Waits for a message in real time.
+    fn fetch(&mut self, source: usize, lane: Lane, give_up: impl Fn() -> Option<Failure>) -> Result<Arrival, Failure> {
         self.flush();
         self.poll_node();
         self.alarm.check()?;
         if let Some(arrival) = self.arrived.of(source, lane).pop_front() {
             return Ok(arrival);
         }
-        let _span = tracing::trace_span!(trace::WAIT).entered();
+        let _span = (!self.is_virtual).then(|| tracing::trace_span!(trace::WAIT).entered());
         let start = Instant::now();
         let arrival = self.wait(start, give_up, |endpoint| endpoint.arrived.of(source, lane).pop_front());
-        self.waited += start.elapsed();
+        if !self.is_virtual {
+            self.waited += start.elapsed();
+        }
         arrival
+    }
+
+    /// Waits for a message in virtual time, however long it has really been here, and charges the receiver.
+    fn accept(&mut self, arrival: &mut Arrival) {
+        let Some((stamp, now)) = arrival.stamp.and_then(|stamp| Some((stamp, dial::read()?))) else { return };
+        if stamp.due > now {
+            let _span = tracing::trace_span!(trace::WAIT).entered();
+            dial::with(|dial| dial.wait_until(stamp.due));
+            self.waited += Duration::from_nanos(stamp.due - now);
+        }
+        arrival.time = stamp.due;
+        let (reach, bytes) = (self.reach(arrival.source), size_of_val(&arrival.buffer.values[..]));
+        dial::with(|dial| dial.time += dial.model.link(reach).handling(bytes));
     }
 
     /// Lets `read` see a message, whose memory then goes home.

@@ -3,7 +3,7 @@
 use super::pool::Buffer;
 
 /// Messages between two actors are ordered within a lane, so that collectives pass the messages still outstanding.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Lane {
     Direct,
     Collective,
@@ -16,21 +16,46 @@ pub(crate) enum Lane {
 pub(crate) struct Label {
     pub source: usize,
     pub lane: Lane,
+    /// In words, with the stamp.
     pub length: usize,
+    /// Whether a [`Stamp`] follows the values.
+    pub is_stamped: bool,
+}
+
+/// When a message was sent, and when it arrives at the earliest, in nanoseconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Stamp {
+    pub sent: u64,
+    pub due: u64,
+}
+
+impl Stamp {
+    pub const WORDS: usize = 2;
+
+    pub fn append_to(self, values: &mut Vec<f64>) {
+        values.extend([self.sent, self.due].map(f64::from_bits));
+    }
+
+    pub fn take_from(values: &mut Vec<f64>) -> Self {
+        let [due, sent] = [values.pop(), values.pop()].map(|word| word.map_or(0, f64::to_bits));
+        Self { sent, due }
+    }
 }
 
 const SOURCE_BITS: u32 = 24;
 
 impl Label {
     pub fn pack(self) -> u64 {
-        ((self.length as u64) << (SOURCE_BITS + 2)) | ((self.source as u64) << 2) | self.lane as u64
+        let flags = (u64::from(self.is_stamped) << 2) | self.lane as u64;
+        ((self.length as u64) << (SOURCE_BITS + 3)) | ((self.source as u64) << 3) | flags
     }
 
     pub fn unpack(word: u64) -> Self {
         Self {
-            source: (word >> 2) as usize & ((1 << SOURCE_BITS) - 1),
+            source: (word >> 3) as usize & ((1 << SOURCE_BITS) - 1),
             lane: [Lane::Direct, Lane::Collective, Lane::Exchange][word as usize & 3],
-            length: (word >> (SOURCE_BITS + 2)) as usize,
+            length: (word >> (SOURCE_BITS + 3)) as usize,
+            is_stamped: word & 4 != 0,
         }
     }
 }

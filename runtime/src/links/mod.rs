@@ -10,6 +10,7 @@ mod queue;
 mod ring;
 mod shared_memory;
 mod switchboard;
+mod uplink;
 
 pub use endpoint::Traffic;
 pub(crate) use endpoint::{Arrival, Endpoint};

@@ -11,9 +11,10 @@ use parking_lot::Mutex;
 use super::message::{Label, Message};
 use super::pool::Pool;
 use super::switchboard::Switchboard;
+use crate::Failure;
 use crate::alarm::{Alarm, Origin};
+use crate::clock::real;
 use crate::world::Post;
-use crate::{Failure, clock};
 
 /// In place of a time: the batch is a failure's status and the bytes of its message.
 const ALARM: u64 = u64::MAX;
@@ -54,7 +55,7 @@ impl Network {
     /// Posts what is staged for these ranks, unless another actor has meanwhile.
     pub(super) fn flush(&self, ranks: &[usize]) {
         let post = &mut self.office.lock().post;
-        let visible = if self.delay > 0 { clock::now() + self.delay } else { 0 };
+        let visible = if self.delay > 0 { real::now() + self.delay } else { 0 };
         for &rank in ranks {
             let mut staged = self.staged[rank].lock();
             if !staged.is_empty() {
@@ -83,7 +84,7 @@ impl Network {
                 }
             }
         }
-        while office.delayed.front().is_some_and(|batch| batch[0].to_bits() <= clock::now())
+        while office.delayed.front().is_some_and(|batch| batch[0].to_bits() <= real::now())
             && let Some(batch) = office.delayed.pop_front()
         {
             office.deliver(batch, board);

@@ -6,6 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crossbeam::queue::ArrayQueue;
 use parking_lot::Mutex;
 
+/// Enough for a message from each neighbour.
+const SLOTS: usize = 32;
+
 /// An unbounded queue with many writers and one reader, ordered for each writer. Unlike crossbeam's unbounded queues
 /// it stops allocating: it is a bounded one, and a list that takes the overflow.
 pub(crate) struct Queue<T> {
@@ -17,7 +20,7 @@ pub(crate) struct Queue<T> {
 
 impl<T> Default for Queue<T> {
     fn default() -> Self {
-        Self { fast: ArrayQueue::new(512), overflow: Mutex::default(), overflowed: AtomicBool::new(false) }
+        Self { fast: ArrayQueue::new(SLOTS), overflow: Mutex::default(), overflowed: AtomicBool::new(false) }
     }
 }
 

@@ -8,6 +8,7 @@ use super::message::Message;
 use super::pool::{Pool, Returns};
 use super::queue::Queue;
 use super::ring::Ring;
+use super::uplink::Uplink;
 use crate::layout::Layout;
 use crate::world::Window;
 
@@ -37,11 +38,20 @@ pub(crate) struct Switchboard<'a> {
     rings: Vec<Ring<'a>>,
     /// To the pool of each actor, and last to that of the network.
     returns: Returns,
+    /// One for each rank, as the actors see them.
+    pub(super) uplinks: Vec<Uplink>,
 }
 
 impl<'a> Switchboard<'a> {
     /// A `window` has [`PORT_WORDS`] for each actor. Without one, the node's other ranks are as far as any.
-    pub fn new(layout: &Layout, rank: usize, private: &'a PrivateBells, window: Option<&'a dyn Window>) -> Self {
+    /// `seen` is the layout as the actors see it.
+    pub fn new(
+        layout: &Layout,
+        seen: &Layout,
+        rank: usize,
+        private: &'a PrivateBells,
+        window: Option<&'a dyn Window>,
+    ) -> Self {
         let (bells, rings) = match window {
             Some(window) => {
                 let ports = layout.ranks_beside(rank).iter().flat_map(|&rank| window.segment(rank).chunks(PORT_WORDS));
@@ -52,7 +62,8 @@ impl<'a> Switchboard<'a> {
         let inboxes = layout.actors_of(rank).map(|_| Queue::default()).collect();
         let node = if window.is_some() { layout.actors_beside(rank) } else { layout.actors_of(rank) };
         let rank = layout.actors_of(rank);
-        Self { returns: Returns::new(rank.len() + 1), rank, node, inboxes, bells, rings }
+        let uplinks = (0..seen.rank_count()).map(|_| Uplink::default()).collect();
+        Self { uplinks, returns: Returns::new(rank.len() + 1), rank, node, inboxes, bells, rings }
     }
 
     /// Hands a message to an actor of this rank.

@@ -59,6 +59,7 @@ pub(super) struct Diary {
     pub actor: Option<usize>,
     pub cpu: Option<usize>,
     pub preempted: f64,
+    pub is_predicted: bool,
     pub born: u64,
     pub places: Vec<Place>,
     /// Place, start and end.

@@ -28,7 +28,7 @@ use serde::{Deserialize, Serialize};
 
 pub use analysis::{Efficiency, Overlap};
 pub use recorder::Recorder;
-pub(crate) use recorder::{begin_run, is_recording, on_track, received, sent};
+pub(crate) use recorder::{begin_prediction, begin_run, end_prediction, is_recording, on_track, received, sent};
 
 /// The name of the span in which an actor waits for others.
 pub const WAIT: &str = "wait";

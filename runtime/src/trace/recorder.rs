@@ -14,7 +14,7 @@ use tracing::subscriber::Interest;
 use tracing::{Event, Metadata, Subscriber};
 
 use super::diary::Diary;
-use crate::clock;
+use crate::clock::{self, dial};
 
 /// The spans and ends of messages that all actors together may list, which makes a file of 64 MiB at most.
 const JOB_ENTRIES: usize = 400_000;
@@ -26,8 +26,8 @@ const MAIN_ENTRIES: usize = 600;
 static RECORDING: AtomicBool = AtomicBool::new(false);
 static RUN: AtomicUsize = AtomicUsize::new(0);
 static NAMES: Mutex<BTreeMap<u64, &str>> = Mutex::new(BTreeMap::new());
-/// The actors' diaries between runs.
-static SHELF: Mutex<BTreeMap<usize, Diary>> = Mutex::new(BTreeMap::new());
+/// The diaries that no thread is writing, by their actors.
+static SHELF: Mutex<BTreeMap<Option<usize>, Diary>> = Mutex::new(BTreeMap::new());
 
 thread_local! {
     static DIARY: RefCell<Option<Diary>> = const { RefCell::new(None) };
@@ -42,7 +42,7 @@ pub struct Recorder<Log>(Log);
 impl<Log: Subscriber> Recorder<Log> {
     /// Starts recording, with the calling thread as the rank's main thread. Install it as the global default.
     pub fn new(log: Log) -> Self {
-        let mut diary = Diary::new(None, clock::now());
+        let mut diary = Diary::new(None, clock::nanoseconds());
         diary.open(0, MAIN_ENTRIES, diary.born);
         DIARY.set(Some(diary));
         RECORDING.store(true, Relaxed);
@@ -81,11 +81,11 @@ impl<Log: Subscriber> Subscriber for Recorder<Log> {
 
     fn enter(&self, span: &Id) {
         let name = || NAMES.lock().get(&span.into_u64()).copied().unwrap_or("unnamed");
-        write(|diary| diary.enter(span.into_u64(), name, clock::now()));
+        write(|diary| diary.enter(span.into_u64(), name, clock::nanoseconds()));
     }
 
     fn exit(&self, span: &Id) {
-        write(|diary| diary.exit(span.into_u64(), clock::now()));
+        write(|diary| diary.exit(span.into_u64(), clock::nanoseconds()));
     }
 
     fn event_enabled(&self, event: &Event) -> bool {
@@ -116,20 +116,42 @@ pub(crate) fn begin_run() {
     RUN.fetch_add(1, Relaxed);
 }
 
+/// Forgets what was recorded in real time, and starts the calling thread's diary at virtual time zero.
+pub(crate) fn begin_prediction() {
+    if is_recording() {
+        SHELF.lock().clear();
+        let mut diary = Diary::new(None, 0);
+        diary.is_predicted = true;
+        diary.open(0, MAIN_ENTRIES, 0);
+        DIARY.set(Some(diary));
+    }
+}
+
+/// Stops recording, since what follows is in real time again.
+pub(crate) fn end_prediction() {
+    RECORDING.store(false, Relaxed);
+    if let Some(diary) = close() {
+        SHELF.lock().insert(None, diary);
+    }
+}
+
 /// Records `work` as the doing of one of the job's `actors`. An actor's runs follow each other on one track.
 pub(crate) fn on_track<T>(id: usize, actors: usize, cpu: Option<usize>, work: impl FnOnce() -> T) -> T {
     if !is_recording() {
         return work();
     }
-    let mut diary = SHELF.lock().remove(&id).unwrap_or_else(|| Diary::new(Some(id), clock::now()));
-    let preempted_before = preempted_seconds();
+    let mut diary = SHELF.lock().remove(&Some(id)).unwrap_or_else(|| Diary::new(Some(id), clock::nanoseconds()));
+    // Virtual time stands still for a thread that has no CPU.
+    let preempted_before = dial::read().is_none().then(preempted_seconds);
     diary.cpu = cpu;
-    diary.open(RUN.load(Relaxed), ACTOR_ENTRIES.min(JOB_ENTRIES / actors), clock::now());
+    diary.open(RUN.load(Relaxed), ACTOR_ENTRIES.min(JOB_ENTRIES / actors), clock::nanoseconds());
     DIARY.set(Some(diary));
     let result = work();
     if let Some(mut diary) = close() {
-        diary.preempted += (preempted_seconds() - preempted_before).max(0.0);
-        SHELF.lock().insert(id, diary);
+        if let Some(before) = preempted_before {
+            diary.preempted += (preempted_seconds() - before).max(0.0);
+        }
+        SHELF.lock().insert(Some(id), diary);
     }
     result
 }
@@ -137,14 +159,14 @@ pub(crate) fn on_track<T>(id: usize, actors: usize, cpu: Option<usize>, work: im
 #[inline]
 pub(crate) fn sent(peer: usize, bytes: usize) {
     if is_recording() {
-        write(|diary| diary.send(peer, bytes, clock::now()));
+        write(|diary| diary.send(peer, bytes, clock::nanoseconds()));
     }
 }
 
 #[inline]
 pub(crate) fn received(peer: usize, arrived: u64) {
     if is_recording() {
-        write(|diary| diary.receive(peer, arrived, clock::now()));
+        write(|diary| diary.receive(peer, arrived, clock::nanoseconds()));
     }
 }
 
@@ -156,6 +178,6 @@ pub(super) fn stop() -> Vec<Diary> {
 
 fn close() -> Option<Diary> {
     let mut diary = DIARY.take()?;
-    diary.close(clock::now());
+    diary.close(clock::nanoseconds());
     Some(diary)
 }

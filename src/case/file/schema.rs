@@ -15,7 +15,7 @@ const TABLES: [(&str, &[&str]); 12] = [
     ("boundary", &["name", "on", "where", "value", "total_flux", "diffusive_flux", "transfer", "ambient"]),
     ("region", &["name", "on", "where", "diffusivity", "velocity", "reaction", "capacity", "source", "exact"]),
     ("solver", &["tolerance", "max_iterations", "restart", "preconditioner", "operator", "local", "share"]),
-    ("runtime", &["threads", "placement", "overlap", "ranks_per_node", "link_delay"]),
+    ("runtime", &["threads", "placement", "overlap", "ranks_per_node", "link_delay", "clock", "latency", "bandwidth", "nodes", "ranks"]),
     ("adapt", &["levels", "indicator", "fraction", "max_elements"]),
     ("time", &["end", "step", "order", "initial"]),
     ("output", &["fields", "probes", "every", "postprocess"]),

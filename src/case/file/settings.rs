@@ -33,11 +33,16 @@ pub fn runtime(context: &Context, table: &Table) -> Result<RuntimeSettings> {
     let mut runtime = RuntimeSettings {
         threads: table.read("threads", |item| context.count(item))?,
         ranks_per_node: table.read("ranks_per_node", |item| context.count(item))?,
+        nodes: table.read("nodes", |item| context.count(item))?,
+        ranks: table.read("ranks", |item| context.count(item))?,
         ..RuntimeSettings::default()
     };
     table.update("placement", &mut runtime.placement, |item| placement(context, item))?;
     table.update("overlap", &mut runtime.overlap, Item::flag)?;
     table.update("link_delay", &mut runtime.link_delay, |item| context.number(item))?;
+    table.update("clock", &mut runtime.clock, choice)?;
+    table.update("latency", &mut runtime.latency, |item| context.number(item))?;
+    table.update("bandwidth", &mut runtime.bandwidth, |item| context.number(item))?;
     Ok(runtime)
 }
 

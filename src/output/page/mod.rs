@@ -70,13 +70,17 @@ fn tiles(report: &Report) -> String {
         Some(error) => ("L2 error", format!("{:.2e}", error.l2)),
         None => ("Balance", format!("{:.1e}", report.balance)),
     };
+    let time = match &report.r#virtual {
+        Some(predicted) => ("Predicted time", duration(predicted.seconds)),
+        None => ("Wall time", duration(report.seconds.total)),
+    };
     html::tiles([
         ("Least u", significant(report.solution.min, 5)),
         ("Greatest u", significant(report.solution.max, 5)),
         accuracy,
         ("Elements", count(report.mesh.elements)),
         ("Trace unknowns", count(report.dofs.trace)),
-        ("Wall time", duration(report.seconds.total)),
+        time,
         ("Peak memory", bytes(report.memory.peak_bytes)),
     ])
 }

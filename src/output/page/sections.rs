@@ -135,9 +135,10 @@ pub fn solver(Report { solver, dofs, .. }: &Report, tolerance: f64) -> String {
     section("Solver", &columns([plot.svg(), facts]))
 }
 
-pub fn runtime(Report { runtime, seconds, .. }: &Report) -> String {
+pub fn runtime(Report { runtime, seconds, r#virtual, .. }: &Report) -> String {
     let rows = seconds.phases().map(|(name, time)| (name.into(), vec![time])).collect();
-    let phases = BarChart { title: "Wall time by phase".into(), unit: "seconds".into(), parts: vec![], rows };
+    let title = if r#virtual.is_some() { "Predicted time by phase" } else { "Wall time by phase" };
+    let phases = BarChart { title: title.into(), unit: "seconds".into(), parts: vec![], rows };
 
     // On a large job the busiest actor of each group stands for it.
     let group = runtime.actors.len().div_ceil(MOST_BARS).max(1);

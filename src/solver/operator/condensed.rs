@@ -1,11 +1,10 @@
 //! A dense D − C A⁻¹ B for each group, applied to many of its elements at once.
 
 use std::ops::Range;
-use std::time::Instant;
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
-use macrohdg_runtime::{Actor, Failure};
+use macrohdg_runtime::{Actor, Failure, clock};
 use tracing::trace_span;
 
 use crate::algebra::{LANES, Table, flat, flat_mut};
@@ -38,7 +37,7 @@ impl Condensed {
     ) -> Result<f64, Failure> {
         let mut seconds = 0.0;
         system.space.halo.overlapped(actor, system.space.face_size(), w, |actor, part, w| {
-            let (_span, started) = (trace_span!("condensed").entered(), Instant::now());
+            let (_span, started) = (trace_span!("condensed").entered(), clock::now());
             for (group, elements) in system.groups.iter().map(|group| group.part(part)).enumerate() {
                 for first in elements.clone().step_by(BATCH) {
                     actor.progress()?;

@@ -1,8 +1,6 @@
 //! The paper's matrix-free product.
 
-use std::time::Instant;
-
-use macrohdg_runtime::{Actor, Failure};
+use macrohdg_runtime::{Actor, Failure, clock};
 use tracing::trace_span;
 
 use crate::solver::halo::Part;
@@ -27,7 +25,7 @@ pub fn four_steps(
                 // Step 1: x = −B û.
                 trace_span!("step1").in_scope(|| operator.apply_b(panels));
                 // Step 2: y = A⁻¹ x.
-                let started = Instant::now();
+                let started = clock::now();
                 trace_span!("step2").in_scope(|| operator.solve_a(panels));
                 step_2_seconds += started.elapsed().as_secs_f64();
                 // Step 3: v = C y + D û.
