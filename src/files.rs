@@ -2,7 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Read, Write};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use macrohdg_runtime::Actor;
 
 use macrohdg_runtime::clock::blocking;
 
@@ -49,39 +54,85 @@ pub fn is_other_than(path: &Path, marker: &str) -> bool {
         && !String::from_utf8_lossy(&start).contains(marker)
 }
 
-/// A whole file that waits under a temporary name, so that several can replace their forerunners together.
-/// It is removed if dropped before [`Staged::commit`].
+/// Collective. A new tag for drafts, the same on all actors.
+pub fn common_tag(actor: &mut Actor) -> Result<u64> {
+    let mut latest = [SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as f64];
+    actor.max(&mut latest)?;
+    Ok(latest[0] as u64)
+}
+
+/// A file under its temporary name.
 #[derive(Debug)]
-pub struct Staged {
+pub struct Draft {
     temporary: PathBuf,
     path: PathBuf,
 }
 
+impl Draft {
+    /// What is to become `path`. All who write it give the same `tag`. No earlier draft may have had that: a node of
+    /// a network file system may remember the name, and open the file that has since been renamed.
+    pub fn new(path: &Path, tag: u64) -> Self {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        Self { temporary: folder_of(path).join(format!(".{name}.{tag}{TEMPORARY_SUFFIX}")), path: path.to_owned() }
+    }
+
+    /// Collective within the rank. Each actor writes its `parts` at their offsets, and the first makes sure that the
+    /// file system has taken them all. Ranks that write one file must keep to different pages of it.
+    pub fn write_together<'a>(
+        &self,
+        actor: &mut Actor,
+        parts: impl IntoIterator<Item = (u64, &'a [u8])>,
+    ) -> Result<()> {
+        let open = || File::options().write(true).create(true).truncate(false).open(&self.temporary);
+        let file = actor.share(|| Ok(self.explain(open())?))?;
+        self.explain(parts.into_iter().try_for_each(|(offset, bytes)| file.write_all_at(bytes, offset)))?;
+        let last = actor.collect(file)?.into_iter().flatten().find_map(Arc::into_inner);
+        self.explain(last.map_or(Ok(()), close))
+    }
+
+    /// Gives the file its real name.
+    pub fn commit(&self) -> Result<()> {
+        self.explain(fs::rename(&self.temporary, &self.path))
+    }
+
+    fn explain<T>(&self, result: io::Result<T>) -> Result<T> {
+        result.map_err(|cause| cannot("write", &self.path, &cause))
+    }
+}
+
+/// A whole file that waits under a temporary name, so that several can replace their forerunners together.
+/// It is removed if dropped before [`Staged::commit`].
+#[derive(Debug)]
+pub struct Staged(Draft);
+
 impl Staged {
     /// Writes what is to become `path`, and makes sure that the file system has taken all of it.
     pub fn write(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Self> {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let temporary = folder_of(path).join(format!(".{name}.{}{TEMPORARY_SUFFIX}", std::process::id()));
-        let staged = Self { temporary, path: path.to_owned() };
-        let written = File::create(&staged.temporary).and_then(|file| {
+        let staged = Self(Draft::new(path, std::process::id().into()));
+        staged.0.explain(File::create(&staged.0.temporary).and_then(|file| {
             let mut writer = BufWriter::with_capacity(1 << 16, file);
             write(&mut writer)?;
             close(writer.into_inner()?)
-        });
-        written.map_err(|cause| cannot("write", path, &cause))?;
+        }))?;
         Ok(staged)
     }
 
     /// Gives the file its real name.
     pub fn commit(self) -> Result<()> {
-        fs::rename(&self.temporary, &self.path).map_err(|cause| cannot("write", &self.path, &cause))
+        self.0.commit()
+    }
+}
+
+impl From<Draft> for Staged {
+    fn from(whole: Draft) -> Self {
+        Self(whole)
     }
 }
 
 impl Drop for Staged {
     fn drop(&mut self) {
         // After a commit there is nothing to remove.
-        let _ = fs::remove_file(&self.temporary);
+        let _ = fs::remove_file(&self.0.temporary);
     }
 }
 
@@ -139,7 +190,7 @@ mod tests {
         let path = folder.path().join("result.txt");
         let staged = Staged::write(&path, |out| out.write_all(b"new")).unwrap();
         assert!(!path.exists());
-        assert!(is_temporary(staged.temporary.file_name().unwrap().to_str().unwrap()));
+        assert!(is_temporary(staged.0.temporary.file_name().unwrap().to_str().unwrap()));
         staged.commit().unwrap();
         assert_eq!(fs::read(&path).unwrap(), b"new");
     }

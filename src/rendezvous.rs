@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use bytemuck::Pod;
 use macrohdg_runtime::{Actor, Packet};
@@ -68,6 +69,23 @@ pub fn ask<Q: Pod, A: Pod>(
         })?;
     }
     Ok(answers)
+}
+
+/// Collective within the rank. The values of all its actors, which are not copied, and this actor's place among them.
+pub fn pool<T: Send + Sync + 'static>(actor: &mut Actor, value: T) -> Result<(Arc<Vec<T>>, usize)> {
+    let (id, values) = (actor.id(), actor.collect(value)?);
+    let (values, first) = &*actor.share(|| Ok((Arc::new(values.unwrap_or_default()), id)))?;
+    Ok((Arc::clone(values), id - first))
+}
+
+/// Collective. Returns once every actor has come here.
+pub fn barrier(actor: &mut Actor) -> Result<()> {
+    Ok(actor.sum(&mut [0.0])?)
+}
+
+/// The number of ranks in the job.
+pub fn rank_count(actor: &Actor) -> usize {
+    actor.shape().iter().map(Vec::len).sum()
 }
 
 fn by_actor<T>(records: impl IntoIterator<Item = (usize, T)>) -> BTreeMap<usize, Vec<T>> {

@@ -10,7 +10,7 @@ use crate::mesh::{Locator, Mesh, Point};
 /// A case that is ready to solve.
 pub struct Problem {
     /// Its boundary entries go by face label.
-    pub case: Case,
+    pub case: Arc<Case>,
     /// Scaled, joined, refined and labelled.
     pub mesh: Arc<Mesh>,
     /// By cell label: one for each region, then the case's own equation if any cell is left to it.
@@ -20,7 +20,8 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn new(case: Case) -> Result<Self> {
+    pub fn new(case: impl Into<Arc<Case>>) -> Result<Self> {
+        let case = case.into();
         let mut mesh = geometry::build(&case)?;
         let cell_labels = selection::label_cells(&case, &mesh)?;
         let materials = materials(&case, &mesh, &cell_labels)?;

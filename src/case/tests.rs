@@ -103,7 +103,7 @@ fn every_table_reaches_the_problem() {
         preconditioner: Some(&crate::solver::preconditioner::sweep::KIND),
         ..Default::default()
     };
-    assert_eq!((case.solver, case.form, case.time.unwrap().step), (solver, Form::Advective, 0.25));
+    assert_eq!((case.solver, case.form, case.time.as_ref().unwrap().step), (solver, Form::Advective, 0.25));
     assert_eq!((mesh.cell_count(), mesh.bounds()), (30, [[-0.5, 0.0, 0.0], [0.5, std::f64::consts::PI, 0.0]]));
     assert!(mesh.cells().all(|cell| (mesh.cell_label(cell) == 0) == (mesh.map(cell).centroid()[1] > 2.0)));
     assert!(materials.iter().map(|material| material.capacity.expr.as_constant()).eq([Some(2.0), Some(1.0)]));

@@ -3,14 +3,16 @@
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+use macrohdg_runtime::Actor;
 use parking_lot::Mutex;
 
 use super::console;
 use super::summary::summary;
 use crate::Result;
-use crate::case::{Case, Problem};
+use crate::case::Case;
 use crate::format::{count, counted, significant};
 use crate::library::Audience;
+use crate::mesh::Mesh;
 use crate::output::Results;
 use crate::simulation::report::Level;
 use crate::simulation::{Observer, Phase, Report, Step};
@@ -31,20 +33,23 @@ pub struct Progress {
 }
 
 impl Progress {
-    pub fn start(Problem { case, mesh, .. }: &Problem, rank: usize, quiet: bool) -> Self {
-        let (cells, m, p) = (counted(mesh.cell_count(), "macro-element"), case.discretization.m, case.discretization.p);
-        tracing::info!("{}: {cells} in {}D, m = {m}, p = {p}", case.name, mesh.dimension());
+    pub fn start(case: &Case, rank: usize, quiet: bool) -> Self {
         let bar = (rank == 0 && console::is_interactive() && tracing::enabled!(tracing::Level::INFO)).then(|| {
             let style = ProgressStyle::with_template("{spinner:.cyan} {elapsed:>3} {bar:28.cyan/238} {wide_msg}");
             let style = style.expect("the template is valid").progress_chars("━╸━");
-            let bar = ProgressBar::new(BAR_STEPS as u64).with_style(style).with_message("partitioning");
+            let bar = ProgressBar::new(BAR_STEPS as u64).with_style(style).with_message("building the mesh");
             bar.enable_steady_tick(REDRAW);
             bar
         });
         console::set_bar(bar.clone());
         let (end, adaptive) = (case.time.as_ref().map(|time| time.end), case.adapt.is_some());
-        let (tolerance, summarises) = (case.solver.tolerance, rank == 0 && !quiet);
+        let (tolerance, summarises) = (case.solver.tolerance, !quiet);
         Self { bar, tolerance, end, adaptive, summarises, last_shown: Mutex::new(Instant::now()) }
+    }
+
+    fn remove_bar(&self) {
+        console::set_bar(None);
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }
 
     /// Names what the run does next.
@@ -117,21 +122,27 @@ impl Observer for Progress {
 }
 
 impl Audience for Progress {
+    fn begin(&self, actor: &Actor, case: &Case, mesh: &Mesh) {
+        if actor.id() == 0 {
+            let (m, p) = (case.discretization.m, case.discretization.p);
+            let cells = counted(mesh.total_cells(), "macro-element");
+            tracing::info!("{}: {cells} in {}D, m = {m}, p = {p}", case.name, mesh.dimension());
+        }
+    }
+
     fn writing(&self) {
         self.announce("writing the results");
     }
 
-    fn conclude(self, case: &Case, report: &Report, written: Option<&Results>) -> Result<()> {
+    fn conclude(&self, case: &Case, report: &Report, written: Option<&Results>) -> Result<()> {
         let text = self.summarises.then(|| summary(case, report, written.map(Results::highlights)));
-        // The bar must be gone first.
-        drop(self);
+        self.remove_bar();
         text.map_or(Ok(()), console::print)
     }
 }
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        console::set_bar(None);
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        self.remove_bar();
     }
 }

@@ -4,11 +4,9 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 use macrohdg_runtime::Job;
-use tracing::trace_span;
 
 use super::arguments::CaseArguments;
 use super::progress::Progress;
-use crate::case::Problem;
 use crate::library::{Request, solve};
 use crate::{Error, Result};
 
@@ -44,7 +42,7 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
-    solve(job, || load(arguments), |problem| Progress::start(problem, job.rank(), arguments.quiet)).map(drop)
+    solve(job, || load(arguments), |case| Progress::start(case, job.rank(), arguments.quiet)).map(drop)
 }
 
 fn load(arguments: &Arguments) -> Result<Request> {
@@ -55,8 +53,6 @@ fn load(arguments: &Arguments) -> Result<Request> {
             "--resume goes on from a checkpoint of a transient run, but {path} has no [time]"
         )));
     }
-    let _ = rayon::ThreadPoolBuilder::new().num_threads(case.runtime.threads.unwrap_or(0)).build_global();
     let folder = arguments.out.clone().unwrap_or_else(|| format!("{}.out", case.name).into());
-    let problem = trace_span!("mesh").in_scope(|| Problem::new(case))?;
-    Ok(Request { problem, folder: Some(folder), checkpoints: true, resume: arguments.resume, keeps_fields: false })
+    Ok(Request { case, folder: Some(folder), checkpoints: true, resume: arguments.resume, keeps_fields: false })
 }

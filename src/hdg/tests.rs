@@ -388,7 +388,8 @@ fn terms_follow_the_state() {
         let solution = Expr::variable(Variable::U);
         materials[0].reaction.expr = &solution + 2.0;
         materials[0].source.expr = &solution * &solution;
-        case.boundaries[0].condition = crate::case::Condition::TotalFlux(materials[0].source.clone());
+        std::sync::Arc::get_mut(case).unwrap().boundaries[0].condition =
+            crate::case::Condition::TotalFlux(materials[0].source.clone());
         on_cells_of(&problem, |f| {
             let at = State { time: 0.0, u: &f.nodal(state) };
             assert_close(f.form_at(at, 0.0, [u, w]), f.integral(|_, x| (state(x) + 2.0) * u(x) * w(x)));

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use macrohdg_runtime::Job;
+use macrohdg_runtime::{Actor, Job};
 
-use super::{Request, Solution, Value, solve};
+use super::{Audience, Request, Solution, Value, solve};
 use crate::Result;
-use crate::case::{self, Problem};
+use crate::case;
 use crate::expression::{Closure, Expr, Extents};
-use crate::simulation::Silent;
+use crate::mesh::Mesh;
+use crate::simulation::Observer;
 
 /// A problem with its settings, under the same keys as in a case file.
 ///
@@ -86,27 +87,35 @@ impl Case {
     }
 
     fn solve_in(&self, job: &Job) -> Result<Solution> {
-        let folder = self.folder.clone();
-        let request = |problem| Request { problem, folder, checkpoints: false, resume: false, keeps_fields: true };
-        let outcome = solve(job, || self.problem().map(request), |_| Silent)?;
-        Ok(Solution::new(outcome.report, outcome.fields.expect("the run keeps its fields")))
+        let (folder, extents) = (self.folder.clone(), Arc::default());
+        let request = |case| Request { case, folder, checkpoints: false, resume: false, keeps_fields: true };
+        solve(job, || self.parse(&extents).map(request), |_| Closures(&extents))
     }
 
-    fn problem(&self) -> Result<Problem> {
-        let (extents, mut closures) = (Arc::new(OnceLock::new()), Vec::new());
+    fn parse(&self, extents: &Arc<OnceLock<Extents>>) -> Result<case::Case> {
+        let mut closures = Vec::new();
         let mut name = |function: &_, uses_time| {
             let name = format!("closure_{}", closures.len());
             closures.push((
                 name.clone(),
-                Expr::external(Arc::new(Closure::new(Arc::clone(function), uses_time, Arc::clone(&extents))), 0),
+                Expr::external(Arc::new(Closure::new(Arc::clone(function), uses_time, Arc::clone(extents))), 0),
             ));
             name
         };
         let overrides: Vec<_> =
             self.settings.iter().map(|(key, value)| format!("{key}={}", value.to_toml(&mut name))).collect();
-        let problem = Problem::new(case::Case::of_program(self.file.as_deref(), &overrides, &closures)?)?;
-        let duration = problem.case.time.as_ref().map_or(1.0, |time| time.end);
-        extents.get_or_init(|| Extents { length: problem.mesh.length_scale(), duration });
-        Ok(problem)
+        case::Case::of_program(self.file.as_deref(), &overrides, &closures)
+    }
+}
+
+/// Tells a case's closures the size of the problem, which sets the steps of their differences.
+struct Closures<'a>(&'a OnceLock<Extents>);
+
+impl Observer for Closures<'_> {}
+
+impl Audience for Closures<'_> {
+    fn begin(&self, _: &Actor, case: &case::Case, mesh: &Mesh) {
+        let duration = case.time.as_ref().map_or(1.0, |time| time.end);
+        self.0.get_or_init(|| Extents { length: mesh.length_scale(), duration });
     }
 }

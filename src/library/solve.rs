@@ -1,71 +1,122 @@
 //! From a case to its results. The command line and the library both take this path.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use macrohdg_runtime::{Job, Start, VirtualClock};
+use macrohdg_runtime::{Actor, Job, Options, Start, VirtualClock};
 use tracing::trace_span;
 
+use super::solution::Solution;
+use crate::Result;
 use crate::case::{Case, Problem};
+use crate::mesh::{Mesh, Territory};
 use crate::output::Results;
+use crate::planning::memory_budget;
 use crate::simulation::report::Level;
-use crate::simulation::{self, Fields, Observer, Outcome, Phase, Report, RunOptions, Silent, Step};
-use crate::{Error, Result};
+use crate::simulation::{self, Fields, Observer, Outcome, Phase, Report, RunOptions, Step};
 
-/// A problem, and what is to be kept of its solution.
+/// A case, and what is to be kept of its solution.
 pub struct Request {
-    pub problem: Problem,
+    pub case: Case,
     /// For the results; `None` writes none.
     pub folder: Option<PathBuf>,
     /// Whether a transient run writes checkpoints there, and whether it goes on from one.
     pub checkpoints: bool,
     pub resume: bool,
-    /// Whether the outcome has fields even if the case wants none written.
+    /// Whether the solution can be sampled afterwards.
     pub keeps_fields: bool,
 }
 
 /// Follows a run beyond its solve.
-pub trait Audience: Observer + Sized {
+pub trait Audience: Observer {
+    /// On every actor, once the mesh is built.
+    fn begin(&self, actor: &Actor, case: &Case, mesh: &Mesh);
+
+    /// On the job's first actor.
     fn writing(&self) {}
 
-    /// Called even if the results could not be written: then the report is all that is left of the solve.
-    fn conclude(self, _case: &Case, _report: &Report, _written: Option<&Results>) -> Result<()> {
+    /// On the job's first actor, even if the results could not be written: then the report is all that is left.
+    fn conclude(&self, _case: &Case, _report: &Report, _written: Option<&Results>) -> Result<()> {
         Ok(())
     }
 }
-
-impl Audience for Silent {}
 
 /// Collective. A solve that does not converge is an error, but its results are written first.
 pub fn solve<A: Audience>(
     job: &Job,
     load: impl FnOnce() -> Result<Request>,
-    audience: impl FnOnce(&Problem) -> A,
-) -> Result<Outcome> {
+    audience: impl FnOnce(&Case) -> A,
+) -> Result<Solution> {
     let started = Start::now();
     let loaded = load().map_err(Into::into).and_then(|request| {
-        let model = request.problem.case.runtime.model();
+        let model = request.case.runtime.model();
         Ok((model.map(|model| VirtualClock::start(job, model, started)).transpose()?, request))
     });
-    let (_clock, Request { problem, folder, checkpoints, resume, keeps_fields }) = job.agree(loaded)?;
-    let results = folder.map(|folder| Results::open(job, &folder, &problem, resume)).transpose()?;
-    let (case, results, audience) = (&problem.case, results.as_ref(), audience(&problem));
-    let abandon = |error: Error| match results {
-        Some(results) => results.abandon(job, error),
-        None => error,
-    };
-
+    let (_clock, Request { case, folder, checkpoints, resume, keeps_fields }) = job.agree(loaded)?;
+    let case = Arc::new(case);
+    let results = folder.map(|folder| Results::new(&folder, &case, resume));
+    let (results, audience) = (results.as_ref(), audience(&case));
     let checkpoint = results.filter(|_| checkpoints).and_then(Results::checkpoint);
-    let options = RunOptions { checkpoint, resume, keeps_fields, started };
-    let listener = Listener { audience: &audience, results };
-    let mut outcome = simulation::run(job, &problem, &options, &listener).map_err(abandon)?;
+    let options = RunOptions { checkpoint, resume, keeps_fields, budget: memory_budget(), started };
 
-    audience.writing();
-    let finish =
-        |results: &Results| trace_span!("output").in_scope(|| results.finish(job, case, &mut outcome, started));
-    let written = results.map_or(Ok(()), finish).map_err(abandon);
-    audience.conclude(case, &outcome.report, results.filter(|_| written.is_ok()))?;
-    written?;
-    if outcome.report.solver.converged { Ok(outcome) } else { Err(simulation::not_converged(case, &outcome.report)) }
+    let endings = job.run(&layout(&case, &options), |actor| {
+        let Outcome { report, fields, .. } = act(actor, &case, &options, results, &audience)?;
+        let part = match fields.filter(|_| keeps_fields) {
+            Some(fields) => Some((Territory::new(actor, Arc::clone(&fields.mesh), fields.cells.clone())?, fields)),
+            None => None,
+        };
+        Ok((actor.leads_rank().then_some(report), part))
+    });
+    let endings = endings.map_err(|failure| match results {
+        Some(results) => results.abandon(job, failure.into()),
+        None => failure.into(),
+    });
+    let (reports, parts): (Vec<_>, Vec<_>) = endings?.into_iter().unzip();
+    let report = reports.into_iter().flatten().next().expect("a rank has a first actor");
+    match report.solver.converged {
+        true => Ok(Solution::new(report, parts.into_iter().flatten())),
+        false => Err(simulation::not_converged(&case, &report)),
+    }
+}
+
+fn layout(case: &Case, options: &RunOptions) -> Options {
+    let (mut layout, runtime) = (Options::default(), case.runtime.clone());
+    (layout.threads, layout.placement) = (runtime.threads, runtime.placement);
+    (layout.ranks_per_node, layout.link_delay) = (runtime.ranks_per_node, runtime.link_delay);
+    layout.defer_termination = options.checkpoint.is_some();
+    layout
+}
+
+/// Collective. One actor's part in a run. The folder is touched only once the mesh and the case are known to be good.
+fn act(
+    actor: &mut Actor,
+    case: &Arc<Case>,
+    options: &RunOptions,
+    results: Option<&Results>,
+    audience: &impl Audience,
+) -> Result<Outcome> {
+    let (problem, mesh) = trace_span!("mesh").in_scope(|| pose(actor, case))?;
+    results.map_or(Ok(()), |results| trace_span!("output").in_scope(|| results.open(actor, case, &mesh)))?;
+    audience.begin(actor, case, &mesh);
+    let mut outcome = simulation::run(actor, &problem, &mesh, options, &Listener { audience, results })?;
+
+    let speaks = actor.id() == 0;
+    if speaks {
+        audience.writing();
+    }
+    let finish = |results: &Results| results.finish(actor, case, &mut outcome, options.started);
+    let written = trace_span!("output").in_scope(|| results.map_or(Ok(()), finish));
+    if speaks {
+        audience.conclude(case, &outcome.report, results.filter(|_| written.is_ok()))?;
+    }
+    written.map(|()| outcome)
+}
+
+/// Collective. Joins the case with its mesh.
+fn pose(actor: &mut Actor, case: &Arc<Case>) -> Result<(Arc<Problem>, Arc<Mesh>)> {
+    let problem = actor.share(|| Ok(Problem::new(Arc::clone(case))?))?;
+    let mesh = Arc::clone(&problem.mesh);
+    Ok((problem, mesh))
 }
 
 /// Passes progress on, and writes the steps of a transient run.
@@ -91,7 +142,7 @@ impl Observer for Listener<'_> {
         self.audience.step(step);
     }
 
-    fn snapshot(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
-        self.results.map_or(Ok(()), |results| results.snapshot(fields, history))
+    fn snapshot(&self, actor: &mut Actor, fields: Option<&Arc<Fields>>, history: &[Step]) -> Result<()> {
+        self.results.map_or(Ok(()), |results| results.snapshot(actor, fields, history))
     }
 }

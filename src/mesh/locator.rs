@@ -34,9 +34,7 @@ impl Locator {
             let (barycentric, distance) = mesh.map(CellId(item)).nearest(point)?;
             Some(((CellId(item), barycentric), distance))
         })?;
-        let root_size = mesh.map(cell).size() * 2f64.powi(mesh.level(cell).into());
-        let reach = if mesh.source.path.is_some() { FACETED_REACH } else { EXACT_REACH };
-        (distance <= reach * root_size + vector::rounding(&point[..mesh.dimension])).then_some((cell, barycentric))
+        (distance <= reach(mesh, cell) + vector::rounding(&point[..mesh.dimension])).then_some((cell, barycentric))
     }
 
     /// A cell other than `except` that holds the point, with no allowance.
@@ -46,4 +44,10 @@ impl Locator {
             (cell != except && mesh.map(cell).invert(point)?.iter().all(|&weight| weight > -1e-12)).then_some(cell)
         })
     }
+}
+
+/// How far outside the mesh a point may lie, if this is its nearest cell.
+pub(super) fn reach(mesh: &Mesh, cell: CellId) -> f64 {
+    let root_size = mesh.map(cell).size() * 2f64.powi(mesh.level(cell).into());
+    root_size * if mesh.source.path.is_some() { FACETED_REACH } else { EXACT_REACH }
 }

@@ -18,6 +18,7 @@ mod refine;
 mod shape;
 mod skeleton;
 mod subdivision;
+mod territory;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -38,6 +39,7 @@ pub use partition::partition;
 pub use refine::{Origin, Refined};
 pub use skeleton::{Face, Side};
 pub use subdivision::child_corners;
+pub use territory::Territory;
 pub use validate::LENGTHS;
 pub use vector::Point;
 
@@ -140,6 +142,19 @@ impl Mesh {
 
     pub fn face(&self, face: FaceId) -> &Face {
         &self.skeleton.faces[face.index()]
+    }
+
+    pub fn is_boundary(&self, face: FaceId) -> bool {
+        self.face(face).outer.is_none()
+    }
+
+    /// Whether the face joins two cells that lie a period apart.
+    pub fn is_periodic(&self, face: FaceId) -> bool {
+        let Face { inner, outer: Some(outer), .. } = *self.face(face) else { return false };
+        let (maps, slots) = ([inner, outer].map(|cell| self.map(cell)), self.skeleton.details[face.index()].slots);
+        let corner = |k: usize| embedding::tables(self.dimension).embedding(slots[k]).corners[0];
+        let [here, there] = [0, 1].map(|k| maps[k].point(corner(k).map(|halves| f64::from(halves) / 2.0)));
+        vector::distance(here, there) > 0.01 * vector::distance(maps[0].corners[0], maps[0].corners[1])
     }
 
     /// The middle of a face, on its curve if it has one. For a periodic pair, that of the inner cell's side.

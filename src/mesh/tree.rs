@@ -50,7 +50,7 @@ impl Bounds {
         (0..3).fold(true, |inside, i| inside & (self.lower[i] <= point[i]) & (point[i] <= self.upper[i]))
     }
 
-    fn distance(&self, point: Point) -> f64 {
+    pub fn distance(&self, point: Point) -> f64 {
         vector::norm(std::array::from_fn(|i| (self.lower[i] - point[i]).max(point[i] - self.upper[i]).max(0.0)))
     }
 }

@@ -29,6 +29,11 @@ const ASIDE: &str = "earlier-run-";
 pub struct Folder(PathBuf);
 
 impl Folder {
+    /// One that may not exist yet.
+    pub fn at(path: &Path) -> Self {
+        Self(path.to_owned())
+    }
+
     pub fn create(path: &Path) -> Result<Self> {
         files::create_folder(path)?;
         Ok(Self(path.to_owned()))

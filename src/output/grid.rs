@@ -1,83 +1,125 @@
 //! The solution as a VTK grid: one Lagrange cell for each sub-element, with points shared within a macro-element.
 
 use std::collections::HashMap;
+use std::sync::Arc;
+
+use macrohdg_runtime::Actor;
 
 use super::lagrange;
 use super::resample::{Resampler, lattice_points};
-use super::vtk_xml::{Array, Number, Piece};
+use super::vtk_xml::{Array, Number, Piece, Share};
+use crate::Result;
 use crate::element::Space;
-use crate::mesh::CellId;
+use crate::mesh::CellMap;
+use crate::rendezvous::pool;
 use crate::simulation::Fields;
 
-/// This rank's cells. The cells' degree is the least that holds every array, and the geometry, exactly.
-pub fn piece(fields: &Fields) -> Piece {
-    let Fields { mesh, space, cells, .. } = fields;
-    let curved = mesh.cells().any(|cell| mesh.map(cell).bulges.is_some());
-    let finest = fields.postprocessed.as_ref().map_or(space, |(space, _)| space);
-    let lattice = Space::new(space.dimension(), space.m, finest.degree().max(if curved { 2 } else { 1 }));
-    let (point_count, cell_count) = (cells.len() * lattice.size(), cells.len() * lattice.subs.len());
+/// Collective. This actor's blocks of the rank's cells, whose degree is the least that holds every array, and the
+/// geometry, exactly.
+pub fn piece(actor: &mut Actor, fields: &Arc<Fields>) -> Result<Piece> {
+    let Fields { mesh, space, cells, postprocessed, .. } = &**fields;
+    let mut geometry = [if cells.iter().any(|&cell| mesh.map(cell).bulges.is_some()) { 2.0 } else { 1.0 }];
+    actor.max(&mut geometry)?;
+    let finest = postprocessed.as_ref().map_or(space, |(space, _)| space);
+    let lattice = Space::new(space.dimension(), space.m, finest.degree().max(geometry[0] as usize));
 
-    let positions: Vec<_> = lattice_points(&lattice).collect();
-    let points = Array::generate("Points", [cells.len(), lattice.size(), 3], |k, out: &mut [f64]| {
-        let map = mesh.map(cells[k]);
-        out.chunks_mut(3).zip(&positions).for_each(|(out, &position)| out.copy_from_slice(&map.point(position)));
-    });
-    let topology = match i32::try_from(cell_count * lattice.basis.size()) {
-        Ok(_) => topology(fields, &lattice, |index| index as i32),
-        Err(_) => topology(fields, &lattice, |index| index as i64),
-    };
-    let (point_data, cell_data) = (point_data(fields, &lattice), cell_data(fields));
-    Piece { point_count, cell_count, points, cells: topology, point_data, cell_data }
-}
-
-fn point_data(fields: &Fields, lattice: &Space) -> Vec<Array> {
-    let shape = |components| [fields.cells.len(), lattice.size(), components];
-    let resampler = Resampler::new(&fields.space, lattice);
-    let mut arrays = vec![
-        Array::generate("u", shape(1), |k, out| store(out, 1, resampler.apply(fields.u_on(k)))),
-        Array::generate("diffusive_flux", shape(3), |k, out| {
-            for axis in 0..lattice.dimension() {
-                store(&mut out[axis..], 3, resampler.apply(fields.flux_on(k, axis)));
-            }
-        }),
-    ];
-    if let Some((space, values)) = &fields.postprocessed {
-        let resampler = Resampler::new(space, lattice);
-        let fill = |k: usize, out: &mut [f64]| store(out, 1, resampler.apply(&values[k * space.size()..]));
-        arrays.push(Array::generate("u_postprocessed", shape(1), fill));
+    // Blocks do not end where an actor's cells do, so each actor reads the fields of its rank's others too.
+    let (parts, place) = pool(actor, Arc::clone(fields))?;
+    let share = Share::new(parts.iter().map(|part| part.cells.len()).sum(), lattice.size(), place, parts.len());
+    let (mut cells, mut first) = (Vec::with_capacity(share.own.len()), 0);
+    for part in parts.iter() {
+        let own = share.own.start.max(first)..share.own.end.min(first + part.cells.len());
+        cells.extend(own.map(|group| (&**part, group - first)));
+        first += part.cells.len();
     }
-    arrays
-}
-
-fn cell_data(fields: &Fields) -> Vec<Array> {
-    let Fields { mesh, cells, .. } = fields;
-    let shape = [cells.len(), fields.space.subs.len(), 1];
-    let whole = |name, value: &(dyn Fn(CellId) -> usize + Sync)| {
-        Array::generate(name, shape, |k, out| out.fill(value(cells[k]) as i32))
+    let (point_count, cell_count) = (share.groups * lattice.size(), share.groups * lattice.subs.len());
+    let grid = Grid { share, cells, lattice };
+    let cells = match i32::try_from(cell_count * grid.lattice.basis.size()) {
+        Ok(_) => grid.topology(|index| index as i32),
+        Err(_) => grid.topology(|index| index as i64),
     };
-    vec![
-        whole("macro_element", &|cell| cell.index()),
-        whole("material", &|cell| mesh.cell_label(cell)),
-        whole("owner", &|cell| fields.owners[cell.index()] as usize),
-        whole("level", &|cell| mesh.level(cell).into()),
-        // Always there, because the pieces of a grid must agree and a rank without cells cannot tell.
-        Array::generate("indicator", shape, |k, out| out.fill(fields.indicator.get(k).copied().unwrap_or(0.0))),
-    ]
+    let (points, point_data, cell_data) = (grid.points(), grid.point_data(fields), grid.cell_data());
+    Ok(Piece { point_count, cell_count, points, cells, point_data, cell_data })
 }
 
-fn topology<T: Number>(fields: &Fields, lattice: &Space, convert: impl Fn(usize) -> T + Sync) -> Vec<Array> {
-    let (groups, subs, nodes) = (fields.cells.len(), lattice.subs.len(), lattice.basis.size());
-    let patterns = [false, true].map(|mirrored| connectivity(lattice, mirrored));
-    vec![
-        Array::generate("connectivity", [groups, subs * nodes, 1], |k, out| {
-            let pattern = &patterns[usize::from(fields.mesh.map(fields.cells[k]).is_mirrored())];
-            store(out, 1, pattern.iter().map(|&node| convert(k * lattice.size() + node as usize)));
-        }),
-        Array::generate("offsets", [groups, subs, 1], |k, out| {
-            store(out, 1, (1..=subs).map(|sub| convert((k * subs + sub) * nodes)));
-        }),
-        Array::generate("types", [groups, subs, 1], |_, out| out.fill(lagrange::cell_type(lattice.dimension()))),
-    ]
+struct Grid<'a> {
+    share: Share,
+    /// For each macro-element of the share, the fields that hold it and its place in them.
+    cells: Vec<(&'a Fields, usize)>,
+    lattice: Space,
+}
+
+impl Grid<'_> {
+    fn map(&self, group: usize) -> CellMap {
+        let (fields, k) = self.cells[group];
+        fields.mesh.map(fields.cells[k])
+    }
+
+    fn points(&self) -> Array {
+        let positions: Vec<_> = lattice_points(&self.lattice).collect();
+        self.share.array("Points", [positions.len(), 3], |group, out: &mut [f64]| {
+            let map = self.map(group);
+            out.chunks_mut(3).zip(&positions).for_each(|(out, &position)| out.copy_from_slice(&map.point(position)));
+        })
+    }
+
+    /// The spaces are those of `own`, as an actor may have no cell.
+    fn point_data(&self, own: &Fields) -> Vec<Array> {
+        let array = |name, components, fill: &dyn Fn(&Fields, usize, &mut [f64])| {
+            let fill = |group: usize, out: &mut [f64]| fill(self.cells[group].0, self.cells[group].1, out);
+            self.share.array(name, [self.lattice.size(), components], fill)
+        };
+        let resampler = Resampler::new(&own.space, &self.lattice);
+        let mut arrays = vec![
+            array("u", 1, &|fields, k, out| store(out, 1, resampler.apply(fields.u_on(k)))),
+            array("diffusive_flux", 3, &|fields, k, out| {
+                for axis in 0..self.lattice.dimension() {
+                    store(&mut out[axis..], 3, resampler.apply(fields.flux_on(k, axis)));
+                }
+            }),
+        ];
+        if let Some((space, _)) = &own.postprocessed {
+            let resampler = Resampler::new(space, &self.lattice);
+            arrays.push(array("u_postprocessed", 1, &|fields, k, out| {
+                if let Some((_, values)) = &fields.postprocessed {
+                    store(out, 1, resampler.apply(&values[k * space.size()..]));
+                }
+            }));
+        }
+        arrays
+    }
+
+    fn cell_data(&self) -> Vec<Array> {
+        vec![
+            self.on_cells("macro_element", |fields, k| fields.mesh.number(fields.cells[k]) as i32),
+            self.on_cells("material", |fields, k| fields.mesh.cell_label(fields.cells[k]) as i32),
+            self.on_cells("owner", |fields, _| fields.owner as i32),
+            self.on_cells("level", |fields, k| i32::from(fields.mesh.level(fields.cells[k]))),
+            // Always there, because the pieces of a grid must agree and a rank without cells cannot tell.
+            self.on_cells("indicator", |fields, k| fields.indicator.get(k).copied().unwrap_or(0.0)),
+        ]
+    }
+
+    fn on_cells<T: Number>(&self, name: &'static str, value: impl Fn(&Fields, usize) -> T) -> Array {
+        let fill = |group: usize, out: &mut [T]| out.fill(value(self.cells[group].0, self.cells[group].1));
+        self.share.array(name, [self.lattice.subs.len(), 1], fill)
+    }
+
+    fn topology<T: Number>(&self, convert: impl Fn(usize) -> T) -> Vec<Array> {
+        let Self { share, lattice, .. } = self;
+        let (first, subs, nodes) = (share.own.start, lattice.subs.len(), lattice.basis.size());
+        let patterns = [false, true].map(|mirrored| connectivity(lattice, mirrored));
+        vec![
+            share.array("connectivity", [subs * nodes, 1], |group, out| {
+                let pattern = &patterns[usize::from(self.map(group).is_mirrored())];
+                store(out, 1, pattern.iter().map(|&node| convert((first + group) * lattice.size() + node as usize)));
+            }),
+            share.array("offsets", [subs, 1], |group, out| {
+                store(out, 1, (1..=subs).map(|sub| convert(((first + group) * subs + sub) * nodes)));
+            }),
+            self.on_cells("types", |_, _| lagrange::cell_type(lattice.dimension())),
+        ]
+    }
 }
 
 /// The nodes of all sub-elements in VTK's order. Two corners change places wherever the volume would be negative.

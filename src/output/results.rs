@@ -4,60 +4,75 @@
 //! goes, so it first moves the earlier results to a subfolder, which it removes once it has finished.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
-use macrohdg_runtime::{Job, Start, clock};
+use macrohdg_runtime::{Actor, Job, Start, clock};
 
 use super::folder::{CHECKPOINT, Folder, GRID, HISTORY, JOINED_GRID, PAGE, PIECES, REPORT, RESULTS, SERIES};
 use super::lock::Lock;
 use super::series::Series;
 use super::{grid, page, picture};
-use crate::case::{Case, Problem};
+use crate::case::Case;
 use crate::element::node_count;
-use crate::files::{self, Staged};
-use crate::simulation::report::Predicted;
-use crate::simulation::{Fields, Outcome, Report, Step};
+use crate::files::{self, Draft, Staged};
+use crate::mesh::Mesh;
+use crate::rendezvous::{barrier, rank_count};
+use crate::simulation::{self, Fields, Outcome, Report, Step};
 use crate::{Error, Result};
 
-/// The folder that a run is writing to.
+/// The folder that a run is writing to. It outlives the actors, who cannot put it in order once one has failed.
+///
+/// Every actor writes its part of the grids. Whatever moves or removes results, the job's first does alone.
 pub struct Results {
     folder: Folder,
-    rank: usize,
     resumed: bool,
     series: Option<Series>,
+    /// The first actor's, once it has made way for this run.
+    claim: OnceLock<Claim>,
+    is_finished: AtomicBool,
+}
+
+struct Claim {
     aside: Option<Folder>,
     _lock: Option<Lock>,
 }
 
 impl Results {
+    /// Touches nothing yet.
+    pub fn new(path: &Path, case: &Case, resumed: bool) -> Self {
+        let names = case.boundaries.iter().map(|boundary| boundary.name.clone()).collect();
+        let series = case.time.is_some().then(|| Series::new(names));
+        Self { folder: Folder::at(path), resumed, series, claim: OnceLock::new(), is_finished: false.into() }
+    }
+
     /// Collective. Finds out before the solve whether its results can be written.
-    pub fn open(job: &Job, path: &Path, problem: &Problem, resume: bool) -> Result<Self> {
-        let mut results = agree(job, Self::claim(job, path, problem, resume))?;
-        let trial = if job.rank() == 0 { REPORT.into() } else { piece_name(job.rank()) };
-        agree(job, results.folder.try_writing(&trial))?;
-        agree(job, results.make_way(problem))?;
-        Ok(results)
+    pub fn open(&self, actor: &mut Actor, case: &Case, mesh: &Mesh) -> Result<()> {
+        if actor.id() == 0 {
+            self.make_way(case, mesh)?;
+        }
+        barrier(actor)?;
+        if actor.id() != 0 && actor.leads_rank() {
+            // This node may remember that there was no such folder.
+            files::create_folder(self.folder.path())?;
+            self.folder.try_writing(&piece_name(actor.rank()))?;
+        }
+        Ok(())
     }
 
-    fn claim(job: &Job, path: &Path, problem: &Problem, resumed: bool) -> Result<Self> {
-        let (folder, rank) = (Folder::create(path)?, job.rank());
-        let mut lock = None;
-        if rank == 0 {
-            lock = folder.lock()?;
-            folder.remove_temporaries()?;
-        }
-        let names = problem.case.boundaries.iter().map(|boundary| boundary.name.clone()).collect();
-        let series = problem.case.time.is_some().then(|| Series::new(rank, job.ranks(), names));
-        Ok(Self { folder, rank, resumed, series, aside: None, _lock: lock })
-    }
-
-    fn make_way(&mut self, problem: &Problem) -> Result<()> {
-        if self.rank == 0 {
-            let [least, likely] = expected_bytes(problem, self.resumed);
-            self.folder.check_room(least, likely)?;
-            if self.series.is_some() {
-                self.aside = self.folder.set_aside(if self.resumed { &[REPORT, PAGE] } else { &RESULTS })?;
-            }
-        }
+    fn make_way(&self, case: &Case, mesh: &Mesh) -> Result<()> {
+        files::create_folder(self.folder.path())?;
+        let lock = self.folder.lock()?;
+        self.folder.remove_temporaries()?;
+        self.folder.try_writing(REPORT)?;
+        let [least, likely] = expected_bytes(case, mesh, self.resumed);
+        self.folder.check_room(least, likely)?;
+        let aside = match self.series {
+            Some(_) => self.folder.set_aside(if self.resumed { &[REPORT, PAGE] } else { &RESULTS })?,
+            None => None,
+        };
+        self.claim.get_or_init(|| Claim { aside, _lock: lock });
         Ok(())
     }
 
@@ -66,9 +81,9 @@ impl Results {
         self.series.as_ref().map(|_| self.folder.join(CHECKPOINT))
     }
 
-    /// Writes a step of a transient run.
-    pub fn snapshot(&self, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
-        self.series.as_ref().map_or(Ok(()), |series| series.add(&self.folder, fields, history))
+    /// Collective. Writes a step of a transient run.
+    pub fn snapshot(&self, actor: &mut Actor, fields: Option<&Arc<Fields>>, history: &[Step]) -> Result<()> {
+        self.series.as_ref().map_or(Ok(()), |series| series.add(actor, &self.folder, fields, history))
     }
 
     /// The folder, and the files in it that a user would open first.
@@ -79,44 +94,51 @@ impl Results {
     }
 
     /// Collective. Writes all that is left, and adds the time and memory that this takes to the report.
-    pub fn finish(&self, job: &Job, case: &Case, outcome: &mut Outcome, started: Start) -> Result<()> {
+    pub fn finish(&self, actor: &mut Actor, case: &Case, outcome: &mut Outcome, started: Start) -> Result<()> {
         let (Outcome { report, fields, history }, begun) = (outcome, clock::now());
-        let fields = fields.as_ref().filter(|_| case.output.fields);
-        let steady_fields = fields.filter(|_| self.series.is_none());
-        let mut staged = agree(job, steady_fields.map_or(Ok(Vec::new()), |fields| self.stage_grid(job, fields)))?;
-        let pictures = fields.and_then(|fields| picture::draw(job, fields, report));
-        account(job, report, begun, started);
-        let page = pictures.map(|pictures| page::render(case, report, history, &pictures));
-
-        let prepared = (self.rank == 0).then(|| {
-            let reports = self.stage_reports(report, page)?;
-            match &self.series {
-                Some(series) => series.complete(&self.folder, history)?,
-                None => self.clear_for(job.ranks(), steady_fields.is_some())?,
+        let (mut staged, mut page) = (Vec::new(), None);
+        if let Some(fields) = fields.as_ref().filter(|_| case.output.fields) {
+            // The pictures come first, so that no actor's part in them waits for the disk.
+            let pictures = picture::draw(actor, fields, report)?;
+            if self.series.is_none() {
+                staged = self.stage_grid(actor, fields)?;
             }
-            Ok(reports)
-        });
-        let reports = agree(job, prepared.transpose())?;
-        agree(job, staged.drain(..).try_for_each(Staged::commit))?;
-        let closed = reports.map_or(Ok(()), |reports| {
-            reports.into_iter().try_for_each(Staged::commit)?;
-            self.folder.forget_earlier_runs()
-        });
-        agree(job, closed)
+            // Nobody passes this before every piece is on the disk.
+            simulation::account(actor, report, started)?;
+            report.seconds.output += begun.elapsed().as_secs_f64();
+            page = pictures.map(|pictures| page::render(case, report, history, &pictures));
+        }
+        if actor.id() != 0 {
+            return Ok(());
+        }
+        let has_pieces = !staged.is_empty() && rank_count(actor) > 1;
+        staged.extend(self.stage_reports(report, page)?);
+        // The last chance for a signal. From here on nothing can break in.
+        actor.progress()?;
+        match &self.series {
+            Some(series) => series.complete(&self.folder, history)?,
+            None => self.clear(has_pieces)?,
+        }
+        staged.into_iter().try_for_each(Staged::commit)?;
+        self.is_finished.store(true, Relaxed);
+        self.folder.forget_earlier_runs()
     }
 
-    /// Collective. Leaves the folder in order after a failed run, and adds to its error whose results that holds.
+    /// Collective, once the actors have gone. Leaves the folder in order after a failed run, and adds to its error
+    /// whose results that holds.
     pub fn abandon(&self, job: &Job, error: Error) -> Error {
-        let error = match (self.rank == 0).then(|| self.restore()) {
-            Some(Some(whose)) => error.followed_by(&whose),
-            _ => error,
+        let claim = self.claim.get().filter(|_| !self.is_finished.load(Relaxed));
+        let error = match claim.and_then(|claim| self.restore(claim.aside.as_ref())) {
+            Some(whose) => error.followed_by(&whose),
+            None => error,
         };
-        agree::<()>(job, Err(error)).unwrap_err()
+        job.agree::<()>(Err(error.into())).unwrap_err().into()
     }
 
-    fn restore(&self) -> Option<String> {
+    fn restore(&self, aside: Option<&Folder>) -> Option<String> {
         // The run has failed already, and that failure is the one to report.
-        match (&self.series, &self.aside) {
+        drop(self.folder.remove_temporaries());
+        match (&self.series, aside) {
             (Some(series), _) if series.has_advanced() => drop(series.break_off(&self.folder)),
             (_, Some(aside)) => {
                 let cleared = if self.resumed { Ok(()) } else { self.folder.clear(&[]) };
@@ -124,20 +146,25 @@ impl Results {
             }
             _ => {}
         }
-        let earlier = self.aside.iter().chain([&self.folder]).find(|folder| folder.join(REPORT).exists())?;
+        let earlier = aside.into_iter().chain([&self.folder]).find(|folder| folder.join(REPORT).exists())?;
         Some(format!("The results in {} are those of an earlier run.", earlier.path().display()))
     }
 
-    fn stage_grid(&self, job: &Job, fields: &Fields) -> Result<Vec<Staged>> {
-        let piece = grid::piece(fields);
-        if job.ranks() == 1 {
-            return Ok(vec![Staged::write(&self.folder.join(GRID), |out| piece.write(out))?]);
+    /// Collective. Gives the files of all ranks on the first actor.
+    fn stage_grid(&self, actor: &mut Actor, fields: &Arc<Fields>) -> Result<Vec<Staged>> {
+        let (ranks, tag, piece) = (rank_count(actor), files::common_tag(actor)?, grid::piece(actor, fields)?);
+        let source = |rank| if ranks == 1 { GRID.to_owned() } else { format!("{PIECES}/{}", piece_name(rank)) };
+        let draft = |rank| Draft::new(&self.folder.join(&source(rank)), tag);
+        if ranks > 1 && actor.leads_rank() {
+            files::create_folder(&self.folder.join(PIECES))?;
         }
-        files::create_folder(&self.folder.join(PIECES))?;
-        let source = |rank| format!("{PIECES}/{}", piece_name(rank));
-        let mut staged = vec![Staged::write(&self.folder.join(&source(self.rank)), |out| piece.write(out))?];
-        if self.rank == 0 {
-            let sources = (0..job.ranks()).map(source);
+        piece.write(actor, &draft(actor.rank()))?;
+        if actor.id() != 0 {
+            return Ok(Vec::new());
+        }
+        let mut staged: Vec<_> = (0..ranks).map(|rank| draft(rank).into()).collect();
+        if ranks > 1 {
+            let sources = (0..ranks).map(source);
             staged.push(Staged::write(&self.folder.join(JOINED_GRID), |out| piece.write_index(out, sources))?);
         }
         Ok(staged)
@@ -151,8 +178,8 @@ impl Results {
     }
 
     /// Removes an earlier run's results, sparing the pieces that are staged.
-    fn clear_for(&self, ranks: usize, has_grid: bool) -> Result<()> {
-        self.folder.clear(if has_grid && ranks > 1 { &[PIECES] } else { &[] })?;
+    fn clear(&self, has_pieces: bool) -> Result<()> {
+        self.folder.clear(if has_pieces { &[PIECES] } else { &[] })?;
         self.folder.prune(PIECES, |name| !files::is_temporary(name))
     }
 }
@@ -161,29 +188,15 @@ fn piece_name(rank: usize) -> String {
     format!("rank-{rank}.vtu")
 }
 
-fn agree<T>(job: &Job, result: Result<T>) -> Result<T> {
-    Ok(job.agree(result.map_err(Into::into))?)
-}
-
-/// Brings the first rank's report up to date.
-fn account(job: &Job, report: &mut Report, output_began: clock::Moment, started: Start) {
-    let peaks = job.gather(&macrohdg_topology::peak_memory().to_le_bytes()).unwrap_or_default();
-    let peaks = peaks.iter().filter_map(|bytes| Some(u64::from_le_bytes(*bytes.first_chunk()?)));
-    report.memory.peak_bytes = peaks.fold(report.memory.peak_bytes, u64::max);
-    report.seconds.output += output_began.elapsed().as_secs_f64();
-    report.r#virtual = Predicted::so_far();
-    report.seconds.total = started.elapsed().as_secs_f64();
-}
-
 /// The least and the likely size of the results. A constant on a box takes a few bytes a point, general data some 50.
-fn expected_bytes(Problem { case, mesh, .. }: &Problem, resumed: bool) -> [u64; 2] {
+fn expected_bytes(case: &Case, mesh: &Mesh, resumed: bool) -> [u64; 2] {
     const REPORT_BYTES: u64 = 4096;
     const PAGE_BYTES: u64 = 300_000;
     if !case.output.fields {
         return [REPORT_BYTES; 2];
     }
     let points =
-        mesh.cell_count() as u64 * node_count(mesh.dimension(), case.discretization.m * case.discretization.p) as u64;
+        mesh.total_cells() as u64 * node_count(mesh.dimension(), case.discretization.m * case.discretization.p) as u64;
     let grids = match (&case.time, case.output.every) {
         (Some(time), Some(every)) if !resumed => (time.end / time.step / every as f64 + 1.0) as u64,
         _ => 1,

@@ -1,24 +1,25 @@
 //! The files of a transient run, which grow as it goes: a grid for each output step, their list, and the history.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use macrohdg_runtime::Actor;
 use parking_lot::Mutex;
 
 use super::folder::{Folder, HISTORY, SERIES, STEPS};
 use super::{grid, history, vtk_xml};
 use crate::Result;
-use crate::files::{self, write_atomically};
+use crate::files::{self, Draft, write_atomically};
+use crate::rendezvous::rank_count;
 use crate::simulation::{Fields, Step};
 
 /// The list and the history are rewritten whole, so a run of many quick steps does it only this often.
 const PUBLISH_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Series {
-    rank: usize,
-    ranks: usize,
     boundaries: Vec<String>,
-    /// Kept by the first rank alone.
+    /// Kept by the first actor alone.
     record: Mutex<Record>,
 }
 
@@ -34,22 +35,28 @@ struct Record {
 }
 
 impl Series {
-    pub fn new(rank: usize, ranks: usize, boundaries: Vec<String>) -> Self {
-        Self { rank, ranks, boundaries, record: Mutex::default() }
+    pub fn new(boundaries: Vec<String>) -> Self {
+        Self { boundaries, record: Mutex::default() }
     }
 
-    /// Writes this rank's part of the last step of `history`. Not collective: the ranks do not wait for each other.
-    pub fn add(&self, folder: &Folder, fields: Option<&Fields>, history: &[Step]) -> Result<()> {
+    /// Collective. Writes the last step of `history`. The ranks do not wait for each other's files.
+    pub fn add(
+        &self,
+        actor: &mut Actor,
+        folder: &Folder,
+        fields: Option<&Arc<Fields>>,
+        history: &[Step],
+    ) -> Result<()> {
         let Some(step) = history.last() else { return Ok(()) };
         if let Some(fields) = fields {
-            self.write_grid(folder, fields, step.number)?;
+            write_grid(actor, folder, fields, step.number)?;
         }
-        if self.rank != 0 {
+        if actor.id() != 0 {
             return Ok(());
         }
         let mut record = self.record.lock();
         record.extend(folder, history);
-        record.settled = history.len() - usize::from(self.ranks > 1);
+        record.settled = history.len() - usize::from(rank_count(actor) > 1);
         match record.published {
             Some(last) if last.elapsed() < PUBLISH_INTERVAL => Ok(()),
             _ => self.publish(folder, &mut record),
@@ -61,7 +68,7 @@ impl Series {
         self.record.lock().steps.len() > 1
     }
 
-    /// On the first rank, once the run has ended: lists every step, and removes grids that are not listed, such as
+    /// On the first actor, once the run has ended: lists every step, and removes grids that are not listed, such as
     /// those that a killed run wrote after its last checkpoint.
     pub fn complete(&self, folder: &Folder, history: &[Step]) -> Result<()> {
         let mut record = self.record.lock();
@@ -75,25 +82,6 @@ impl Series {
     /// On the first rank, once the run has failed: lists what is known to be whole.
     pub fn break_off(&self, folder: &Folder) -> Result<()> {
         self.publish(folder, &mut self.record.lock())
-    }
-
-    fn write_grid(&self, folder: &Folder, fields: &Fields, number: usize) -> Result<()> {
-        let (steps, stem) = (folder.join(STEPS), stem(number));
-        let [whole, joined] = ["vtu", "pvtu"].map(|extension| steps.join(format!("{stem}.{extension}")));
-        let piece_name = |rank: usize| format!("{stem}.rank-{rank}.vtu");
-        let piece = grid::piece(fields);
-        files::create_folder(&steps)?;
-        // A killed run on another number of ranks may have left this step in the other form.
-        if self.ranks == 1 {
-            write_atomically(&whole, |out| piece.write(out))?;
-            return files::remove(&joined);
-        }
-        write_atomically(&steps.join(piece_name(self.rank)), |out| piece.write(out))?;
-        if self.rank == 0 {
-            write_atomically(&joined, |out| piece.write_index(out, (0..self.ranks).map(piece_name)))?;
-            files::remove(&whole)?;
-        }
-        Ok(())
     }
 
     fn publish(&self, folder: &Folder, record: &mut Record) -> Result<()> {
@@ -119,6 +107,31 @@ impl Record {
             self.grids.extend(found.map(|name| (step.number, step.time, name)));
         }
         self.steps.extend_from_slice(new);
+    }
+}
+
+/// Collective.
+fn write_grid(actor: &mut Actor, folder: &Folder, fields: &Arc<Fields>, number: usize) -> Result<()> {
+    let (steps, stem, ranks) = (folder.join(STEPS), stem(number), rank_count(actor));
+    let [whole, joined] = ["vtu", "pvtu"].map(|extension| steps.join(format!("{stem}.{extension}")));
+    let piece_name = |rank: usize| format!("{stem}.rank-{rank}.vtu");
+    let own = if ranks == 1 { whole.clone() } else { steps.join(piece_name(actor.rank())) };
+    let (draft, piece) = (Draft::new(&own, files::common_tag(actor)?), grid::piece(actor, fields)?);
+    if actor.leads_rank() {
+        files::create_folder(&steps)?;
+    }
+    piece.write(actor, &draft)?;
+    if actor.leads_rank() {
+        draft.commit()?;
+    }
+    // A killed run on another number of ranks may have left this step in the other form.
+    match (actor.id(), ranks) {
+        (0, 1) => files::remove(&joined),
+        (0, _) => {
+            write_atomically(&joined, |out| piece.write_index(out, (0..ranks).map(piece_name)))?;
+            files::remove(&whole)
+        }
+        _ => Ok(()),
     }
 }
 

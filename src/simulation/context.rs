@@ -24,16 +24,18 @@ pub struct RunOptions {
     pub resume: bool,
     /// Whether the outcome has fields even if the case wants none written.
     pub keeps_fields: bool,
+    /// Bytes that the run may take on this node.
+    pub budget: f64,
     /// When reading the input began.
     pub started: Start,
 }
 
-/// The end of a run.
+/// The end of a run, on one actor.
 pub struct Outcome {
     /// Complete on every rank.
     pub report: Report,
-    /// This rank's cells, if they are wanted.
-    pub fields: Option<Fields>,
+    /// This actor's cells, if they are wanted.
+    pub fields: Option<Arc<Fields>>,
     /// Every step of a transient run.
     pub history: Vec<Step>,
 }

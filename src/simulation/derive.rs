@@ -21,14 +21,14 @@ pub struct Wanted {
     pub fields: bool,
 }
 
-/// Collective. The errors if the problem has an exact solution, and on each rank's first actor the rank's fields.
+/// Collective. The errors if the problem has an exact solution, and this actor's fields.
 pub fn derive(
     actor: &mut Actor,
     discrete: &Discrete,
     time: f64,
     wanted: Wanted,
     indicator: &[f64],
-) -> Result<(Option<Errors>, Option<Fields>)> {
+) -> Result<(Option<Errors>, Option<Arc<Fields>>)> {
     let domain @ Domain { problem, element, .. } = &discrete.domain;
     let wants_errors = wanted.errors && problem.materials.iter().any(|material| material.exact.is_some());
     if !wants_errors && !wanted.fields {
@@ -87,14 +87,14 @@ pub fn derive(
     let fields = Fields {
         mesh: Arc::clone(&domain.whole.mesh),
         space: Arc::clone(space),
-        owners: Arc::clone(&domain.whole.owners),
+        owner: actor.id(),
         cells: domain.cells.clone(),
         u: discrete.solution.u.clone(),
         indicator: indicator.iter().map(|square| square.sqrt()).collect(),
         postprocessed: postprocessor.as_ref().map(|postprocessor| (Arc::clone(&postprocessor.space), improved)),
         flux,
     };
-    Ok((errors, actor.collect(fields)?.and_then(|parts| parts.into_iter().reduce(Fields::append))))
+    Ok((errors, Some(Arc::new(fields))))
 }
 
 /// One over the number of sub-elements at each node.

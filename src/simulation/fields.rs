@@ -5,14 +5,12 @@ use std::sync::Arc;
 use crate::element::Space;
 use crate::mesh::{CellId, Mesh};
 
-/// One rank's share of the solution. Arrays go cell by cell, in the order of `cells`.
-#[derive(Clone)]
+/// One actor's share of the solution. Arrays go cell by cell, in the order of `cells`.
 pub struct Fields {
     pub mesh: Arc<Mesh>,
     pub space: Arc<Space>,
-    /// The actor that owns each cell of the whole mesh.
-    pub owners: Arc<Vec<u32>>,
-    /// This rank's cells.
+    /// The actor.
+    pub owner: usize,
     pub cells: Vec<CellId>,
     /// u at the nodes of `space`.
     pub u: Vec<f64>,
@@ -34,17 +32,5 @@ impl Fields {
     /// One component of the flux on `cells[k]`.
     pub fn flux_on(&self, k: usize, component: usize) -> &[f64] {
         &self.flux[(k * self.space.dimension() + component) * self.space.size()..][..self.space.size()]
-    }
-
-    /// Appends another actor's cells.
-    pub(super) fn append(mut self, other: Self) -> Self {
-        self.cells.extend(other.cells);
-        self.u.extend(other.u);
-        self.flux.extend(other.flux);
-        self.indicator.extend(other.indicator);
-        if let (Some((_, values)), Some((_, more))) = (&mut self.postprocessed, other.postprocessed) {
-            values.extend(more);
-        }
-        self
     }
 }

@@ -1,5 +1,8 @@
 //! How a run tells of its progress and hands over results on the way, without knowing who listens.
 
+use std::sync::Arc;
+
+use macrohdg_runtime::Actor;
 use serde::{Deserialize, Serialize};
 
 use super::fields::Fields;
@@ -41,10 +44,10 @@ pub trait Observer: Sync {
 
     fn step(&self, _step: &Step) {}
 
-    /// On each rank's first actor, at the output steps of a transient run, the last one included. `history` holds every
+    /// Collective. At the output steps of a transient run, the last one included. `history` holds every
     /// step since time zero, those before a resume too, and ends with this one. `fields` is `None` if the case wants none,
     /// or if a signal stops the run between output steps. All ranks have written theirs before the step's checkpoint is.
-    fn snapshot(&self, _fields: Option<&Fields>, _history: &[Step]) -> Result<()> {
+    fn snapshot(&self, _actor: &mut Actor, _fields: Option<&Arc<Fields>>, _history: &[Step]) -> Result<()> {
         Ok(())
     }
 }

@@ -274,7 +274,7 @@ impl From<Prediction> for Predicted {
 }
 
 impl Predicted {
-    /// As the main thread knows it. On the actors, ask `Actor::prediction`.
+    /// As this thread knows it. For the whole job, ask `Actor::prediction`.
     pub(crate) fn so_far() -> Option<Self> {
         clock::prediction().map(Self::from)
     }

@@ -17,9 +17,10 @@ use super::stepper::Stepper;
 use super::transfer;
 use crate::case::Time;
 use crate::hdg::Loads;
+use crate::rendezvous::barrier;
 use crate::{Error, Result};
 
-/// Collective. `listener` is told of snapshots on every rank.
+/// Collective. `listener` is told of snapshots on every actor.
 pub fn run(
     actor: &mut Actor,
     mut context: Context,
@@ -55,19 +56,19 @@ pub fn run(
         let (errors, fields) = derive(actor, &discrete, now, wanted, &[])?;
 
         context.clock.switch(actor, Activity::Output);
-        if snapshot && actor.leads_rank() {
-            listener.snapshot(fields.as_ref().filter(|_| writes_fields), &history)?;
+        if snapshot {
+            listener.snapshot(actor, fields.as_ref().filter(|_| writes_fields), &history)?;
         }
         let stops = is_terminated(actor)? && !is_last;
-        if stops && !snapshot && actor.leads_rank() {
-            listener.snapshot(None, &history)?;
+        if stops && !snapshot {
+            listener.snapshot(actor, None, &history)?;
         }
         if let Some(file) = file.filter(|_| number > 0 && (snapshot || stops)) {
             Checkpoint::write(actor, file, &discrete.domain, &history, &stepper.start)?;
         }
         if stops {
             // An error ends every actor's next wait, so none may raise it before the checkpoint is whole.
-            actor.sum(&mut [0.0])?;
+            barrier(actor)?;
             return Err(stopped(&history[number]));
         }
         if is_last {

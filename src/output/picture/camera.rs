@@ -1,10 +1,14 @@
-//! Where the mesh is seen from. All ranks hold the whole mesh, so they all find the same camera.
+//! Where the mesh is seen from.
 
 use std::array::from_fn;
 
+use macrohdg_runtime::Actor;
+
+use crate::Result;
 use crate::element::Barycentric;
 use crate::mesh::vector::{cross, dot, norm, scale, sub};
-use crate::mesh::{EDGES, Mesh, Point};
+use crate::mesh::{EDGES, Point};
+use crate::simulation::Fields;
 
 /// Pixels of a picture in one column of the page. Each is shown at half its size, which smooths the edges.
 const FRAME: [f64; 2] = [940.0, 760.0];
@@ -51,10 +55,11 @@ impl Cut {
 }
 
 impl Camera {
-    pub fn new(mesh: &Mesh) -> Self {
-        let bounds = extremes(mesh, |point| point);
+    /// Collective. The same on all actors.
+    pub fn new(actor: &mut Actor, fields: &Fields) -> Result<Self> {
+        let bounds = extremes(actor, fields, |point| point)?;
         let extent = sub(bounds[1], bounds[0]);
-        let (axes, cut) = if mesh.dimension() == 2 {
+        let (axes, cut) = if fields.mesh.dimension() == 2 {
             ([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], None)
         } else {
             // The largest section, seen from above and to one side with z up.
@@ -65,7 +70,7 @@ impl Camera {
             let (at, nudge) = (bounds[0][axis].midpoint(bounds[1][axis]), 1.3e-6 * extent[axis]);
             ([right, cross(toward, right), toward], Some(Cut { axis, at, toward_viewer: toward[axis].signum(), nudge }))
         };
-        let [least, most] = extremes(mesh, |point| axes.map(|axis| dot(axis, sub(point, bounds[0]))));
+        let [least, most] = extremes(actor, fields, |point| axes.map(|axis| dot(axis, sub(point, bounds[0]))))?;
         let [width, height, depth] = sub(most, least);
 
         let aspect =
@@ -74,7 +79,7 @@ impl Camera {
         let pixels = [frame[0].min(frame[1] * aspect), frame[1].min(frame[0] / aspect)];
         let scales = [pixels[0] / width, pixels[1] / height, if cut.is_some() { 1.0 / depth } else { 0.0 }];
         let size = pixels.map(|pixels| (pixels + 2.0 * MARGIN).ceil() as usize);
-        Self { axes, bounds, size, stretched: aspect != width / height, cut, least, scales }
+        Ok(Self { axes, bounds, size, stretched: aspect != width / height, cut, least, scales })
     }
 
     pub fn is_wide(&self) -> bool {
@@ -103,8 +108,12 @@ fn unit(vector: Point) -> Point {
     scale(vector, norm(vector).recip())
 }
 
-/// The least and the greatest of each of `coordinates` over the mesh's vertices and curved edges.
-fn extremes(mesh: &Mesh, coordinates: impl Fn(Point) -> Point) -> [Point; 2] {
+/// Collective. The least and the greatest of each of `coordinates` over the mesh's vertices and curved edges.
+fn extremes(
+    actor: &mut Actor,
+    Fields { mesh, cells, .. }: &Fields,
+    coordinates: impl Fn(Point) -> Point,
+) -> Result<[Point; 2]> {
     const SAMPLES: u8 = 8;
     let edges = &EDGES[..3 * (mesh.dimension() - 1)];
     let mut range = [[f64::MAX; 3], [f64::MIN; 3]];
@@ -112,7 +121,7 @@ fn extremes(mesh: &Mesh, coordinates: impl Fn(Point) -> Point) -> [Point; 2] {
         let values = coordinates(point);
         range = [from_fn(|i| range[0][i].min(values[i])), from_fn(|i| range[1][i].max(values[i]))];
     };
-    for map in mesh.cells().map(|cell| mesh.map(cell)) {
+    for map in cells.iter().map(|&cell| mesh.map(cell)) {
         map.corners[..=map.dimension].iter().copied().for_each(&mut include);
         for &[from, to] in if map.bulges.is_some() { edges } else { &[] } {
             for share in (1..SAMPLES).map(|sample| f64::from(sample) / f64::from(SAMPLES)) {
@@ -122,5 +131,7 @@ fn extremes(mesh: &Mesh, coordinates: impl Fn(Point) -> Point) -> [Point; 2] {
             }
         }
     }
-    range
+    let mut outward = [scale(range[0], -1.0), range[1]];
+    actor.max(outward.as_flattened_mut())?;
+    Ok([scale(outward[0], -1.0), outward[1]])
 }

@@ -1,7 +1,8 @@
-//! An image that threads and ranks can draw on in any order, with the same result.
+//! An image that actors can draw on in any order, with the same result. Each holds only the part that it drew on.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
+use std::ops::Range;
+
+use macrohdg_runtime::{Packet, Reader};
 
 /// What is seen at one pixel.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,41 +35,62 @@ impl Fragment {
     }
 }
 
+/// A row grows by multiples of this many pixels.
+const GROWTH: usize = 64;
+
 pub struct Canvas {
     pub size: [usize; 2],
-    pixels: Vec<AtomicU64>,
+    rows: Vec<Row>,
+}
+
+/// A stretch of a row that holds all that was drawn there.
+#[derive(Clone, Default)]
+struct Row {
+    start: usize,
+    pixels: Vec<u64>,
 }
 
 impl Canvas {
     pub fn new(size: [usize; 2]) -> Self {
-        Self { size, pixels: (0..size[0] * size[1]).map(|_| AtomicU64::new(0)).collect() }
+        Self { size, rows: vec![Row::default(); size[1]] }
     }
 
-    pub fn draw(&self, x: usize, y: usize, fragment: Fragment) {
-        self.pixels[y * self.size[0] + x].fetch_max(fragment.pack(), Relaxed);
+    pub fn draw(&mut self, x: usize, y: usize, fragment: Fragment) {
+        let Row { start, pixels } = &mut self.rows[y];
+        if x.wrapping_sub(*start) >= pixels.len() {
+            let first = x / GROWTH * GROWTH;
+            if pixels.is_empty() || first < *start {
+                pixels.splice(..0, std::iter::repeat_n(0, start.saturating_sub(first)));
+                *start = first;
+            }
+            pixels.resize(pixels.len().max(first + GROWTH - *start), 0);
+        }
+        let pixel = &mut pixels[x - *start];
+        *pixel = fragment.pack().max(*pixel);
     }
 
-    /// Only the pixels that were drawn on, so that many ranks together send little more than one image.
-    pub fn to_bytes(&self) -> Vec<u8> {
-        let pixels = self.pixels.iter().map(|pixel| pixel.load(Relaxed)).zip(0..);
-        pixels
-            .filter(|&(bits, _)| bits != 0)
-            .flat_map(|(bits, index)| [bits, index])
-            .flat_map(u64::to_le_bytes)
-            .collect()
+    /// Appends what was drawn on these rows, for [`compose`]. Tells whether there was anything.
+    pub fn pack(&self, rows: Range<usize>, packet: &mut Packet) -> bool {
+        let drawn = self.rows[rows].iter().enumerate().filter(|(_, row)| !row.pixels.is_empty());
+        let put = |(y, Row { start, pixels }): (usize, &Row)| {
+            packet.put(&[*start, y]).put(&pixels[..pixels.len().min(self.size[0] - start)]);
+        };
+        drawn.map(put).count() > 0
     }
+}
 
-    /// Draws what [`Canvas::to_bytes`] gave on another rank.
-    pub fn merge(&self, bytes: &[u8]) {
-        for &[bits, index] in bytes.as_chunks::<8>().0.as_chunks::<2>().0 {
-            self.pixels[u64::from_le_bytes(index) as usize].fetch_max(u64::from_le_bytes(bits), Relaxed);
+/// What is seen at each pixel, row by row from the top, where the actors packed these layers of the same rows.
+pub fn compose<'a>([width, height]: [usize; 2], layers: impl Iterator<Item = Reader<'a>>) -> Vec<Option<Fragment>> {
+    let mut pixels = vec![0_u64; width * height];
+    for mut layer in layers {
+        while let &[x, y] = layer.take::<usize>() {
+            pixels[y * width + x..]
+                .iter_mut()
+                .zip(layer.take())
+                .for_each(|(pixel, &bits)| *pixel = u64::max(*pixel, bits));
         }
     }
-
-    /// What is seen at each pixel, row by row from the top.
-    pub fn fragments(&self) -> Vec<Option<Fragment>> {
-        self.pixels.iter().map(|pixel| Fragment::unpack(pixel.load(Relaxed))).collect()
-    }
+    pixels.into_iter().map(Fragment::unpack).collect()
 }
 
 #[cfg(test)]
@@ -76,17 +98,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_nearer_fragment_wins_in_either_order_of_ranks() {
+    fn the_nearer_fragment_wins_in_either_order_of_actors() {
         let far = Fragment { nearness: 0.25, owner: 200, material: 4, band: 31, light: 255, ink: 255 };
         let near = Fragment { nearness: 0.5, owner: 0, material: 5, band: 1, light: 2, ink: 3 };
-        let (first, second) = (Canvas::new([3, 2]), Canvas::new([3, 2]));
-        first.draw(2, 1, far);
-        first.draw(0, 1, far);
-        second.draw(2, 1, near);
-        let sent = [first.to_bytes(), second.to_bytes()];
-        for (canvas, bytes) in [(first, &sent[1]), (second, &sent[0])] {
-            canvas.merge(bytes);
-            assert_eq!(canvas.fragments()[3..], [Some(far), None, Some(near)]);
+        let layers = [&[(130, far), (2, far), (199, far)][..], &[(130, near)]].map(|pixels| {
+            let (mut canvas, mut packet) = (Canvas::new([200, 3]), Packet::default());
+            pixels.iter().for_each(|&(x, fragment)| canvas.draw(x, 2, fragment));
+            assert!(!canvas.pack(0..2, &mut packet) && canvas.pack(1..3, &mut packet));
+            packet
+        });
+        for order in [[0, 1], [1, 0]] {
+            let seen = compose([200, 2], order.into_iter().map(|k| layers[k].read())).into_iter().enumerate();
+            let seen: Vec<_> = seen.filter_map(|(index, fragment)| Some((index, fragment?))).collect();
+            assert_eq!(seen, [(202, far), (330, near), (399, far)]);
         }
     }
 }

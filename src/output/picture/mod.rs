@@ -1,21 +1,21 @@
-//! Pictures of the solution and of the mesh. Each rank draws its own cells, and the first merges the images, so
+//! Pictures of the solution and of the mesh. Each actor draws its own cells on an image of fixed size, so
 //! neither the data sent nor the page grows with the mesh.
 
 mod camera;
 mod canvas;
 mod colour;
+mod composite;
 mod figure;
 mod image;
 mod patches;
 mod png;
 mod raster;
 
-use macrohdg_runtime::Job;
-use rayon::prelude::*;
+use macrohdg_runtime::Actor;
 
 use self::camera::Camera;
-use self::image::Image;
 use super::plot::Scale;
+use crate::Result;
 use crate::format::significant;
 use crate::simulation::{Fields, Report};
 
@@ -35,34 +35,24 @@ pub struct View {
     pub partition: String,
 }
 
-/// Collective. Gives the pictures on the first rank.
-pub fn draw(job: &Job, fields: &Fields, report: &Report) -> Option<Pictures> {
-    let camera = Camera::new(&fields.mesh);
+/// Collective. Gives the pictures on the first actor.
+pub fn draw(actor: &mut Actor, fields: &Fields, report: &Report) -> Result<Option<Pictures>> {
+    let camera = Camera::new(actor, fields)?;
     let scale = Scale::linear(report.solution.min, report.solution.max);
-    let mut canvases = Vec::new();
-    for cut in [None].into_iter().chain(camera.cut.as_ref().map(Some)) {
-        let canvas = raster::draw(fields, &camera, &scale, cut);
-        let sent = if job.rank() == 0 { Vec::new() } else { canvas.to_bytes() };
-        job.gather(&sent).into_iter().flatten().for_each(|bytes| canvas.merge(&bytes));
-        canvases.push((canvas, cut));
-    }
-    if job.rank() != 0 {
-        return None;
-    }
-    let views = canvases.par_iter().map(|(canvas, cut)| {
-        let (caption, image) = (caption(&camera, *cut), Image::new(canvas));
-        let (solution, partition) = rayon::join(
-            || figure::frame("The solution", &camera, &image.solution()),
-            || figure::frame("The mesh and its partition", &camera, &image.partition()),
-        );
-        View { caption, solution, partition }
+    let cuts: Vec<_> = [None].into_iter().chain(camera.cut.as_ref().map(Some)).collect();
+    let canvases = cuts.iter().map(|&cut| raster::draw(fields, &camera, &scale, cut));
+    let Some(images) = composite::develop(actor, camera.size, canvases)? else { return Ok(None) };
+    let views = images.iter().zip(cuts).map(|([solution, partition], cut)| View {
+        caption: caption(&camera, cut),
+        solution: figure::frame("The solution", &camera, solution),
+        partition: figure::frame("The mesh and its partition", &camera, partition),
     });
-    Some(Pictures {
+    Ok(Some(Pictures {
         views: views.collect(),
         colour_bar: figure::colour_bar(&scale),
-        actor_legend: figure::actor_legend(report.runtime.actors.len()),
+        actor_legend: figure::actor_legend(actor.count()),
         wide: camera.is_wide(),
-    })
+    }))
 }
 
 fn caption(camera: &Camera, cut: Option<&camera::Cut>) -> String {

@@ -4,7 +4,6 @@ use std::array::from_fn;
 
 use super::camera::Cut;
 use crate::element::{Barycentric, Space};
-use crate::mesh::vector::distance;
 use crate::mesh::{CellId, CellMap, Mesh, Side};
 
 pub type Patch = [Barycentric; 3];
@@ -18,24 +17,9 @@ pub fn surface(mesh: &Mesh, cell: CellId) -> Vec<Patch> {
     if mesh.dimension() == 2 {
         return vec![without(3)];
     }
-    let is_seen =
-        |facet: &u8| mesh.sides(cell).iter().any(|side| side.embedding.facet == *facet && is_open(mesh, cell, side));
+    let is_open = |side: &Side| mesh.is_boundary(side.face) || mesh.is_periodic(side.face);
+    let is_seen = |facet: &u8| mesh.sides(cell).iter().any(|side| side.embedding.facet == *facet && is_open(side));
     (0..4).filter(is_seen).map(|facet| without(facet.into())).collect()
-}
-
-/// Whether nothing touches this side: it is on the boundary, or its neighbour is a period away.
-fn is_open(mesh: &Mesh, cell: CellId, side: &Side) -> bool {
-    let face = mesh.face(side.face);
-    let Some(outer) = face.outer else { return true };
-    let other = if outer == cell { face.inner } else { outer };
-    let (here, there) = (mesh.map(cell), mesh.map(other));
-    let corner =
-        |map: &CellMap, side: &Side| map.point(side.embedding.corners[0].map(|halves| f64::from(halves) / 2.0));
-    let edge = distance(here.corners[0], here.corners[1]);
-    mesh.sides(other)
-        .iter()
-        .filter(|twin| twin.face == side.face)
-        .any(|twin| distance(corner(&here, side), corner(&there, twin)) > 0.01 * edge)
 }
 
 /// Where the plane passes through a tetrahedron. A curved one is cut as the nearly straight sub-elements of `lattice`.

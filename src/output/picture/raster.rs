@@ -2,8 +2,6 @@
 
 use std::array::from_fn;
 
-use rayon::prelude::*;
-
 use super::camera::{Camera, Cut};
 use super::canvas::{Canvas, Fragment};
 use super::colour::{ACTOR_COLOURS, band_of};
@@ -22,26 +20,26 @@ const LINE: f64 = 0.6;
 /// As many as a byte holds, in whole rounds of the actors' colours.
 const OWNERS: usize = 256 / ACTOR_COLOURS * ACTOR_COLOURS;
 
-/// Draws this rank's cells: all of them, or what `cut` leaves.
+/// Draws this actor's cells: all of them, or what `cut` leaves.
 pub fn draw(fields: &Fields, camera: &Camera, scale: &Scale, cut: Option<&Cut>) -> Canvas {
     let Fields { mesh, space, .. } = fields;
-    let canvas = Canvas::new(camera.size);
+    let mut canvas = Canvas::new(camera.size);
     let (resampler, lattice) = (Resampler::new(space, space), Space::new(3, 4, 1));
-    fields.cells.par_iter().enumerate().for_each(|(k, &cell)| {
+    for (k, &cell) in fields.cells.iter().enumerate() {
         let map = mesh.map(cell);
         let surface = patches::surface(mesh, cell);
         let section = cut.map_or(Vec::new(), |cut| patches::section(&map, cut, &lattice));
         if surface.is_empty() && section.is_empty() {
-            return;
+            continue;
         }
         let values = resampler.apply(fields.u_on(k)).map(|value| scale.fraction(value)).collect();
         let size = extent(&map.corners.map(|corner| camera.project(corner))[..=map.dimension]);
-        let owner = (fields.owners[cell.index()] as usize % OWNERS) as u8;
+        let owner = (fields.owner % OWNERS) as u8;
         let material = mesh.cell_label(cell) as u8;
-        let painter = Painter { canvas: &canvas, camera, space, map, values, owner, material, size };
+        let mut painter = Painter { canvas: &mut canvas, camera, space, map, values, owner, material, size };
         surface.into_iter().for_each(|patch| painter.patch(patch, cut, Lighting::Shaded));
         section.into_iter().for_each(|patch| painter.patch(patch, None, Lighting::Full));
-    });
+    }
     canvas
 }
 
@@ -54,7 +52,7 @@ enum Lighting {
 
 /// Draws one macro-element.
 struct Painter<'a> {
-    canvas: &'a Canvas,
+    canvas: &'a mut Canvas,
     camera: &'a Camera,
     space: &'a Space,
     map: CellMap,
@@ -76,19 +74,20 @@ struct Vertex {
 
 impl Painter<'_> {
     /// Draws what lies below `clip` of a patch.
-    fn patch(&self, patch: Patch, clip: Option<&Cut>, lighting: Lighting) {
+    fn patch(&mut self, patch: Patch, clip: Option<&Cut>, lighting: Lighting) {
         let (m, p) = (self.space.m, self.space.degree());
         let size = extent(&patch.map(|corner| self.camera.project(self.map.point(corner))));
         let enough = (4 * m * p).max(if self.map.bulges.is_some() { 32 } else { 1 });
         let n = ((size / FLAT_PIXELS).ceil() as usize).clamp(1, enough);
         // Kinks between sub-elements then fall on the triangles' edges.
         let n = if n > m { n.next_multiple_of(m) } else { n };
-        let row = |j: usize| -> Vec<Vertex> {
+        let row = |painter: &Self, j: usize| -> Vec<Vertex> {
             let weights = |i: usize| [n - i - j, i, j, 0].map(|index| index as f64 / n as f64);
-            (0..=n - j).map(|i| self.vertex(blend(&patch, weights(i)), clip)).collect()
+            (0..=n - j).map(|i| painter.vertex(blend(&patch, weights(i)), clip)).collect()
         };
-        let mut lower = row(0);
-        for upper in (1..=n).map(row) {
+        let mut lower = row(self, 0);
+        for j in 1..=n {
+            let upper = row(self, j);
             for i in 0..upper.len() {
                 self.triangle([&lower[i], &lower[i + 1], &upper[i]], lighting);
                 if i > 0 {
@@ -111,7 +110,7 @@ impl Painter<'_> {
         }
     }
 
-    fn triangle(&self, vertices: [&Vertex; 3], lighting: Lighting) {
+    fn triangle(&mut self, vertices: [&Vertex; 3], lighting: Lighting) {
         let [a, b, c] = vertices.map(|vertex| vertex.screen);
         // Pixel centres are at whole coordinates.
         let [columns, rows] = [0, 1].map(|i| {
