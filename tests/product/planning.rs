@@ -15,7 +15,7 @@ fn check(folder: &Folder, arguments: &[&str]) -> Value {
 #[test]
 fn a_case_beyond_the_address_space_is_refused() {
     let folder = manufactured(3, SMOOTH);
-    for size in ["mesh.box=[200, 200, 200]", "mesh.box=[24, 24, 24]"] {
+    for size in ["mesh.box=[120, 120, 120]", "mesh.box=[24, 24, 24]", "mesh.box=[10, 10, 10]"] {
         let mut shell = Command::new("sh");
         shell.args(["-c", "ulimit -v 600000 && exec \"$@\"", "sh", BINARY, "run", "case.toml", "--threads", "2"]);
         shell.args(["--set", size, "--set", "discretization.m=4", "--set", "solver.share=false"]);
