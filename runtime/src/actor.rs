@@ -17,11 +17,13 @@ pub struct Actor<'a> {
     pub(crate) tree: Arc<Tree>,
     /// The running value of a reduction, kept for its memory.
     pub(crate) partial: Vec<f64>,
+    /// How many it has taken part in.
+    pub(crate) exchanges: usize,
 }
 
 impl<'a> Actor<'a> {
     pub(crate) fn new(id: usize, common: &'a Common<'a>, endpoint: Endpoint<'a>) -> Self {
-        Self { id, common, endpoint, tree: Tree::new(common.layout, id).into(), partial: Vec::new() }
+        Self { id, common, endpoint, tree: Tree::new(common.layout, id).into(), partial: Vec::new(), exchanges: 0 }
     }
 
     /// This actor's number in the whole job, from 0.
@@ -65,7 +67,7 @@ impl<'a> Actor<'a> {
     /// # Panics
     /// If `peer` is not below [`count`](Self::count).
     pub fn send(&mut self, peer: usize, values: &[f64]) {
-        let _span = tracing::trace_span!("send").entered();
+        let _span = tracing::trace_span!(trace::SEND).entered();
         trace::sent(peer, size_of_val(values));
         self.endpoint.send(peer, Lane::Direct, values);
     }

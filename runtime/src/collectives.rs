@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::clock::{self, Prediction, dial};
 use crate::links::Lane;
+use crate::tally::Tally;
 use crate::{Actor, Failure, Packet};
 
 impl Actor<'_> {
@@ -22,33 +23,25 @@ impl Actor<'_> {
 
     /// Collective. The values of every actor, bit for bit, in the order of their ids.
     pub fn all_gather(&mut self, values: &[f64]) -> Result<Vec<Vec<f64>>, Failure> {
-        let _span = tracing::trace_span!("gather").entered();
-        let mut record = Packet::of(&[self.id()]);
-        record.put(values);
-        let mut records = record.words;
-        self.combine(&mut records, |records, more| {
-            records.extend_from_slice(more);
-            Ok(())
-        })?;
-        let (mut all, records) = (vec![Vec::new(); self.count()], Packet { words: records });
-        let mut records = records.read();
-        while let &[id] = records.take::<usize>() {
-            all[id] = records.take().to_vec();
-        }
-        Ok(all)
+        Ok(self.gather(values, false)?.unwrap_or_default())
+    }
+
+    /// Collective. The packet of every actor, in the order of their ids, on the leader of each rank.
+    pub fn gather_at_leaders(&mut self, packet: &Packet) -> Result<Option<Vec<Packet>>, Failure> {
+        Ok(self.gather(&packet.words, true)?.map(|all| all.into_iter().map(|words| Packet { words }).collect()))
     }
 
     /// Collective. Delivers each message to the actor that it names, which need not expect it and may be this one.
     /// Gives the messages for this actor, sorted by their senders.
     pub fn exchange(&mut self, outgoing: Vec<(usize, Vec<f64>)>) -> Result<Vec<(usize, Vec<f64>)>, Failure> {
         let _span = tracing::trace_span!("exchange").entered();
-        let mut counts = vec![0.0; self.count()];
-        outgoing.iter().for_each(|&(peer, _)| counts[peer] += 1.0);
-        // Nobody passes this sum before all have left the last exchange, so the messages of two never mix.
-        self.sum(&mut counts)?;
-        outgoing.into_iter().for_each(|(peer, values)| self.endpoint.send(peer, Lane::Exchange, &values));
-        self.flush();
-        let arrivals = self.endpoint.receive_any(counts[self.id()] as usize)?;
+        let lane = [Lane::EvenExchange, Lane::OddExchange][self.exchanges % 2];
+        self.exchanges += 1;
+        let tally = Tally::of(outgoing.iter().map(|&(peer, _)| peer));
+        outgoing.into_iter().for_each(|(peer, values)| self.endpoint.give(peer, lane, values));
+        // Nobody gets its count before all have left the last exchange, so the messages of one lane never mix.
+        let expected = self.scatter_sums(tally)?;
+        let arrivals = self.endpoint.receive_any(lane, expected)?;
         let mut incoming: Vec<_> =
             arrivals.into_iter().map(|arrival| (arrival.source, arrival.buffer.values)).collect();
         incoming.sort_by_key(|&(source, _)| source);
@@ -115,7 +108,7 @@ impl Actor<'_> {
         let mut partial = mem::take(&mut self.partial);
         partial.clear();
         partial.extend_from_slice(values);
-        self.combine(&mut partial, |partial, other| {
+        self.combine(&mut partial, false, |partial, other| {
             partial.iter_mut().zip(other).for_each(|(a, &b)| *a = operation(*a, b));
             if partial.len() == other.len() { Ok(()) } else { Err(out_of_step()) }
         })?;
@@ -125,28 +118,76 @@ impl Actor<'_> {
         Ok(())
     }
 
-    /// Merges every actor's `state` along the tree, and leaves the result with all.
+    fn gather(&mut self, values: &[f64], at_leaders: bool) -> Result<Option<Vec<Vec<f64>>>, Failure> {
+        let _span = tracing::trace_span!("gather").entered();
+        let mut record = Packet::of(&[self.id()]);
+        record.put(values);
+        let mut records = record.words;
+        self.combine(&mut records, at_leaders, |records, more| {
+            records.extend_from_slice(more);
+            Ok(())
+        })?;
+        if at_leaders && !self.leads_rank() {
+            return Ok(None);
+        }
+        let (mut all, records) = (vec![Vec::new(); self.count()], Packet { words: records });
+        let mut records = records.read();
+        while let &[id] = records.take::<usize>() {
+            all[id] = records.take().to_vec();
+        }
+        Ok(Some(all))
+    }
+
+    /// Merges every actor's `state` along the tree, and leaves the result with all, or at least with the ranks' leaders.
     fn combine(
         &mut self,
         state: &mut Vec<f64>,
+        at_leaders: bool,
         merge: impl Fn(&mut Vec<f64>, &[f64]) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
-        let tree = self.tree.clone();
-        for &child in &tree.children {
-            self.hear(child, |other| merge(state, other))??;
+        let (tree, layout) = (self.tree.clone(), self.common.layout);
+        let is_told = |actor: usize| !at_leaders || layout.actors_of(layout.rank_of(actor)).start == actor;
+        for child in &tree.children {
+            self.hear(child.actor, |other| merge(state, other))??;
         }
-        for &partner in &tree.partners {
-            self.endpoint.send(partner, Lane::Collective, state);
-            self.hear(partner, |other| merge(state, other))??;
+        for partner in &tree.partners {
+            self.endpoint.send(partner.actor, Lane::Collective, state);
+            self.hear(partner.actor, |other| merge(state, other))??;
         }
         if let Some(parent) = tree.parent {
             self.endpoint.send(parent, Lane::Collective, state);
-            self.hear(parent, |result| result.clone_into(state))?;
+            if is_told(self.id()) {
+                self.hear(parent, |result| result.clone_into(state))?;
+            }
         }
         // The last child is the farthest, and has the most below it.
-        tree.children.iter().rev().for_each(|&child| self.endpoint.send(child, Lane::Collective, state));
+        for child in tree.children.iter().rev().filter(|child| is_told(child.actor)) {
+            self.endpoint.send(child.actor, Lane::Collective, state);
+        }
         self.flush();
         Ok(())
+    }
+
+    /// Adds up the tallies of all actors, and gives each its own entry. An entry goes only towards its actor.
+    fn scatter_sums(&mut self, mut tally: Tally) -> Result<usize, Failure> {
+        // The handling of its messages covers the arithmetic.
+        let (tree, _stop) = (self.tree.clone(), dial::stop());
+        for child in &tree.children {
+            self.hear(child.actor, |other| tally.add(other))?;
+        }
+        for partner in &tree.partners {
+            self.endpoint.send(partner.actor, Lane::Collective, &tally.take(partner.beyond.clone()));
+            self.hear(partner.actor, |other| tally.add(other))?;
+        }
+        if let Some(parent) = tree.parent {
+            self.endpoint.send(parent, Lane::Collective, &tally.take(0..self.count()));
+            self.hear(parent, |below| tally.add(below))?;
+        }
+        for child in tree.children.iter().rev() {
+            self.endpoint.send(child.actor, Lane::Collective, &tally.take(child.beyond.clone()));
+        }
+        self.flush();
+        Ok(tally.total())
     }
 
     fn hear<R>(&mut self, peer: usize, read: impl FnOnce(&[f64]) -> R) -> Result<R, Failure> {

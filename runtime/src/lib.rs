@@ -42,6 +42,7 @@ mod packet;
 mod run;
 mod seating;
 mod signals;
+mod tally;
 pub mod trace;
 mod tree;
 mod virtual_clock;

@@ -159,7 +159,7 @@ impl<T: Send> Run<'_, T> {
         }
         let endpoint = Endpoint::new(id, common.layout, self.board, self.network, &self.alarm, self.seating.crowded);
         let mut actor = Actor::new(id, common, endpoint);
-        let outcome = trace::on_track(id, actor.count(), cpu, || {
+        let outcome = trace::on_track(id, actor.rank(), actor.count(), cpu, || {
             panic::catch_unwind(AssertUnwindSafe(|| (self.body)(&mut actor)))
         });
         let outcome = outcome.unwrap_or_else(|payload| Err(panicked(id, &*payload)));

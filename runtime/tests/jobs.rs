@@ -5,7 +5,7 @@ use std::process::{self, Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-use macrohdg_runtime::{Actor, Failure, Job, Options, Traffic};
+use macrohdg_runtime::{Actor, Failure, Job, Model, Options, Packet, Start, Traffic, VirtualClock, clock};
 
 const AS_RANK: &str = "RUNTIME_TEST_AS_RANK";
 /// Only there to turn a hang into a failure.
@@ -182,6 +182,10 @@ fn stress(actor: &mut Actor, rounds: usize, pauses: usize) -> Result<Vec<u64>, F
             assert!(incoming.iter().map(|(from, values)| (*from, bits(values))).eq(expected));
         }
 
+        let at_leaders = actor.gather_at_leaders(&Packet::of(&[id]))?;
+        assert_eq!(at_leaders.is_some(), actor.leads_rank());
+        assert!(at_leaders.is_none_or(|all| all.iter().map(|packet| packet.read().take::<usize>()[0]).eq(0..count)));
+
         let leader = *actor.share(|| Ok(id))?;
         let ids = actor.collect(id)?;
         assert_eq!(ids.is_some(), id == leader);
@@ -200,6 +204,77 @@ fn messages_and_collectives_survive_random_delays() {
         run(Options::with_threads(1), 3).map(drop)
     };
     sizes().for_each(|ranks| launch(ranks, scenario).succeeds());
+}
+
+/// Links so slow that only they count, in whole seconds.
+fn slow_links(job: &Job, pose: Option<Vec<Vec<usize>>>) -> Result<VirtualClock, Failure> {
+    let mut model = Model::default();
+    (model.latency, model.bandwidth, model.pose) = (50.0, 1e3, pose);
+    VirtualClock::start(job, model, Start::now())
+}
+
+#[test]
+fn a_pose_and_a_real_job_have_the_same_bits_traffic_and_virtual_time() {
+    let body = |actor: &mut Actor| {
+        actor.sum(&mut [0.0])?;
+        let (began, id) = (clock::now(), actor.id());
+        // Both actors of the first rank send 100 seconds' worth over its half of the node's link, and then comes the
+        // latency. The messages are there long before in real time.
+        match id {
+            0 | 1 => actor.send(7, &[0.0; 6250]),
+            7 => [0, 1].into_iter().try_for_each(|peer| actor.receive(peer, |_| ()))?,
+            _ => {}
+        }
+        let tens_of_seconds = (began.elapsed().as_secs_f64() / 10.0).round();
+        assert_eq!(tens_of_seconds, if id == 7 { 25.0 } else { 0.0 });
+        Ok((stress(actor, 2, 0)?, actor.bytes_sent(), actor.rank(), actor.shape().to_vec()))
+    };
+    let scenario = |job: &Job| {
+        let local = Job::local();
+        let posed =
+            slow_links(&local, Some(vec![vec![2, 2]; 2])).and_then(|_clock| local.run(&Options::default(), body))?;
+        if job.ranks() > 1 {
+            assert!(slow_links(job, Some(vec![vec![1]])).is_err());
+            let real = slow_links(job, None).and_then(|_clock| job.run(&two_nodes(2), body))?;
+            assert_eq!(real, posed[2 * job.rank()..][..2]);
+        }
+        Ok(())
+    };
+    sizes().for_each(|ranks| launch(ranks, scenario).succeeds());
+}
+
+#[test]
+fn the_virtual_clock_counts_work_and_blocking_but_no_idling() {
+    let (job, nap) = (Job::local(), Duration::from_millis(300));
+    let _clock = slow_links(&job, Some(vec![vec![3]])).unwrap();
+    let times = job.run(&Options::default(), |actor| {
+        let began = clock::now();
+        match actor.id() {
+            0 => thread::sleep(nap),
+            1 => clock::blocking(|| thread::sleep(2 * nap)),
+            _ => while began.elapsed() < nap / 10 {},
+        }
+        Ok(began.elapsed())
+    });
+    let (times, prediction) = (times.unwrap(), clock::prediction().unwrap());
+    assert!(times[0] < nap && times[1] > nap, "{times:?}");
+    assert!(prediction.seconds > times[1].as_secs_f64() && prediction.useful_seconds >= times[2].as_secs_f64());
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn a_job_with_far_more_actors_than_cores_keeps_moving() {
+    let body = |actor: &mut Actor| {
+        let (id, count) = (actor.id(), actor.count());
+        for round in 1..40 {
+            let incoming = actor.exchange(vec![((id + 7 * round) % count, vec![id as f64])])?;
+            let mut sum = [incoming[0].1[0]];
+            actor.sum(&mut sum)?;
+            assert_eq!(sum, [(count * (count - 1) / 2) as f64]);
+        }
+        Ok(())
+    };
+    launch(4, |job| job.run(&two_nodes(32), body).map(drop)).succeeds();
 }
 
 #[test]

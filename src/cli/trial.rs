@@ -14,8 +14,10 @@ use crate::case::Case;
 use crate::output::REPORT;
 use crate::{Error, ErrorKind, Result};
 
-/// The one key that a study may vary and a case does not have.
+/// A study that varies this key launches that many ranks, unless one process is to pose as them.
 pub const RANKS: &str = "runtime.ranks";
+pub const REAL_SECONDS: &str = "seconds.total";
+pub const VIRTUAL_SECONDS: &str = "virtual.seconds";
 pub const PLACEHOLDER: &str = "{ranks}";
 const DEFAULT_LAUNCHER: &str = "mpirun --bind-to none -n {ranks}";
 
@@ -83,6 +85,11 @@ impl Record {
         self.figures.get(key).filter(|_| self.failure.is_none())?.as_f64()
     }
 
+    /// The key of the run's time, by the clock that it asked for.
+    pub fn clock(&self) -> &'static str {
+        if self.figures.contains_key(VIRTUAL_SECONDS) { VIRTUAL_SECONDS } else { REAL_SECONDS }
+    }
+
     pub fn status(&self) -> &'static str {
         match self.failure.as_ref().map(Error::kind) {
             None => "solved",
@@ -96,6 +103,7 @@ impl Record {
 impl Trial {
     /// `common` holds for all runs, and `settings` for this one.
     pub fn new<'a>(
+        case: &Path,
         common: &[String],
         settings: impl Iterator<Item = (&'a str, &'a str)>,
         launcher: Option<&str>,
@@ -103,8 +111,13 @@ impl Trial {
         let (ranks, settings): (Vec<_>, Vec<_>) = settings.partition(|&(key, _)| key == RANKS);
         let settings = settings.into_iter().map(|(key, value)| format!("{key}={value}"));
         let overrides = ["output.fields=false".into()].into_iter().chain(common.iter().cloned()).chain(settings);
-        let launcher = launch_line(launcher, ranks.first().map(|&(_, value)| value))?;
-        Ok(Self { overrides: overrides.collect(), launcher: launcher.split_whitespace().map(Into::into).collect() })
+        let (mut overrides, mut ranks) = (Vec::from_iter(overrides), ranks.first().map(|&(_, value)| value));
+        let poses = || Case::load(case, &overrides).is_ok_and(|case| case.runtime.model().is_some());
+        if let Some(ranks) = ranks.take_if(|_| launcher.is_none() && poses()) {
+            overrides.push(format!("{RANKS}={ranks}"));
+        }
+        let launcher = launch_line(launcher, ranks)?;
+        Ok(Self { overrides, launcher: launcher.split_whitespace().map(Into::into).collect() })
     }
 
     /// Solves `case` with its results in `out`, and waits for the end. The record holds any failure of the run; an error

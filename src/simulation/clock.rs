@@ -104,15 +104,16 @@ impl Clock {
         self.busy = [0.0; 2];
     }
 
-    /// Collective. Wall times are the actors' means, so that they sum to the run's.
+    /// Collective. Wall times are the actors' means, so that they sum to the run's. Only the leaders of ranks get the
+    /// list of actors.
     pub fn finish(mut self, actor: &mut Actor, cells: usize) -> Result<(Seconds, RuntimeRun)> {
         self.switch(actor, Activity::Output);
-        let mut own = Packet::of(&self.busy);
-        own.put(&[self.wall.iter().sum(), self.since.waited]).put(&[actor.rank(), cells]).put(&actor.cpus());
-        let all = actor.all_gather_packets(&own)?;
+        let mut own = Packet::of(&[self.wall.iter().sum(), self.since.waited]);
+        own.put(&[actor.rank(), cells]).put(&actor.cpus());
+        let (all, count) = (actor.gather_at_leaders(&own)?.unwrap_or_default(), actor.count() as f64);
         let describe = |packet: &Packet| {
             let mut packet = packet.read();
-            let (_, seconds, counts) = (packet.take::<f64>(), packet.take::<f64>(), packet.take::<usize>());
+            let (seconds, counts) = (packet.take::<f64>(), packet.take::<usize>());
             let (busy_seconds, wait_seconds) = ((seconds[0] - seconds[1]).max(0.0), seconds[1]);
             ActorRun {
                 rank: counts[0],
@@ -122,19 +123,20 @@ impl Clock {
                 cpus: packet.take().to_vec(),
             }
         };
-        let [local, global] = [0, 1].map(|k| {
-            let busy = || all.iter().map(|packet| packet.read().take::<f64>()[k].max(f64::MIN_POSITIVE));
-            busy().sum::<f64>() / all.len() as f64 / busy().fold(0.0, f64::max)
-        });
 
-        let (mut bytes, mut products) =
+        let mut most_busy = self.busy.map(|busy| busy.max(f64::MIN_POSITIVE));
+        let (bytes, products) =
             (self.bytes.map(|bytes| bytes as f64), [self.products.seconds, self.products.local_seconds]);
-        for values in [&mut bytes[..], &mut products, &mut self.wall] {
-            actor.sum(values)?;
-        }
+        let mut sums = [&most_busy[..], &bytes, &products, &self.wall].concat();
+        actor.sum(&mut sums)?;
+        actor.max(&mut most_busy)?;
+        let mut sums = sums.into_iter();
+        let mut next = || sums.next().unwrap_or_default();
+        let [local, global] = most_busy.map(|most| (next() / count / most).min(1.0));
+        let [queue, shared_memory, mpi] = bytes.map(|_| next() as u64);
+        let [products, step_2] = products.map(|_| next() / count);
         let [mesh, operators, preconditioner, load, solve, recover, measure, estimate, adapt, output] =
-            self.wall.map(|sum| sum / all.len() as f64);
-        let [products, step_2] = products.map(|sum| sum / all.len() as f64);
+            self.wall.map(|_| next() / count);
         let setup = operators + preconditioner + load;
         let seconds = Seconds {
             total: 0.0,
@@ -152,7 +154,6 @@ impl Clock {
             adapt,
             output,
         };
-        let [queue, shared_memory, mpi] = bytes.map(|bytes| bytes as u64);
         let runtime = RuntimeRun {
             nodes: actor.shape().len(),
             ranks: actor.shape().iter().flatten().count(),

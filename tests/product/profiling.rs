@@ -107,6 +107,52 @@ fn a_profile_agrees_with_the_events_and_draws_them() {
     assert!(labels.contains("actor 1") && labels.contains("Close-up"), "{labels}");
 }
 
+const POSE: [&str; 4] =
+    ["--set=runtime.clock=virtual", "--set=runtime.nodes=2", "--set=runtime.ranks=4", "--threads=2"];
+
+#[test]
+fn a_posed_cluster_is_predicted_and_its_critical_path_is_the_whole_run() {
+    let folder = Folder::with_case(CASE);
+    let run = folder.solve(&[&POSE[..], &["--set=runtime.latency=1", "--trace=trace.json"]].concat()).succeeds();
+    assert!(
+        run.stdout.contains("predicted") && run.stdout.contains("8 actors in 4 ranks on 2 nodes"),
+        "{}",
+        run.stdout
+    );
+    let (findings, number) = (profile(&folder), |value: &Value| value.as_f64().unwrap());
+    assert_eq!((&findings["predicted"], &findings["ranks"]), (&true.into(), &4.into()));
+    let path = &findings["critical_path"];
+    assert!((number(&path["seconds"]) - number(&findings["seconds"]["total"])).abs() < 1e-6, "{path}");
+    let solve =
+        path["phases"].as_array().unwrap().iter().find(|phase| phase["path"] == Value::from(["solve"])).unwrap();
+    // Each iteration has a reduction, which crosses the network.
+    assert!(number(&solve["flight_seconds"]) >= number(&run.report["solver"]["iterations"]), "{solve}");
+    assert!(number(&run.report["virtual"]["seconds"]) > number(&solve["seconds"]));
+    let printed = folder.run(&["profile", "trace.json"]).succeeds().stdout;
+    assert!(printed.contains("Critical path") && printed.contains("predictions"), "{printed}");
+}
+
+#[test]
+fn a_pose_needs_the_virtual_clock_and_a_whole_number_of_ranks_on_a_node() {
+    let folder = Folder::with_case(CASE);
+    folder.solve(&POSE[1..]).fails(2, &["runtime.ranks", "virtual"]);
+    for (setting, word) in [("ranks=3", "runtime.nodes"), ("threads=1024", "at most"), ("bandwidth=0", "bandwidth")] {
+        let setting = format!("--set=runtime.{setting}");
+        folder.solve(&[POSE[0], POSE[1], "--set=runtime.ranks=16", &setting]).fails(2, &[word]);
+    }
+}
+
+#[test]
+fn a_study_and_a_tuning_pose_and_say_that_they_predict() {
+    let folder = Folder::with_case(CASE);
+    let study =
+        folder.run(&["study", "case.toml", POSE[0], "--threads=2", "--vary=runtime.ranks=1,3"]).succeeds().stdout;
+    assert!(study.contains("speed-up") && study.contains("predictions"), "{study}");
+    assert!(folder.path("case.out/study-virtual.seconds.svg").exists());
+    let tuning = folder.run(&["tune", "case.toml", POSE[0], POSE[1], "--threads=2", "--repeat=1"]).succeeds().stdout;
+    assert!(tuning.contains("2 × 1") && tuning.contains("for 2 nodes") && !tuning.contains("mpirun"), "{tuning}");
+}
+
 #[test]
 fn a_run_that_fails_leaves_its_trace_and_a_bad_path_stops_it_early() {
     let folder = Folder::with_case(CASE);

@@ -17,6 +17,10 @@ impl Bell<'_> {
         fence(SeqCst);
     }
 
+    pub fn is_armed(&self) -> bool {
+        self.0.load(Relaxed) == ASLEEP
+    }
+
     pub fn disarm(&self) {
         self.0.store(0, Relaxed);
     }

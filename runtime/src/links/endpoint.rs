@@ -15,10 +15,12 @@ use crate::layout::Layout;
 use crate::model::Reach;
 use crate::{Failure, clock, trace};
 
-/// How often an actor that is busy calls MPI, at most.
+/// How often the busy actors of a rank call MPI between them, at most.
 const POLL_INTERVAL: Duration = Duration::from_micros(20);
+/// A longer message gains nothing from waiting for others to share its batch.
+const BATCH_WORDS: usize = 1 << 12;
 /// The longest sleep of an actor whose bell will be rung.
-const SLEEP: Duration = Duration::from_millis(50);
+const SLEEP: Duration = Duration::from_millis(500);
 
 /// Bytes of payload that an actor has sent to others, by transport. Collectives are included.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -47,7 +49,7 @@ struct Pigeonholes(BTreeMap<(Lane, usize), VecDeque<Arrival>>);
 
 impl Pigeonholes {
     fn of(&mut self, source: usize, lane: Lane) -> &mut VecDeque<Arrival> {
-        self.0.entry((lane, if lane == Lane::Exchange { 0 } else { source })).or_default()
+        self.0.entry((lane, if lane.is_exchange() { 0 } else { source })).or_default()
     }
 
     fn file(&mut self, Message { label, mut buffer }: Message) {
@@ -105,33 +107,46 @@ impl<'a> Endpoint<'a> {
 
     pub fn send(&mut self, peer: usize, lane: Lane, values: &[f64]) {
         let _stop = self.is_virtual.then(dial::stop);
-        let stamp = self.dispatch(peer, size_of_val(values));
-        let length = values.len() + stamp.map_or(0, |_| Stamp::WORDS);
-        let label = Label { source: self.id, lane, length, is_stamped: stamp.is_some() };
+        let (label, stamp) = self.dispatch(peer, lane, values);
         if stamp.is_none() && !self.board.rank.contains(&peer) {
             return self.send_abroad(peer, label, values);
         }
-        let mut buffer = self.pool.take(length);
-        buffer.values.extend_from_slice(values);
-        stamp.inspect(|stamp| stamp.append_to(&mut buffer.values));
-        self.hand_over(peer, Message { label, buffer });
+        let message = Message::copy(label, &mut self.pool, values);
+        self.hand_over(peer, message, stamp);
+    }
+
+    /// [`send`](Self::send), with no copy within the rank.
+    pub fn give(&mut self, peer: usize, lane: Lane, values: Vec<f64>) {
+        let _stop = self.is_virtual.then(dial::stop);
+        let (label, stamp) = self.dispatch(peer, lane, &values);
+        self.hand_over(peer, Message { label, buffer: values.into() }, stamp);
+        if label.length > BATCH_WORDS {
+            self.flush();
+        }
     }
 
     fn reach(&self, peer: usize) -> Reach {
         if self.board.node.contains(&peer) { self.layout.reach(self.id, peer) } else { Reach::Network }
     }
 
-    /// Counts a message that is about to leave. In virtual time, it charges the sender and gives the stamp.
-    fn dispatch(&mut self, peer: usize, bytes: usize) -> Option<Stamp> {
-        if peer == self.id {
-            return None;
-        }
+    /// Accounts for a message that is about to leave.
+    fn dispatch(&mut self, peer: usize, lane: Lane, values: &[f64]) -> (Label, Option<Stamp>) {
+        let stamp = if peer == self.id { None } else { self.charge(peer, size_of_val(values)) };
+        let length = values.len() + stamp.map_or(0, |_| Stamp::WORDS);
+        (Label { source: self.id, lane, length, is_stamped: stamp.is_some() }, stamp)
+    }
+
+    /// Counts the bytes, and in virtual time their cost. Only that time and a trace need a stamp.
+    fn charge(&mut self, peer: usize, bytes: usize) -> Option<Stamp> {
         let reach = self.reach(peer);
         *match reach {
             Reach::Rank => &mut self.traffic.queue,
             Reach::Node => &mut self.traffic.shared_memory,
             Reach::Network => &mut self.traffic.mpi,
         } += bytes as u64;
+        if !self.is_virtual {
+            return trace::is_recording().then(|| Stamp { sent: clock::nanoseconds(), due: 0 });
+        }
         dial::with(|dial| {
             let (link, rank) = (dial.model.link(reach), self.layout.rank_of(self.id));
             dial.time += link.handling(bytes);
@@ -144,7 +159,8 @@ impl<'a> Endpoint<'a> {
         })
     }
 
-    fn hand_over(&mut self, peer: usize, message: Message) {
+    fn hand_over(&mut self, peer: usize, mut message: Message, stamp: Option<Stamp>) {
+        stamp.inspect(|stamp| stamp.append_to(&mut message.buffer.values));
         if peer == self.id {
             self.arrived.file(message);
         } else if self.board.rank.contains(&peer) {
@@ -184,8 +200,10 @@ impl<'a> Endpoint<'a> {
             return self.alarm.check();
         }
         let _stop = self.is_virtual.then(dial::stop);
-        if self.network.is_some() && self.last_poll.elapsed() > POLL_INTERVAL {
-            self.poll_network();
+        if let Some(network) = self.network.filter(|network| !network.is_attended())
+            && self.last_poll.elapsed() > POLL_INTERVAL * self.board.rank.len() as u32
+        {
+            network.poll(self.board, self.alarm);
             self.last_poll = Instant::now();
         }
         self.poll_node();
@@ -205,13 +223,14 @@ impl<'a> Endpoint<'a> {
         Ok(arrival)
     }
 
-    /// Blocks for `count` messages of the exchange lane.
-    pub fn receive_any(&mut self, count: usize) -> Result<Vec<Arrival>, Failure> {
+    /// Blocks for `count` messages of an exchange lane, and gives them in the order in which they came.
+    pub fn receive_any(&mut self, lane: Lane, count: usize) -> Result<Vec<Arrival>, Failure> {
         let _stop = self.is_virtual.then(dial::stop);
-        let arrivals = (0..count).map(|_| self.fetch(self.id, Lane::Exchange, || None));
+        let arrivals = (0..count).map(|_| self.fetch(self.id, lane, || None));
         let mut arrivals: Vec<_> = arrivals.collect::<Result<_, _>>()?;
-        arrivals.sort_by_key(|arrival| arrival.stamp.map(|stamp| stamp.due));
-        arrivals.iter_mut().for_each(|arrival| self.accept(arrival));
+        let mut by_due = Vec::from_iter(&mut arrivals);
+        by_due.sort_by_key(|arrival| arrival.stamp.map(|stamp| stamp.due));
+        by_due.into_iter().for_each(|arrival| self.accept(arrival));
         Ok(arrivals)
     }
 
@@ -223,21 +242,23 @@ impl<'a> Endpoint<'a> {
         if let Some(arrival) = self.arrived.of(source, lane).pop_front() {
             return Ok(arrival);
         }
-        let _span = (!self.is_virtual).then(|| tracing::trace_span!(trace::WAIT).entered());
+        let span = (!self.is_virtual).then(|| tracing::trace_span!(trace::WAIT).entered());
         let start = Instant::now();
-        let arrival = self.wait(start, give_up, |endpoint| endpoint.arrived.of(source, lane).pop_front());
-        if !self.is_virtual {
+        let arrival = self.wait(start, give_up, |endpoint| endpoint.arrived.of(source, lane).pop_front())?;
+        if let Some(span) = span {
+            drop(span);
             self.waited += start.elapsed();
+            arrival.stamp.inspect(|stamp| trace::waited_for(arrival.source, stamp.sent));
         }
-        arrival
+        Ok(arrival)
     }
 
     /// Waits for a message in virtual time, however long it has really been here, and charges the receiver.
     fn accept(&mut self, arrival: &mut Arrival) {
         let Some((stamp, now)) = arrival.stamp.and_then(|stamp| Some((stamp, dial::read()?))) else { return };
         if stamp.due > now {
-            let _span = tracing::trace_span!(trace::WAIT).entered();
-            dial::with(|dial| dial.wait_until(stamp.due));
+            tracing::trace_span!(trace::WAIT).in_scope(|| dial::with(|dial| dial.wait_until(stamp.due)));
+            trace::waited_for(arrival.source, stamp.sent);
             self.waited += Duration::from_nanos(stamp.due - now);
         }
         arrival.time = stamp.due;
@@ -266,9 +287,9 @@ impl<'a> Endpoint<'a> {
         give_up: impl Fn() -> Option<Failure>,
         mut look: impl FnMut(&mut Self) -> Option<T>,
     ) -> Result<T, Failure> {
-        let bell = self.board.bell(self.id);
-        loop {
-            let sleepy = !self.patience.pause(start);
+        let (bell, mut on_duty_since, mut has_slept) = (self.board.bell(self.id), None, false);
+        let outcome = loop {
+            let sleepy = !self.patience.pause(on_duty_since.unwrap_or(start));
             // Arming and asking come before the last look, so that nothing sent in between is missed.
             let hopeless = if sleepy {
                 bell.arm();
@@ -276,26 +297,28 @@ impl<'a> Endpoint<'a> {
             } else {
                 None
             };
-            self.poll_network();
+            if let Some(network) = self.network.filter(|network| on_duty_since.is_some() || network.attend()) {
+                on_duty_since.get_or_insert_with(Instant::now);
+                network.poll(self.board, self.alarm);
+            }
             self.poll_node();
             let outcome = look(self).map(Ok).or_else(|| self.alarm.check().err().or(hopeless).map(Err));
             if sleepy {
                 if outcome.is_none() {
-                    let must_poll = self.network.is_some() || self.shared_memory.has_backlog();
-                    bell.sleep(if must_poll { nap(start) } else { SLEEP });
+                    let polls_since = on_duty_since.or(self.shared_memory.has_backlog().then_some(start));
+                    bell.sleep(polls_since.map_or(SLEEP, nap));
                 }
                 bell.disarm();
+                has_slept = true;
             }
             if let Some(outcome) = outcome {
-                return outcome;
+                break outcome;
             }
+        };
+        if let Some(network) = self.network.filter(|_| on_duty_since.is_some() || has_slept) {
+            network.relieve(on_duty_since.is_some(), self.board);
         }
-    }
-
-    fn poll_network(&self) {
-        if let Some(network) = self.network {
-            network.poll(self.board, self.alarm);
-        }
+        outcome
     }
 
     #[inline]

@@ -1,10 +1,13 @@
 //! Messages between nodes, batched for each pair of ranks.
 //!
-//! No thread is set aside for this: whichever actor flushes or waits moves the whole rank's traffic. A batch is the
-//! time at which it becomes visible, then for each message its receiver, its label and its values.
+//! No thread is set aside for this, and no actor queues for MPI. Of those that wait, one is on duty and polls for all.
+//! One that flushes while another is in MPI leaves its batches for that one to post. A batch is the time at which it
+//! becomes visible, then for each message its receiver, its label and its values.
 
 use std::collections::VecDeque;
 use std::mem;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, fence};
 
 use parking_lot::Mutex;
 
@@ -22,7 +25,11 @@ const ALARM: u64 = u64::MAX;
 pub(crate) struct Network {
     /// For each rank, what this rank's actors have sent it since the last flush by any of them.
     staged: Vec<Mutex<Vec<f64>>>,
+    /// The ranks whose batches are to be posted.
+    flushed: Mutex<Vec<usize>>,
     office: Mutex<Office>,
+    /// Whether a waiting actor is on duty.
+    attended: AtomicBool,
     /// In nanoseconds.
     delay: u64,
 }
@@ -38,6 +45,8 @@ impl Network {
     pub fn new(post: Box<dyn Post>, ranks: usize, delay_seconds: f64, board: &Switchboard) -> Self {
         Self {
             staged: (0..ranks).map(|_| Mutex::default()).collect(),
+            flushed: Mutex::default(),
+            attended: false.into(),
             office: Mutex::new(Office { post, delayed: VecDeque::new(), pool: board.pool_of_network() }),
             delay: (delay_seconds * 1e9) as u64,
         }
@@ -52,18 +61,52 @@ impl Network {
         batch.extend_from_slice(values);
     }
 
-    /// Posts what is staged for these ranks, unless another actor has meanwhile.
+    /// Has what is staged for these ranks posted, unless another actor has meanwhile.
     pub(super) fn flush(&self, ranks: &[usize]) {
-        let post = &mut self.office.lock().post;
-        let visible = if self.delay > 0 { real::now() + self.delay } else { 0 };
-        for &rank in ranks {
-            let mut staged = self.staged[rank].lock();
-            if !staged.is_empty() {
-                let mut batch = mem::replace(&mut *staged, post.blank());
-                drop(staged);
-                batch[0] = f64::from_bits(visible);
-                post.send(rank, batch);
+        self.flushed.lock().extend_from_slice(ranks);
+        self.post_flushed();
+    }
+
+    /// Whoever leaves the office comes here, so nothing that was flushed meanwhile is left behind.
+    fn post_flushed(&self) {
+        loop {
+            // Either the actor that flushed finds the office free, or the one that left it finds the ranks.
+            fence(SeqCst);
+            if self.flushed.lock().is_empty() {
+                return;
             }
+            let Some(mut office) = self.office.try_lock() else { return };
+            let visible = if self.delay > 0 { real::now() + self.delay } else { 0 };
+            let next = || self.flushed.lock().pop();
+            while let Some(rank) = next() {
+                let mut staged = self.staged[rank].lock();
+                if !staged.is_empty() {
+                    let mut batch = mem::replace(&mut *staged, office.post.blank());
+                    drop(staged);
+                    batch[0] = f64::from_bits(visible);
+                    office.post.send(rank, batch);
+                }
+            }
+        }
+    }
+
+    pub(super) fn is_attended(&self) -> bool {
+        self.attended.load(Relaxed)
+    }
+
+    /// Puts the caller on duty, unless another actor is.
+    pub(super) fn attend(&self) -> bool {
+        !self.is_attended() && !self.attended.swap(true, SeqCst)
+    }
+
+    /// For an actor that stops waiting, and was on duty or asleep: sees to it that a sleeper takes over.
+    pub(super) fn relieve(&self, was_on_duty: bool, board: &Switchboard) {
+        if was_on_duty {
+            self.attended.store(false, Relaxed);
+        }
+        fence(SeqCst);
+        if !self.is_attended() {
+            board.wake_one();
         }
     }
 
@@ -89,6 +132,8 @@ impl Network {
         {
             office.deliver(batch, board);
         }
+        drop(office);
+        self.post_flushed();
     }
 
     /// Tells every other rank of a failure.
@@ -117,7 +162,7 @@ impl Office {
         while let [receiver, label, tail @ ..] = rest {
             let label = Label::unpack(label.to_bits());
             let (values, tail) = tail.split_at(label.length);
-            board.deliver(receiver.to_bits() as usize, Message { label, buffer: self.pool.copy(values) });
+            board.deliver(receiver.to_bits() as usize, Message::copy(label, &mut self.pool, values));
             rest = tail;
         }
         self.post.recycle(batch);

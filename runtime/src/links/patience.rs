@@ -12,20 +12,23 @@ const LONG_YIELD: Duration = Duration::from_micros(500);
 const WARY: Duration = Duration::from_millis(50);
 
 pub(super) struct Patience {
-    spin: Duration,
+    is_crowded: bool,
     wary_until: Instant,
 }
 
 impl Patience {
-    /// Spinning is of no use where actors take turns on a CPU.
+    /// Where actors take turns on a CPU they sleep at once: many that yield mostly yield to each other.
     pub fn new(crowded: bool) -> Self {
-        Self { spin: if crowded { Duration::ZERO } else { SPIN }, wary_until: Instant::now() }
+        Self { is_crowded: crowded, wary_until: Instant::now() }
     }
 
     /// Lets a moment pass in a wait that began at `start`, or returns `false` if it is time to sleep.
     pub fn pause(&mut self, start: Instant) -> bool {
+        if self.is_crowded {
+            return false;
+        }
         let now = Instant::now();
-        if now - start < self.spin {
+        if now - start < SPIN {
             hint::spin_loop();
         } else if now - start < YIELD && now >= self.wary_until {
             thread::yield_now();

@@ -4,13 +4,19 @@ use std::sync::Arc;
 
 use super::queue::Queue;
 
-/// Buffers have room for a power of two of values. Those beyond the last class are too rare to keep.
-const CLASSES: usize = 22;
+/// Buffers have room for a power of two of values. Those beyond the last class, of 512 KiB, are not kept.
+const CLASSES: usize = 17;
 
 /// Values on their way, and the pool to which their memory returns.
 pub(crate) struct Buffer {
     pub values: Vec<f64>,
-    home: usize,
+    home: Option<usize>,
+}
+
+impl From<Vec<f64>> for Buffer {
+    fn from(values: Vec<f64>) -> Self {
+        Self { values, home: None }
+    }
 }
 
 /// The ways back to the pools of a rank.
@@ -36,13 +42,18 @@ impl Pool {
 
     /// Sends a buffer of any pool home.
     pub fn recycle(&self, buffer: Buffer) {
-        self.returns.0[buffer.home].push(buffer.values);
+        if let Some(home) = buffer.home {
+            self.returns.0[home].push(buffer.values);
+        }
     }
 
     /// An empty buffer with room for `length` values.
     pub fn take(&mut self, length: usize) -> Buffer {
         let class = length.max(8).next_power_of_two().ilog2() as usize;
-        if self.free.get(class).is_none_or(Vec::is_empty) {
+        if class >= CLASSES {
+            return Vec::with_capacity(length).into();
+        }
+        if self.free[class].is_empty() {
             self.returns.0[self.number].drain(|mut values| {
                 if let Some(free) = self.free.get_mut(values.capacity().max(1).ilog2() as usize) {
                     values.clear();
@@ -50,13 +61,7 @@ impl Pool {
                 }
             });
         }
-        let values = self.free.get_mut(class).and_then(Vec::pop).unwrap_or_else(|| Vec::with_capacity(1 << class));
-        Buffer { values, home: self.number }
-    }
-
-    pub fn copy(&mut self, values: &[f64]) -> Buffer {
-        let mut buffer = self.take(values.len());
-        buffer.values.extend_from_slice(values);
-        buffer
+        let values = self.free[class].pop().unwrap_or_else(|| Vec::with_capacity(1 << class));
+        Buffer { values, home: Some(self.number) }
     }
 }

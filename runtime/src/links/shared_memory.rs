@@ -38,7 +38,9 @@ impl SharedMemory {
         let backlog = &mut self.backlogs[peer - board.node.start];
         let mut written = 0;
         if !backlog.is_empty() || !write(board, peer, label, values, &mut written) {
-            backlog.push_back(Unsent { label, rest: pool.copy(&values[written..]), written: 0 });
+            let rest =
+                Message::copy(Label { length: values.len() - written, ..label }, pool, &values[written..]).buffer;
+            backlog.push_back(Unsent { label, rest, written: 0 });
             self.unsent += 1;
         }
     }
@@ -63,7 +65,7 @@ impl SharedMemory {
         while let Some(label) = ring.peek().map(Label::unpack) {
             let mut message = match self.partial.iter().position(|message| message.label.source == label.source) {
                 Some(index) => self.partial.swap_remove(index),
-                None => Message { label, buffer: pool.take(label.length) },
+                None => Message::empty(label, pool),
             };
             ring.pop(&mut message.buffer.values);
             if message.buffer.values.len() == label.length { take(message) } else { self.partial.push(message) }

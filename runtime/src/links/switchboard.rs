@@ -76,6 +76,13 @@ impl<'a> Switchboard<'a> {
         self.rank.clone().for_each(|actor| self.bell(actor).ring());
     }
 
+    /// Wakes a sleeper of this rank, if it has one.
+    pub(super) fn wake_one(&self) {
+        if let Some(bell) = self.rank.clone().map(|actor| self.bell(actor)).find(|bell| bell.is_armed()) {
+            bell.ring();
+        }
+    }
+
     pub(super) fn inbox(&self, actor: usize) -> &Queue<Message> {
         &self.inboxes[actor - self.rank.start]
     }

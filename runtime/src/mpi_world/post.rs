@@ -15,6 +15,8 @@ use crate::world::Post;
 
 const TAG: c_int = 0;
 const MAX_SPARES: usize = 64;
+/// The words of all spares together: those of a steady exchange fit, and the batches that move a mesh do not stay.
+const SPARE_WORDS: usize = 1 << 17;
 
 /// A batch whose memory is MPI's until the request is complete.
 struct InFlight {
@@ -84,7 +86,8 @@ impl Post for MpiPost {
     }
 
     fn recycle(&mut self, mut batch: Vec<f64>) {
-        if self.spares.len() < MAX_SPARES {
+        let words = self.spares.iter().chain([&batch]).map(Vec::capacity).sum::<usize>();
+        if self.spares.len() < MAX_SPARES && words <= SPARE_WORDS {
             batch.clear();
             self.spares.push(batch);
         }

@@ -8,7 +8,7 @@ use std::io::{self, BufWriter, Write};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Message, Span, Trace, Track, seconds};
+use super::{CriticalPath, Message, Span, Trace, Track, seconds};
 use crate::Failure;
 
 const FORMAT: u64 = 1;
@@ -35,6 +35,10 @@ struct Version {
 struct OtherData<'a> {
     format: u64,
     tracks: Cow<'a, [Track]>,
+    #[serde(default)]
+    predicted: bool,
+    #[serde(default)]
+    critical_path: Cow<'a, CriticalPath>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -74,7 +78,12 @@ struct Arguments {
 impl Trace {
     /// Writes one JSON document with a process for each rank, a thread for each track, and an arrow for each message.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let other_data = OtherData { format: FORMAT, tracks: Cow::Borrowed(&self.tracks) };
+        let other_data = OtherData {
+            format: FORMAT,
+            tracks: Cow::Borrowed(&self.tracks),
+            predicted: self.is_predicted,
+            critical_path: Cow::Borrowed(&self.critical_path),
+        };
         let mut out = BufWriter::with_capacity(1 << 16, out);
         serde_json::to_writer(&mut out, &File { trace_events: Events(self), other_data })?;
         out.write_all(b"\n")?;
@@ -89,9 +98,14 @@ impl Trace {
             return Err(Failure::refused(format!("its format is {format}, and this version reads format {FORMAT}")));
         }
         let file: File<Vec<Event>, OtherData> = serde_json::from_str(text).map_err(Failure::refused)?;
-        let mut trace = Self { tracks: file.other_data.tracks.into_owned(), messages: Vec::new() };
+        let OtherData { tracks, predicted: is_predicted, critical_path, .. } = file.other_data;
+        let (tracks, critical_path) = (tracks.into_owned(), critical_path.into_owned());
+        let mut trace = Self { tracks, messages: Vec::new(), critical_path, is_predicted };
         if let Some(track) = trace.tracks.iter().find(|track| !is_sound(track)) {
             return Err(Failure::refused(format!("the totals of {} are damaged", track.name())));
+        }
+        if !is_sound_path(&trace.critical_path) {
+            return Err(Failure::refused("its critical path is damaged"));
         }
 
         let places: HashMap<_, _> = trace.tracks.iter().map(thread_of).zip(0..).collect();
@@ -137,7 +151,7 @@ struct Events<'a>(&'a Trace);
 
 impl Serialize for Events<'_> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Trace { tracks, messages } = self.0;
+        let Trace { tracks, messages, .. } = self.0;
         let spans = tracks.iter().flat_map(|track| {
             track.spans.iter().map(move |span| Event {
                 dur: Some(microseconds(span.end - span.start)),
@@ -194,6 +208,11 @@ fn is_sound(track: &Track) -> bool {
         && track.totals.iter().flat_map(|total| &total.path).all(|name| name.len() <= MAX_NAME_BYTES)
 }
 
+fn is_sound_path(CriticalPath { legs, until }: &CriticalPath) -> bool {
+    legs.iter().flat_map(|leg| [leg.seconds, leg.flight]).chain(*until).all(|time| (0.0..MAX_SECONDS).contains(&time))
+        && legs.iter().flat_map(|leg| &leg.path).all(|name| name.len() <= MAX_NAME_BYTES)
+}
+
 /// To whole nanoseconds, which keeps the numbers short.
 fn microseconds(seconds: f64) -> f64 {
     (seconds * 1e9).round() / 1e3
@@ -229,6 +248,13 @@ mod tests {
         let end = events.iter().position(|event| event.ph == "f").unwrap();
         let [span, end] = [&events[end - 1], &events[end]];
         assert_eq!((&*span.ph, &*span.name, span.tid, span.ts), ("X", "receive", end.tid, end.ts));
+    }
+
+    #[test]
+    fn a_file_without_a_critical_path_opens() {
+        let text = text();
+        let trace = Trace::read(&format!("{}}}}}", &text[..text.find(r#","predicted""#).unwrap()]));
+        assert_eq!(trace, Ok(Trace { critical_path: CriticalPath::default(), ..example() }));
     }
 
     #[test]

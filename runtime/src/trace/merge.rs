@@ -3,27 +3,32 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::diary::Diary;
-use super::{Message, Span, Total, Trace, Track, recorder, seconds};
+use super::{CriticalPath, Message, Span, Total, Trace, Track, recorder, seconds};
 use crate::Job;
 
 impl Trace {
     /// Collective. Stops recording, and gives the whole job's trace on rank 0.
     pub fn collect(job: &Job) -> Option<Self> {
-        let own = serde_json::to_vec(&recorder::stop()).expect("plain data serialises");
-        let ranks = job.gather(&own)?.into_iter().enumerate().flat_map(|(rank, bytes)| {
-            let diaries: Vec<Diary> = serde_json::from_slice(&bytes).expect("all ranks run the same program");
-            diaries.into_iter().map(move |diary| (rank, diary))
-        });
-        Some(merge(&ranks.collect::<Vec<_>>()))
+        let (mut diaries, rank) = (recorder::stop(), job.rank());
+        diaries.iter_mut().filter(|diary| diary.actor.is_none()).for_each(|main| main.rank = rank);
+        let own = if rank == 0 { Vec::new() } else { serde_json::to_vec(&diaries).expect("plain data serialises") };
+        for bytes in job.gather(&own)?.into_iter().skip(1) {
+            diaries.extend(serde_json::from_slice::<Vec<Diary>>(&bytes).expect("all ranks run the same program"));
+        }
+        Some(merge(&diaries))
     }
 }
 
-fn merge(diaries: &[(usize, Diary)]) -> Trace {
-    let origin = diaries.iter().map(|(_, diary)| diary.born).min().unwrap_or(0);
+fn merge(diaries: &[Diary]) -> Trace {
+    let origin = diaries.iter().map(|diary| diary.born).min().unwrap_or(0);
     let time = |nanoseconds: u64| seconds(nanoseconds.saturating_sub(origin));
-    let mut trace = Trace::default();
+    let mut trace = Trace {
+        critical_path: CriticalPath::of(diaries, origin),
+        is_predicted: diaries.iter().any(|diary| diary.is_predicted),
+        ..Trace::default()
+    };
     let mut under_way: HashMap<_, VecDeque<_>> = HashMap::new();
-    for (from, (rank, diary)) in diaries.iter().enumerate() {
+    for (from, diary) in diaries.iter().enumerate() {
         let span = |&(place, start, end): &(usize, u64, u64)| Span {
             name: diary.places[place].name.clone(),
             start: time(start),
@@ -32,7 +37,7 @@ fn merge(diaries: &[(usize, Diary)]) -> Trace {
         let mut totals = Vec::new();
         add_totals(diary, 0, Vec::new(), &mut totals);
         trace.tracks.push(Track {
-            rank: *rank,
+            rank: diary.rank,
             actor: diary.actor,
             cpu: diary.cpu,
             preempted: diary.preempted,
@@ -45,7 +50,7 @@ fn merge(diaries: &[(usize, Diary)]) -> Trace {
             under_way.entry((sent.run, diary.actor, Some(sent.peer))).or_default().push_back((from, sent));
         }
     }
-    for (to, (_, diary)) in diaries.iter().enumerate() {
+    for (to, diary) in diaries.iter().enumerate() {
         trace.messages.extend(diary.received.iter().filter_map(|received| {
             let (from, sent) = under_way.get_mut(&(received.run, Some(received.peer), diary.actor))?.pop_front()?;
             // What is left of the difference between two machines' clocks must not turn an arrow around.
@@ -78,19 +83,20 @@ fn add_totals(diary: &Diary, index: usize, path: Vec<String>, totals: &mut Vec<T
 #[cfg(test)]
 pub(super) fn example() -> Trace {
     const S: u64 = 1_000_000_000;
-    let [mut first, mut second] = [0, 1].map(|id| Diary::new(Some(id), 0));
+    let [mut first, mut second] = [0, 1].map(|id| Diary::new(Some(id), id, 0));
     for diary in [&mut first, &mut second] {
-        diary.open(0, 100, 0);
+        diary.open(0, 100, 100, 0);
         diary.enter(1, || "product", 0);
     }
     second.send(0, 80, 2 * S);
     first.enter(2, || super::WAIT, 5 * S);
     first.exit(2, 6 * S);
+    first.hop(1, 2 * S, 6 * S);
     first.receive(1, 6 * S, 6 * S);
     for (diary, done) in [(&mut first, 7 * S), (&mut second, 8 * S)] {
         diary.exit(1, done);
         diary.enter(3, || "reduce", done);
         diary.close(10 * S);
     }
-    merge(&[(0, first), (1, second)])
+    merge(&[first, second])
 }

@@ -20,6 +20,7 @@
 
 mod analysis;
 mod chrome;
+mod critical;
 mod diary;
 mod merge;
 mod recorder;
@@ -27,15 +28,19 @@ mod recorder;
 use serde::{Deserialize, Serialize};
 
 pub use analysis::{Efficiency, Overlap};
+pub use critical::{CriticalPath, Leg};
 pub use recorder::Recorder;
-pub(crate) use recorder::{begin_prediction, begin_run, end_prediction, is_recording, on_track, received, sent};
+pub(crate) use recorder::{
+    begin_prediction, begin_run, end_prediction, is_recording, on_track, received, sent, waited_for,
+};
 
 /// The name of the span in which an actor waits for others.
 pub const WAIT: &str = "wait";
+pub(crate) const SEND: &str = "send";
 /// The name of the span in which a rank's main thread waits for its actors.
 pub const ACTORS: &str = "actors";
 /// The names of the runtime's spans within an actor. Time in them is not useful work.
-pub const COMMUNICATION: [&str; 5] = [WAIT, "send", "reduce", "gather", "exchange"];
+pub const COMMUNICATION: [&str; 5] = [WAIT, SEND, "reduce", "gather", "exchange"];
 
 /// What the threads of a job did. Times are seconds since the first began, on one clock.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -45,6 +50,10 @@ pub struct Trace {
     pub tracks: Vec<Track>,
     /// The direct messages that both their ends had room to record.
     pub messages: Vec<Message>,
+    /// Empty in a file that does not hold it.
+    pub critical_path: CriticalPath,
+    /// Whether the times are those of a [`VirtualClock`](crate::VirtualClock).
+    pub is_predicted: bool,
 }
 
 /// One thread.

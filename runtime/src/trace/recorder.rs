@@ -16,12 +16,25 @@ use tracing::{Event, Metadata, Subscriber};
 use super::diary::Diary;
 use crate::clock::{self, dial};
 
-/// The spans and ends of messages that all actors together may list, which makes a file of 64 MiB at most.
-const JOB_ENTRIES: usize = 400_000;
-/// Those of one actor, so that writing them adds little to a short run.
-const ACTOR_ENTRIES: usize = 60_000;
-/// Those of a main thread, which has few.
+/// The spans and ends of messages that an actor may list: at most so many that writing them adds little to a short
+/// run, and at least enough for some iterations. Between those, a job's share makes a file of 64 MiB.
+const ENTRIES: Allowance = Allowance { least: 18_000, most: 60_000, job: 400_000 };
+/// The length of an actor's trail, which takes some 20 bytes for each.
+const TRAIL: Allowance = Allowance { least: 20_000, most: 400_000, job: 20_000_000 };
+/// The entries of a main thread, which has few.
 const MAIN_ENTRIES: usize = 600;
+
+struct Allowance {
+    least: usize,
+    most: usize,
+    job: usize,
+}
+
+impl Allowance {
+    fn of_one_in(&self, actors: usize) -> usize {
+        (self.job / actors).clamp(self.least, self.most)
+    }
+}
 
 static RECORDING: AtomicBool = AtomicBool::new(false);
 static RUN: AtomicUsize = AtomicUsize::new(0);
@@ -42,8 +55,8 @@ pub struct Recorder<Log>(Log);
 impl<Log: Subscriber> Recorder<Log> {
     /// Starts recording, with the calling thread as the rank's main thread. Install it as the global default.
     pub fn new(log: Log) -> Self {
-        let mut diary = Diary::new(None, clock::nanoseconds());
-        diary.open(0, MAIN_ENTRIES, diary.born);
+        let mut diary = Diary::new(None, 0, clock::nanoseconds());
+        diary.open(0, MAIN_ENTRIES, TRAIL.least, diary.born);
         DIARY.set(Some(diary));
         RECORDING.store(true, Relaxed);
         Self(log)
@@ -104,6 +117,8 @@ impl<Log: Subscriber> Subscriber for Recorder<Log> {
 /// Does nothing on a thread that has no diary, or is ending.
 #[inline]
 fn write(entry: impl FnOnce(&mut Diary)) {
+    // A prediction is of the run as it would be without a trace.
+    let _stop = dial::stop();
     DIARY.try_with(|diary| diary.borrow_mut().as_mut().map(entry)).ok();
 }
 
@@ -120,9 +135,9 @@ pub(crate) fn begin_run() {
 pub(crate) fn begin_prediction() {
     if is_recording() {
         SHELF.lock().clear();
-        let mut diary = Diary::new(None, 0);
+        let mut diary = Diary::new(None, 0, 0);
         diary.is_predicted = true;
-        diary.open(0, MAIN_ENTRIES, 0);
+        diary.open(0, MAIN_ENTRIES, TRAIL.least, 0);
         DIARY.set(Some(diary));
     }
 }
@@ -136,15 +151,15 @@ pub(crate) fn end_prediction() {
 }
 
 /// Records `work` as the doing of one of the job's `actors`. An actor's runs follow each other on one track.
-pub(crate) fn on_track<T>(id: usize, actors: usize, cpu: Option<usize>, work: impl FnOnce() -> T) -> T {
+pub(crate) fn on_track<T>(id: usize, rank: usize, actors: usize, cpu: Option<usize>, work: impl FnOnce() -> T) -> T {
     if !is_recording() {
         return work();
     }
-    let mut diary = SHELF.lock().remove(&Some(id)).unwrap_or_else(|| Diary::new(Some(id), clock::nanoseconds()));
+    let mut diary = SHELF.lock().remove(&Some(id)).unwrap_or_else(|| Diary::new(Some(id), rank, clock::nanoseconds()));
     // Virtual time stands still for a thread that has no CPU.
     let preempted_before = dial::read().is_none().then(preempted_seconds);
     diary.cpu = cpu;
-    diary.open(RUN.load(Relaxed), ACTOR_ENTRIES.min(JOB_ENTRIES / actors), clock::nanoseconds());
+    diary.open(RUN.load(Relaxed), ENTRIES.of_one_in(actors), TRAIL.of_one_in(actors), clock::nanoseconds());
     DIARY.set(Some(diary));
     let result = work();
     if let Some(mut diary) = close() {
@@ -167,6 +182,13 @@ pub(crate) fn sent(peer: usize, bytes: usize) {
 pub(crate) fn received(peer: usize, arrived: u64) {
     if is_recording() {
         write(|diary| diary.receive(peer, arrived, clock::nanoseconds()));
+    }
+}
+
+/// The calling actor has just had what it was waiting for, which `peer` had `sent` then.
+pub(crate) fn waited_for(peer: usize, sent: u64) {
+    if is_recording() {
+        write(|diary| diary.hop(peer, sent, clock::nanoseconds()));
     }
 }
 

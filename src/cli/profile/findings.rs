@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use macrohdg_runtime::trace::{Efficiency, Total, Trace, Track, WAIT};
 use serde::Serialize;
 
+use super::critical::Critical;
 use super::limit::{Limit, limit};
 use super::times::{Phase, Seconds, phases};
 
@@ -15,6 +16,8 @@ const LOCAL: [&str; 5] = ["setup", "load", "step2", "condensed", "recover"];
 #[derive(Serialize)]
 pub struct Findings {
     format: u32,
+    /// Whether all times are those of the virtual clock.
+    pub predicted: bool,
     pub ranks: usize,
     pub seconds: Seconds,
     pub phases: Vec<Phase>,
@@ -24,6 +27,7 @@ pub struct Findings {
     pub messages: Vec<Messages>,
     /// When the trace ran out of room for messages, if it did.
     pub messages_until: Option<f64>,
+    pub critical_path: Option<Critical>,
     pub limit: Limit,
 }
 
@@ -80,6 +84,8 @@ impl Findings {
         });
         Self {
             format: FORMAT,
+            predicted: trace.is_predicted,
+            critical_path: Critical::of(trace),
             ranks: trace.tracks.iter().map(|track| track.rank).collect::<BTreeSet<_>>().len(),
             actors: trace.actors().map(|track| ActorTime::of(track, &phases)).collect(),
             load_balance: LoadBalance {

@@ -1,5 +1,6 @@
 //! `macrohdg profile`: where the time of a traced run went.
 
+mod critical;
 mod findings;
 mod limit;
 mod tables;

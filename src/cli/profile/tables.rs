@@ -10,14 +10,23 @@ const MOST_ACTORS: usize = 16;
 
 pub fn text(findings: &Findings) -> String {
     let limit = format!("What limits the run\n  {}\n", findings.limit.explanation.replace('\n', "\n  "));
-    let sections = [overview(findings), phases(findings), actors(findings), efficiency(findings), messages(findings)];
+    let sections = [
+        overview(findings),
+        phases(findings),
+        actors(findings),
+        efficiency(findings),
+        messages(findings),
+        critical_path(findings),
+    ];
     Vec::from_iter(sections.into_iter().filter(|section| !section.is_empty()).chain([limit])).join("\n")
 }
 
-fn overview(Findings { ranks, actors, seconds, .. }: &Findings) -> String {
+fn overview(Findings { predicted, ranks, actors, seconds, .. }: &Findings) -> String {
     let outside: String = seconds.outside.iter().map(|(name, time)| format!(", {name} {}", duration(*time))).collect();
     let (ranks, actors) = (counted(*ranks, "rank"), counted(actors.len(), "actor"));
-    format!("{ranks}, {actors}, {}: actors {}{outside}\n", duration(seconds.total), duration(seconds.actors))
+    let note =
+        if *predicted { "All times are predictions of the virtual clock, with a core for each actor.\n" } else { "" };
+    format!("{ranks}, {actors}, {}: actors {}{outside}\n{note}", duration(seconds.total), duration(seconds.actors))
 }
 
 fn phases(Findings { phases, seconds, .. }: &Findings) -> String {
@@ -74,6 +83,22 @@ fn messages(Findings { messages, messages_until, .. }: &Findings) -> String {
     let note =
         messages_until.map(|time| format!("  The trace had room for the messages of the first {}.\n", duration(time)));
     table(["Messages received in", "count", "size", "mean flight", "hidden"], rows) + &note.unwrap_or_default()
+}
+
+fn critical_path(Findings { critical_path, .. }: &Findings) -> String {
+    let Some(critical) = critical_path else { return String::new() };
+    let rows = critical.phases.iter().map(|phase| {
+        let depth = phase.path.len() - 1;
+        let longest = phase.actors.first().map(|stay| [stay.id.to_string(), duration(stay.seconds)]);
+        let name = format!("{}{}", "  ".repeat(depth), phase.path[depth]);
+        let times = [duration(phase.seconds), percent(phase.seconds / critical.seconds)];
+        let passage = [count(phase.hops), duration(phase.flight_seconds), count(phase.actor_count)];
+        [name].into_iter().chain(times).chain(passage).chain(longest.unwrap_or(["-", "-"].map(String::from))).collect()
+    });
+    let note =
+        critical.until.map(|time| format!("  The trace had room to follow it for the first {}.\n", duration(time)));
+    table(["Critical path", "time", "share", "hops", "in flight", "actors", "longest on", "for"], rows)
+        + &note.unwrap_or_default()
 }
 
 fn percent(share: f64) -> String {

@@ -28,7 +28,8 @@ Examples:
   macrohdg study layer.toml --vary discretization.p=1,2,3 --vary mesh.refine=0,1,2
   macrohdg study layer.toml --vary discretization.m=1,2,4 --with 'mesh.box=[16,16],[8,8],[4,4]'
   macrohdg study part.toml --vary runtime.threads=1,2,4,8 --repeat 3
-  macrohdg study part.toml --vary runtime.ranks=2,4,8 --launcher 'srun -n {ranks}'";
+  macrohdg study part.toml --vary runtime.ranks=2,4,8 --launcher 'srun -n {ranks}'
+  macrohdg study part.toml --set runtime.clock=virtual --threads 96 --vary runtime.nodes=1,2,4";
 
 /// Run a case over the values of any keys: table, rates, CSV and plots
 #[derive(clap::Args)]
@@ -70,7 +71,8 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
     }
     let plan = Plan::new(&arguments.variations)?;
     let (common, launcher) = (arguments.case.overrides(), arguments.launcher.as_deref());
-    let trials = (0..plan.run_count()).map(|run| Trial::new(&common, plan.settings(run), launcher));
+    let trials =
+        (0..plan.run_count()).map(|run| Trial::new(&arguments.case.case, &common, plan.settings(run), launcher));
     let trials = trials.collect::<Result<Vec<_>>>()?;
     let case = first_valid(&arguments.case.case, &trials)?;
     let (name, shown) = (&case.name, arguments.show.iter().map(|key| by_position(&case, key)).collect::<Vec<_>>());
@@ -133,9 +135,9 @@ fn quickest(arguments: &Arguments, job: &Job, trial: &Trial, out: &Path) -> Resu
     let attempt = || trial.run(job, &arguments.case.case, out);
     let mut best = attempt()?;
     for _ in 1..arguments.repeat.get() {
-        let Some(seconds) = best.number(rates::SECONDS) else { break };
+        let Some(seconds) = best.number(best.clock()) else { break };
         let next = attempt()?;
-        if next.number(rates::SECONDS).is_none_or(|next| next < seconds) {
+        if next.number(best.clock()).is_none_or(|next| next < seconds) {
             best = next;
         }
     }

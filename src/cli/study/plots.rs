@@ -1,7 +1,8 @@
 //! A study's findings as curves: one for each combination of the factors that are not on the x axis.
 
 use super::findings::{Column, Findings, SPEEDUP, converges};
-use super::rates::{ACTORS, SECONDS};
+use super::rates::ACTORS;
+use crate::cli::trial::VIRTUAL_SECONDS;
 use crate::format::significant;
 use crate::output::plot::{Axis, LinePlot, Series};
 
@@ -10,7 +11,7 @@ pub fn all<'a>(findings: &'a Findings, name: &str, asked: &[String]) -> Vec<(&'a
     let Findings { rates, .. } = findings;
     let measure_factor = rates.refining.map_or(rates.main_factor(), |(factor, _)| factor);
     let measures = findings.measures(asked).into_iter().map(|column| (column, measure_factor));
-    let costs = ["solver.total_iterations", SECONDS, SPEEDUP].into_iter();
+    let costs = ["solver.total_iterations", rates.seconds(), SPEEDUP].into_iter();
     let costs = costs.filter(|key| !asked.iter().any(|other| other == key)).filter_map(|key| findings.column(key));
     let columns = measures.chain(costs.map(|column| (column, rates.main_factor())));
     columns.filter_map(|(column, factor)| Some((column.key.as_str(), plot(findings, name, column, factor)?))).collect()
@@ -31,8 +32,9 @@ fn plot(findings: &Findings, name: &str, column: &Column, factor: usize) -> Opti
     let y_axis = match column.key.as_str() {
         SPEEDUP => {
             series.push(Series::guide("ideal", [[first_x, first_y], [last_x, first_y * last_x / first_x]]));
-            Axis::log("speed-up")
+            Axis::log(if findings.rates.seconds() == VIRTUAL_SECONDS { "predicted speed-up" } else { "speed-up" })
         }
+        VIRTUAL_SECONDS => fitting_axis("predicted seconds", &heights),
         key if key.starts_with("error.") => Axis::log(key),
         key => fitting_axis(key, &heights),
     };

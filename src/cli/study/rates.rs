@@ -1,10 +1,9 @@
 //! Observed orders and speed-ups. Whether they apply is read from the runs, so it does not matter which keys led there.
 
 use super::plan::Plan;
-use crate::cli::trial::Record;
+use crate::cli::trial::{REAL_SECONDS, Record, VIRTUAL_SECONDS};
 
 pub const ACTORS: &str = "runtime.actors";
-pub const SECONDS: &str = "seconds.total";
 const ELEMENTS: &str = "mesh.elements";
 
 /// What a factor makes finer.
@@ -79,6 +78,16 @@ impl<'a> Rates<'a> {
         rates
     }
 
+    /// The key of the time that is compared: the predicted one, if every run has it.
+    pub fn seconds(&self) -> &'static str {
+        let mut clocks = self.records.iter().filter(|record| !record.figures.is_empty()).map(Record::clock).peekable();
+        if clocks.peek().is_some() && clocks.all(|clock| clock == VIRTUAL_SECONDS) {
+            VIRTUAL_SECONDS
+        } else {
+            REAL_SECONDS
+        }
+    }
+
     /// The factor along which the table and the plots go.
     pub fn main_factor(&self) -> usize {
         self.scaling.or(self.refining.map(|(factor, _)| factor)).unwrap_or(self.plan.factors.len() - 1)
@@ -113,7 +122,7 @@ impl<'a> Rates<'a> {
                 let (first, this) = (&self.records[line[0]], &self.records[run]);
                 let ratio = |key| Some(this.number(key)? / first.number(key)?);
                 let scaling = || {
-                    let speedup = ratio(ELEMENTS)? / ratio(SECONDS)?;
+                    let speedup = ratio(ELEMENTS)? / ratio(self.seconds())?;
                     Some(Scaling { speedup, efficiency: speedup / ratio(ACTORS)? })
                 };
                 scalings[run] = scaling().filter(|_| first.request.degree == this.request.degree);
@@ -177,7 +186,7 @@ mod tests {
         let error = (n as f64).powi(-(degree as i32) - 1);
         let seconds = (n * n) as f64 / if threads == 1 { 1.0 } else { 0.8 * threads as f64 };
         let figures = json!({
-            "mesh.dimension": 2, "mesh.measure": 1, ELEMENTS: 2 * n * n, ACTORS: threads, SECONDS: seconds,
+            "mesh.dimension": 2, "mesh.measure": 1, ELEMENTS: 2 * n * n, ACTORS: threads, REAL_SECONDS: seconds,
             "error.l2": error, "solution.integral": 5.0 - 3.0 * error,
         });
         let request = Request { degree, threads: Some(threads), ..Request::default() };

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use serde_json::Value;
 
 use super::findings::{Column, EFFICIENCY, Findings, SPEEDUP, order_of};
-use super::rates::{ACTORS, SECONDS};
+use super::rates::ACTORS;
+use crate::cli::trial::VIRTUAL_SECONDS;
 use crate::format::{aligned, bytes, count, duration, significant};
 use crate::output::csv;
 
@@ -38,7 +39,9 @@ fn shown_columns<'a>(findings: &'a Findings, asked: &[String]) -> Vec<(&'a str, 
         shown.push((&measure.key, measure));
         shown.extend(named(("order", &order_of(&measure.key))));
     }
-    shown.extend([("iterations", "solver.total_iterations"), ("time", SECONDS)].into_iter().filter_map(named));
+    shown.extend(
+        [("iterations", "solver.total_iterations"), ("time", findings.rates.seconds())].into_iter().filter_map(named),
+    );
     if findings.rates.scaling.is_some() {
         shown.extend(
             [("actors", ACTORS), ("speed-up", SPEEDUP), ("efficiency", EFFICIENCY)].into_iter().filter_map(named),
@@ -57,7 +60,7 @@ fn cell(key: &str, value: &Value) -> String {
             "order" | SPEEDUP => format!("{number:.2}"),
             EFFICIENCY => format!("{:.0}%", 100.0 * number),
             "error" => format!("{number:.3e}"),
-            "seconds" => duration(number),
+            "seconds" | "virtual" => duration(number),
             "memory" => bytes(number as u64),
             _ if value.is_u64() => count(number as usize),
             _ => significant(number, 8),
@@ -74,6 +77,9 @@ fn notes(Findings { plan, rates, .. }: &Findings, shown: &[(&str, &Column)]) -> 
         rates
             .scaling
             .map(|factor| format!("Speed-ups compare elements a second with the first value of {}.\n", key(factor))),
+        (rates.seconds() == VIRTUAL_SECONDS).then(|| {
+            "Times and speed-ups are predictions of the virtual clock. Memory is that of a real process.\n".into()
+        }),
     ];
     ["\n".into()].into_iter().chain(notes.into_iter().flatten()).collect()
 }

@@ -11,6 +11,9 @@ const LARGEST_M: usize = 8;
 /// One way to run a case on this node.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Candidate {
+    /// The nodes that one process poses as, on the virtual clock.
+    pub posed_nodes: Option<usize>,
+    /// Those of one node.
     pub ranks: usize,
     pub threads: usize,
     pub placement: String,
@@ -32,9 +35,12 @@ impl Candidate {
     pub fn first(case: &Case, node: &Node) -> Self {
         let regions = case.regions.iter().map(|region| &region.selection);
         let mut selections = regions.chain(case.boundaries.iter().map(|boundary| &boundary.selection));
+        let shape =
+            case.runtime.model().map(|model| model.pose.unwrap_or_else(|| vec![vec![node.plan.ranks[0].len()]]));
         Self {
-            ranks: 1,
-            threads: node.plan.ranks[0].len(),
+            posed_nodes: shape.as_ref().map(Vec::len),
+            ranks: shape.as_ref().map_or(1, |shape| shape[0].len()),
+            threads: shape.as_ref().map_or(node.plan.ranks[0].len(), |shape| shape[0][0]),
             placement: case.runtime.placement.to_string(),
             operator: case.solver.operator.name(),
             m: case.discretization.m,
@@ -49,12 +55,16 @@ impl Candidate {
 
     /// As `KEY=VALUE`.
     pub fn settings(&self) -> Vec<String> {
-        let Self { threads, placement, operator, m, cubes, .. } = self;
+        let Self { posed_nodes, ranks, threads, placement, operator, m, cubes, .. } = self;
         let mut settings = vec![
             format!("runtime.threads={threads}"),
             format!("runtime.placement={placement}"),
             format!("solver.operator={operator}"),
         ];
+        if let Some(nodes) = posed_nodes {
+            let layout = [("nodes", *nodes), ("ranks", nodes * ranks), ("ranks_per_node", *ranks)];
+            settings.extend(layout.map(|(key, count)| format!("runtime.{key}={count}")));
+        }
         if !cubes.is_empty() {
             settings.extend([format!("discretization.m={m}"), format!("mesh.box={cubes:?}").replace(' ', "")]);
         }
@@ -76,6 +86,9 @@ fn operators(best: &Candidate, _: &Node) -> Vec<Candidate> {
 
 /// A rank for each socket, NUMA node, cache or core; and one rank on half the cores, or on every hardware thread.
 fn layouts(best: &Candidate, Node { machine, mask, plan, .. }: &Node) -> Vec<Candidate> {
+    if best.posed_nodes.is_some() {
+        return posed_layouts(best);
+    }
     let usable: Vec<_> = machine.cpus().iter().filter(|cpu| mask.contains(&cpu.index)).collect();
     let parts: [BTreeSet<_>; 4] =
         std::array::from_fn(|k| usable.iter().map(|cpu| [cpu.package, cpu.numa, cpu.cache, cpu.core][k]).collect());
@@ -90,6 +103,17 @@ fn layouts(best: &Candidate, Node { machine, mask, plan, .. }: &Node) -> Vec<Can
     layouts.map(|(ranks, threads)| Candidate { ranks, threads, ..best.clone() }).collect()
 }
 
+/// A posed node has as many cores as it has actors at first: a few ways to divide them, and half of them.
+fn posed_layouts(best: &Candidate) -> Vec<Candidate> {
+    let cores = best.ranks * best.threads;
+    let divisions =
+        [1, 2, 4, 8].into_iter().filter(|&ranks| cores.is_multiple_of(ranks)).map(|ranks| (ranks, cores / ranks));
+    let layouts = divisions.chain([(1, cores.div_ceil(2))]);
+    layouts.map(|(ranks, threads)| Candidate { ranks, threads, ..best.clone() }).collect()
+}
+
+/// Posed actors have no place.
 fn placements(best: &Candidate, _: &Node) -> Vec<Candidate> {
-    ["compact", "scatter", "none"].map(|placement| Candidate { placement: placement.into(), ..best.clone() }).into()
+    let placements = ["compact", "scatter", "none"].into_iter().filter(|_| best.posed_nodes.is_none());
+    placements.map(|placement| Candidate { placement: placement.into(), ..best.clone() }).collect()
 }

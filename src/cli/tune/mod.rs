@@ -13,13 +13,14 @@ use super::console;
 use super::machine::{MachineArguments, Node};
 use super::trial::{PLACEHOLDER, Record, Trial};
 use crate::case::Case;
-use crate::format::{aligned, bytes, duration, significant};
+use crate::format::{aligned, bytes, counted, duration, significant};
 use crate::{Error, ErrorKind, Result};
 
 const EXAMPLES: &str = "\
 Examples:
   macrohdg tune part.toml
-  macrohdg tune part.toml --repeat 5 --launcher 'srun -n {ranks}'";
+  macrohdg tune part.toml --repeat 5 --launcher 'srun -n {ranks}'
+  macrohdg tune part.toml --set runtime.clock=virtual --set runtime.nodes=2 --threads 96";
 
 /// Where a short run is cut off.
 const ITERATIONS: usize = 60;
@@ -114,7 +115,7 @@ fn time(
     });
     let trial = Trial {
         overrides,
-        launcher: launcher(arguments, node, candidate.ranks).split_whitespace().map(Into::into).collect(),
+        launcher: launcher(arguments, node, &candidate).split_whitespace().map(Into::into).collect(),
     };
     tracing::info!("{} × {} {}", candidate.ranks, candidate.threads, candidate.settings()[1..].join(" "));
     let mut timings = Vec::new();
@@ -130,7 +131,7 @@ fn time(
 /// The seconds that the whole case would take, from a run that may have been cut off.
 fn whole_run(case: &Case, record: &Record) -> Option<(f64, bool)> {
     let figure = |key: &str| record.figures.get(key)?.as_f64();
-    let (total, solve) = (figure("seconds.total")?, figure("seconds.solve")?);
+    let (total, solve) = (figure(record.clock())?, figure("seconds.solve")?);
     let (repeated, factor) = match (&case.time, record.failure.as_ref().map(Error::kind)) {
         (Some(time), None) => {
             let once =
@@ -146,9 +147,9 @@ fn whole_run(case: &Case, record: &Record) -> Option<(f64, bool)> {
     Some((total + repeated * (factor - 1.0), factor > 1.0))
 }
 
-fn launcher(arguments: &Arguments, node: &Node, ranks: usize) -> String {
+fn launcher(arguments: &Arguments, node: &Node, &Candidate { ranks, posed_nodes, .. }: &Candidate) -> String {
     match &arguments.launcher {
-        _ if ranks == 1 => String::new(),
+        _ if ranks == 1 || posed_nodes.is_some() => String::new(),
         Some(line) => line.replace(PLACEHOLDER, &ranks.to_string()),
         None => node.machine.mpirun_line(ranks),
     }
@@ -188,6 +189,12 @@ fn table(timings: &[Timing]) -> String {
     if timings.iter().any(|timing| matches!(timing.seconds, Some((_, true)))) {
         notes.push("* predicted from a run that was cut short\n".into());
     }
+    if let Some(nodes) = timings[0].candidate.posed_nodes {
+        let nodes = counted(nodes, "node");
+        notes.push(format!(
+            "All times are predictions of the virtual clock, for {nodes}. Memory is that of all ranks.\n"
+        ));
+    }
     aligned(&rows) + &notes.concat()
 }
 
@@ -198,11 +205,11 @@ fn advice(arguments: &Arguments, node: &Node, best: &Timing, as_it_stands: f64) 
     };
     let settings = [arguments.case.set.clone(), best.candidate.settings()].concat();
     let settings: String = settings.iter().map(|setting| format!(" --set {}", quote(setting))).collect();
-    let (launcher, case) =
-        (launcher(arguments, node, best.candidate.ranks), quote(&arguments.case.case.to_string_lossy()));
+    let (launcher, case) = (launcher(arguments, node, &best.candidate), quote(&arguments.case.case.to_string_lossy()));
     let line = format!("{launcher} macrohdg run {case}{settings}");
     format!(
-        "The best, beyond a margin for noise, is {:.2} times as fast as the case as it stands:\n  {}\n",
+        "The best, beyond a margin for noise, is {}{:.2} times as fast as the case as it stands:\n  {}\n",
+        if best.candidate.posed_nodes.is_some() { "predicted to be " } else { "" },
         as_it_stands / best.score(),
         line.trim_start()
     )

@@ -37,7 +37,8 @@ enum Doing {
 impl Timeline<'_> {
     pub fn svg(&self) -> String {
         let legend = self.legend.iter().map(|(name, _)| *name).zip(colours()).chain([("waiting", WAITING)]);
-        let (mut svg, mut bottom) = heading("Timeline", legend);
+        let (mut svg, mut bottom) =
+            heading(if self.trace.is_predicted { "Predicted timeline" } else { "Timeline" }, legend);
         let tracks = &self.trace.tracks;
         let end = tracks.iter().flat_map(|track| &track.spans).fold(1e-6, |end, span| span.end.max(end));
         let cut = self.trace.actors().flat_map(|track| [track.spans_until, track.messages_until]).flatten();
