@@ -45,7 +45,7 @@ pub(crate) fn run<T: Send>(
     body: &Body<T>,
 ) -> (Vec<T>, Option<Failure>) {
     let (rank, layout, actors) = (world.rank(), &seating.layout, seating.cpus.len());
-    let (model, began) = dial::with(|dial| (dial.model.clone(), dial.time)).unzip();
+    let model = dial::with(|dial| dial.model.clone());
     let posed = model.as_ref().and_then(|model| model.pose.as_deref()).map(Layout::of_shape);
     let seen = posed.as_ref().unwrap_or(layout);
     let has_rings = layout.ranks_beside(rank).len() > 1;
@@ -54,6 +54,7 @@ pub(crate) fn run<T: Send>(
     let (window, post) = (world.share_memory(if has_rings { actors * PORT_WORDS } else { 0 }), world.open_post());
     dial::with(|dial| dial.time += 2 * dial.model.meeting(layout.rank_count(), 0));
     drop(stop);
+    let began = dial::read();
     let bells = PrivateBells::new(actors);
     let board = Switchboard::new(layout, seen, rank, &bells, window.as_deref().filter(|_| has_rings));
     let network = post.map(|post| Network::new(post, layout.rank_count(), options.link_delay, &board));

@@ -227,6 +227,7 @@ fn a_pose_and_a_real_job_have_the_same_bits_traffic_and_virtual_time() {
         }
         let tens_of_seconds = (began.elapsed().as_secs_f64() / 10.0).round();
         assert_eq!(tens_of_seconds, if id == 7 { 25.0 } else { 0.0 });
+        actor.sum(&mut [0.0])?;
         Ok((stress(actor, 2, 0)?, actor.bytes_sent(), actor.rank(), actor.shape().to_vec()))
     };
     let scenario = |job: &Job| {
