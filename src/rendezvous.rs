@@ -40,6 +40,9 @@ impl Slabs {
 
 /// Collective. Takes each record to the actor that comes with it. Gives this actor's, in the order of their senders.
 pub fn route<T: Pod>(actor: &mut Actor, records: impl IntoIterator<Item = (usize, T)>) -> Result<Vec<T>> {
+    if actor.count() == 1 {
+        return Ok(records.into_iter().map(|(_, record)| record).collect());
+    }
     let received = actor.deliver(by_actor(records).into_iter().map(|(peer, records)| (peer, Packet::of(&records))))?;
     Ok(joined(&received))
 }
@@ -52,6 +55,9 @@ pub fn ask<Q: Pod, A: Pod>(
     questions: impl IntoIterator<Item = (usize, Q)>,
     answer: impl FnOnce(&[Q]) -> Result<Vec<A>>,
 ) -> Result<Vec<A>> {
+    if actor.count() == 1 {
+        return answer(&route(actor, questions)?);
+    }
     let asked = by_actor(questions.into_iter().zip(0_u32..).map(|((peer, question), place)| (peer, (question, place))));
     let packet = |asked: &[(Q, u32)]| Packet::of(&Vec::from_iter(asked.iter().map(|&(question, _)| question)));
     let received = actor.deliver(asked.iter().map(|(&peer, asked)| (peer, packet(asked))))?;

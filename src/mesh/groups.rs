@@ -1,5 +1,6 @@
 //! Physical groups, and the sets of them that cells and faces belong to.
 
+use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 
 /// A physical group of a Gmsh file, or a side of a box.
@@ -12,11 +13,12 @@ pub struct Group {
 }
 
 /// A set of groups. The default is the empty one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
 pub struct GroupSet(u32);
 
 /// The groups of a mesh. Few sets of them occur, so each is stored once.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Groups {
     list: Vec<Group>,
     /// Set k is `sets[k - 1]`.
@@ -31,6 +33,11 @@ impl Groups {
 
     pub fn list(&self) -> &[Group] {
         &self.list
+    }
+
+    /// The sets that are not empty, oldest first.
+    pub fn sets(&self) -> impl ExactSizeIterator<Item = GroupSet> + use<> {
+        (1..self.sets.len() as u32 + 1).map(GroupSet)
     }
 
     /// The indices of a set's groups, ascending.

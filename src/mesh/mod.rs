@@ -15,12 +15,14 @@ mod midpoints;
 mod partition;
 mod periodic;
 mod refine;
+mod roots;
 mod shape;
 mod skeleton;
 mod subdivision;
 mod territory;
 #[cfg(test)]
 mod tests;
+mod together;
 mod tree;
 mod unit_box;
 mod validate;

@@ -1,22 +1,25 @@
 //! A bounding-volume hierarchy, which stays quick on strongly graded meshes.
 
+use bytemuck::{Pod, Zeroable};
+
 use super::{Point, vector};
 
 /// An axis-aligned box.
-#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
 pub struct Bounds {
     pub lower: Point,
     pub upper: Point,
 }
 
 impl Bounds {
-    const EMPTY: Self = Self { lower: [f64::INFINITY; 3], upper: [f64::NEG_INFINITY; 3] };
+    pub const EMPTY: Self = Self { lower: [f64::INFINITY; 3], upper: [f64::NEG_INFINITY; 3] };
 
     pub fn around(points: impl IntoIterator<Item = Point>) -> Self {
         points.into_iter().fold(Self::EMPTY, |bounds, point| bounds.union(Self { lower: point, upper: point }))
     }
 
-    fn union(self, other: Self) -> Self {
+    pub fn union(self, other: Self) -> Self {
         // Plain comparisons compile to single instructions, which `f64::min` does not.
         let lower =
             std::array::from_fn(|i| if other.lower[i] < self.lower[i] { other.lower[i] } else { self.lower[i] });

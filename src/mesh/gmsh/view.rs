@@ -1,7 +1,9 @@
 //! The data sections of a Gmsh file.
 
 use super::cursor::Cursor;
-use crate::Result;
+use super::fault::Result;
+use super::record::Kind;
+use super::runs::Runs;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Support {
@@ -15,15 +17,13 @@ pub enum Support {
 pub struct View {
     pub name: String,
     pub support: Support,
+    /// This and `components` are 0 if the view was not wanted.
     pub step: u64,
     pub components: usize,
-    /// The tag of each node or element, and the range of its `values`. Empty if the view was not wanted.
-    pub records: Vec<(u64, std::ops::Range<usize>)>,
-    pub values: Vec<f64>,
 }
 
-/// Reads a data section to its end.
-pub fn read(cursor: &mut Cursor, wanted: impl Fn(&str) -> bool) -> Result<View> {
+/// Adds the head of a data section to `views`, and steps to its end.
+pub fn read(cursor: &mut Cursor, wanted: impl Fn(&str) -> bool, views: &mut Vec<View>, runs: &mut Runs) -> Result<()> {
     let support = match cursor.section.as_str() {
         "NodeData" => Support::Nodes,
         "ElementData" => Support::Elements,
@@ -31,9 +31,9 @@ pub fn read(cursor: &mut Cursor, wanted: impl Fn(&str) -> bool) -> Result<View> 
     };
     let strings = cursor.text_count()?;
     let name = if strings > 0 { cursor.name() } else { String::new() };
-    let mut view = View { name, support, step: 0, components: 0, records: Vec::new(), values: Vec::new() };
-    if !wanted(&view.name) {
-        return cursor.skip_section().map(|()| view);
+    if !wanted(&name) {
+        views.push(View { name, support, step: 0, components: 0 });
+        return cursor.skip_section();
     }
     // The name of an interpolation scheme may follow.
     (1..strings.min(16)).for_each(|_| drop(cursor.name()));
@@ -42,16 +42,14 @@ pub fn read(cursor: &mut Cursor, wanted: impl Fn(&str) -> bool) -> Result<View> 
     let [step, components @ 1..=9, count, ..] = integers[..] else {
         return Err(cursor.error("a data section needs a time step, from 1 to 9 components, and a count"));
     };
-    (view.step, view.components) = (step, components as usize);
+    let at_nodes = support == Support::NodesOfElements;
+    let kind = Kind::Values { view: views.len(), components, at_nodes };
+    views.push(View { name, support, step, components: components as usize });
     cursor.start_data();
-    for _ in 0..count {
-        let (tag, start) = (cursor.natural()?, view.values.len());
-        let nodes = if support == Support::NodesOfElements { cursor.natural()? } else { 1 };
-        for _ in 0..nodes * components {
-            view.values.push(cursor.real()?);
-        }
-        view.records.push((tag, start..view.values.len()));
-        cursor.end_record()?;
+    if at_nodes {
+        runs.uneven(cursor, kind, count)?
+    } else {
+        runs.even(cursor, kind, count)?
     }
-    cursor.end_section().map(|()| view)
+    cursor.end_section()
 }

@@ -30,6 +30,7 @@ fn parse(bytes: impl AsRef<[u8]>) -> Result<Mesh> {
 #[track_caller]
 fn refused(text: &str, expected: &str) {
     let error = parse(text).unwrap_err();
+    slices::same_on_all_layouts(Path::new("part.msh"), text.as_bytes(), &[2, 7]).ok();
     assert_eq!(error.kind(), ErrorKind::Input);
     assert!(error.to_string().contains("part.msh") && error.to_string().contains(expected), "{error}");
 }
@@ -70,6 +71,7 @@ fn an_editor_may_recode_a_text_file() {
     let others =
         [format!("\u{feff}{text}"), text.replace('\n', " \r\n\r\n"), text.replace('\n', "\r"), text.trim().into()];
     for bytes in others.map(String::into_bytes).into_iter().chain([latin, wide]) {
+        slices::same_on_all_layouts(Path::new("rod.msh"), &bytes, &[5]).unwrap();
         let mesh = parse(bytes).unwrap();
         assert_eq!((mesh.fingerprint(), mesh.groups()), (clean.fingerprint(), clean.groups()));
     }
@@ -96,6 +98,7 @@ fn rare_binary_layouts_are_read() {
         {
             bytes.extend(encode(data).into_iter().chain(format!("\n${text}\n").bytes()));
         }
+        slices::same_on_all_layouts(Path::new("rare.msh"), &bytes, &[9]).unwrap();
         assert!((measure(&parse(bytes).unwrap()) - 3.0).abs() < 1e-14);
     }
 }

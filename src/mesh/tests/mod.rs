@@ -5,6 +5,7 @@ mod fields;
 mod gmsh;
 mod partition;
 mod refinement;
+mod slices;
 
 use std::path::{Path, PathBuf};
 
