@@ -190,7 +190,7 @@ impl Actor<'_> {
         Ok(tally.total())
     }
 
-    fn hear<R>(&mut self, peer: usize, read: impl FnOnce(&[f64]) -> R) -> Result<R, Failure> {
+    pub(crate) fn hear<R>(&mut self, peer: usize, read: impl FnOnce(&[f64]) -> R) -> Result<R, Failure> {
         self.wait_for(peer, Lane::Collective).map(|arrival| self.endpoint.lend(arrival, read))
     }
 
@@ -207,6 +207,6 @@ impl Actor<'_> {
     }
 }
 
-fn out_of_step() -> Failure {
+pub(crate) fn out_of_step() -> Failure {
     Failure::other("the actors fell out of step: they made different collective calls")
 }

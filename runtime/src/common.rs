@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 use crate::layout::Layout;
 use crate::signals::Signals;
+use crate::team::Member;
 
 pub(crate) struct Common<'a> {
     /// Those of this process.
@@ -17,6 +18,7 @@ pub(crate) struct Common<'a> {
     pub layout: &'a Layout,
     pub signals: Option<&'a Signals>,
     pub desks: Vec<Desk>,
+    pub members: Vec<Member>,
 }
 
 /// What the others of its rank may know of an actor.

@@ -43,6 +43,7 @@ mod run;
 mod seating;
 mod signals;
 mod tally;
+mod team;
 pub mod trace;
 mod tree;
 mod virtual_clock;

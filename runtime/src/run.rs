@@ -20,6 +20,7 @@ use crate::links::{Endpoint, Network, PORT_WORDS, PrivateBells, Switchboard, nap
 use crate::model::{Model, WAKING};
 use crate::seating::Seating;
 use crate::signals::Signals;
+use crate::team::{self, Member};
 use crate::world::World;
 use crate::{Actor, Failure, Options, trace};
 
@@ -59,7 +60,8 @@ pub(crate) fn run<T: Send>(
     let board = Switchboard::new(layout, seen, rank, &bells, window.as_deref().filter(|_| has_rings));
     let network = post.map(|post| Network::new(post, layout.rank_count(), options.link_delay, &board));
     let desks = (0..actors).map(|_| Desk::default()).collect();
-    let common = Common { actors: layout.actors_of(rank), layout: seen, signals, desks };
+    let members = Member::all(seen, layout.actors_of(rank), &seating.cpus, team::numa_node);
+    let common = Common { actors: layout.actors_of(rank), layout: seen, signals, desks, members };
     let (alarm, over, watcher) = (Alarm::default(), false.into(), thread::current());
     let ends = (0..actors).map(|_| Mutex::new(None)).collect();
     let run =

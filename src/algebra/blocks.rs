@@ -3,6 +3,7 @@
 //! The arithmetic is always in double precision, so a product is linear to round-off however the blocks are stored.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use pulp::Simd;
 
@@ -47,6 +48,8 @@ enum Entries {
 pub struct BlockStore {
     shape: Shape,
     entries: Entries,
+    /// If the blocks lie in other stores: the store of each, and its number there.
+    borrowed: Vec<(Arc<BlockStore>, u32)>,
 }
 
 #[derive(Clone, Copy)]
@@ -63,7 +66,13 @@ impl BlockStore {
             Precision::Single => Entries::Single { entries: Pages::zeros(length), scales: vec![0.0; blocks] },
             Precision::Double => Entries::Double(Pages::zeros(length)),
         };
-        Self { shape: Shape { rows, columns }, entries }
+        Self { shape: Shape { rows, columns }, entries, borrowed: Vec::new() }
+    }
+
+    /// A store that only reads blocks of others, which have the shape and precision of this one.
+    pub fn borrowing(&self, borrowed: Vec<(Arc<Self>, u32)>) -> Self {
+        let precision = if matches!(self.entries, Entries::Double(_)) { Precision::Double } else { Precision::Single };
+        Self { borrowed, ..Self::new(self.shape.rows, self.shape.columns, 0, precision) }
     }
 
     /// Stores a block from its entries by columns.
@@ -117,34 +126,51 @@ impl BlockStore {
 
     /// `out[row] += factor * block * x[column]` for each term. Terms in a row that have one block load it once.
     pub fn add_products(&self, factor: f64, terms: &[Term], x: &[f64], out: &mut [f64]) {
-        let shape = self.shape;
+        let (shape, size) = (self.shape, self.shape.rows * self.shape.columns);
         match &self.entries {
-            Entries::Double(entries) => {
-                dispatch!(by_width | simd | shape.add_products(simd, entries, |_| factor, terms, x, out));
+            Entries::Double(own) => {
+                let own = &own[..];
+                let find = |block: u32| match self.lender(block) {
+                    None => (&own[block as usize * size..], factor),
+                    Some((Entries::Double(entries), block)) => (&entries[block * size..], factor),
+                    Some(_) => unreachable!("a lender has the same precision"),
+                };
+                dispatch!(by_width | simd | shape.add_products(simd, find, terms, x, out));
             }
-            Entries::Single { entries, scales } => {
-                let factor = |block: usize| factor * scales[block];
-                dispatch!(by_width | simd | shape.add_products(simd, entries, factor, terms, x, out));
+            Entries::Single { entries: own, scales } => {
+                let own = &own[..];
+                let find = |block: u32| match self.lender(block) {
+                    None => (&own[block as usize * size..], factor * scales[block as usize]),
+                    Some((Entries::Single { entries, scales }, block)) => {
+                        (&entries[block * size..], factor * scales[block])
+                    }
+                    Some(_) => unreachable!("a lender has the same precision"),
+                };
+                dispatch!(by_width | simd | shape.add_products(simd, find, terms, x, out));
             }
         }
+    }
+
+    #[inline(always)]
+    fn lender(&self, block: u32) -> Option<(&Entries, usize)> {
+        self.borrowed.get(block as usize).map(|(store, block)| (&store.entries, *block as usize))
     }
 }
 
 impl Shape {
     #[inline(always)]
-    fn add_products<S: Simd, T: Copy + Into<f64>>(
+    fn add_products<'a, S: Simd, T: Copy + Into<f64> + 'a>(
         self,
         simd: S,
-        entries: &[T],
-        factor: impl Fn(usize) -> f64,
+        find: impl Fn(u32) -> (&'a [T], f64),
         mut terms: &[Term],
         x: &[f64],
         out: &mut [f64],
     ) {
         while let Some(&Term { block, .. }) = terms.first() {
             let alike = terms.iter().take(4).take_while(|term| term.block == block).count();
-            let entries = &entries[block as usize * self.rows * self.columns..];
-            let tile = Tile { simd, shape: self, entries, factor: factor(block as usize), terms, x };
+            let (entries, factor) = find(block);
+            let tile = Tile { simd, shape: self, entries, factor, terms, x };
             // The sums, a column's entries and the factors must fit in sixteen registers of half a pack.
             let (mut row, is_wide) = (0, S::F64_LANES == LANES);
             while row < self.rows {

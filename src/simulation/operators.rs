@@ -11,7 +11,7 @@ use crate::Result;
 use crate::algebra::Table;
 use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, LocalLu, Signature, State};
 use crate::planning::Domain;
-use crate::solver::{Fault, Panels, System, batches};
+use crate::solver::{Fault, Panels, Sharing, Side, System, batches};
 
 /// When the coefficients are taken, and the factor 1/(γ Δt) of the mass matrix: zero in a steady problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -21,17 +21,39 @@ pub struct Stage {
 }
 
 /// Operators from an earlier mesh, for the cells that can still use them.
-pub type OperatorCache = FxHashMap<Signature, CellOperator>;
+pub type OperatorCache = FxHashMap<Signature, Arc<CellOperator>>;
 
 pub struct Operators {
     pub stage: Stage,
     /// For each class of the domain. They are the first groups of the system too.
-    pub classes: Vec<CellOperator>,
+    pub classes: Vec<Arc<CellOperator>>,
     pub system: System,
 }
 
+/// Boundary faces whose conditions add the same matrix.
+struct BoundaryGroup<'a> {
+    signature: Signature,
+    matrix: &'a [f64],
+    sides: Vec<Side>,
+}
+
+impl<'a> BoundaryGroup<'a> {
+    fn all(domain: &Domain, boundary: &'a [BoundaryData]) -> Vec<Self> {
+        let (mut known, mut groups) = (FxHashMap::default(), Vec::new());
+        for (face, data) in domain.boundary.iter().zip(boundary).filter(|(_, data)| !data.matrix.is_empty()) {
+            let group = *known.entry(Signature::of_values(&data.matrix)).or_insert_with_key(|signature| {
+                groups.push(Self { signature: signature.clone(), matrix: &data.matrix, sides: Vec::new() });
+                groups.len() - 1
+            });
+            groups[group].sides.push(domain.side(face));
+        }
+        groups
+    }
+}
+
 impl Operators {
-    /// `boundary` has the data of each of the domain's boundary faces.
+    /// Collective. An operator that several actors of a team have is built by one of them. `boundary` has the data of
+    /// each of the domain's boundary faces.
     pub fn new(
         actor: &mut Actor,
         domain: &Domain,
@@ -40,14 +62,25 @@ impl Operators {
         boundary: &[BoundaryData],
         mut cache: OperatorCache,
     ) -> Result<Self> {
-        let reused: Vec<_> = domain.classes.iter().map(|class| cache.remove(class.signature.as_ref()?)).collect();
+        let mut reused: Vec<_> = domain.classes.iter().map(|class| cache.remove(class.signature.as_ref()?)).collect();
         drop(cache);
-        let (mut assembler, mut classes) =
-            (Assembler::new(domain.problem, domain.element), Vec::with_capacity(reused.len()));
-        for (class, reused) in domain.classes.iter().zip(reused) {
+        let (terms, first_term) = (BoundaryGroup::all(domain, boundary), domain.classes.len());
+        let signatures = domain.classes.iter().map(|class| class.signature.clone());
+        let sharing = Sharing::agree(actor, signatures.chain(terms.iter().map(|term| Some(term.signature.clone()))))?;
+
+        let mut assembler = None;
+        let mut build = |class: usize| -> Result<_> {
+            let Some(operator) = reused[class].take() else {
+                let assembler = assembler.get_or_insert_with(|| Assembler::new(domain.problem, domain.element));
+                let cell = domain.first_cell(&domain.classes[class]);
+                return Ok(Arc::new(assembler.operator(cell, State::at(stage.time), stage.shift, lu)?));
+            };
+            Ok(operator)
+        };
+        let (mut lent, mut classes) = (sharing.lend(actor, 0..first_term, &mut build)?, Vec::with_capacity(first_term));
+        for class in 0..first_term {
             actor.progress()?;
-            let assemble = || assembler.operator(domain.first_cell(class), State::at(stage.time), stage.shift, lu);
-            classes.push(reused.map_or_else(assemble, Ok)?);
+            classes.push(lent.remove(&class).map_or_else(|| build(class), Ok)?);
         }
         let groups = classes
             .iter()
@@ -55,14 +88,14 @@ impl Operators {
             .map(|(operator, class)| (Arc::clone(&operator.local), class.cells.len()));
         let mut system = System::new(Rc::clone(&domain.space), domain.element.cell.size(), groups);
 
-        let (mut known, mut terms) = (FxHashMap::default(), Vec::new());
-        for (face, data) in domain.boundary.iter().zip(boundary).filter(|(_, data)| !data.matrix.is_empty()) {
-            let term = *known.entry(Signature::of_values(&data.matrix)).or_insert(terms.len());
-            terms.resize(known.len(), (&data.matrix, Vec::new()));
-            terms[term].1.push(domain.side(face));
+        let (conditions, groups) =
+            (BoundaryTerms::new(domain.problem, domain.element), first_term..first_term + terms.len());
+        let build = |group: usize| Arc::new(conditions.operator(terms[group - first_term].matrix));
+        let mut lent = sharing.lend(actor, groups.clone(), |group| Result::<_>::Ok(build(group)))?;
+        for (group, term) in groups.zip(&terms) {
+            system.add_face_terms(lent.remove(&group).unwrap_or_else(|| build(group)), &term.sides);
         }
-        let conditions = BoundaryTerms::new(domain.problem, domain.element);
-        terms.iter().for_each(|(matrix, sides)| system.add_face_terms(Arc::new(conditions.operator(matrix)), sides));
+        system.sharing = sharing;
         Ok(Self { stage, classes, system })
     }
 
@@ -117,9 +150,9 @@ impl Operators {
 }
 
 /// Collective. The operators of the job that differ. Each signature is counted by one actor, wherever it turns up.
-pub fn count_distinct(actor: &mut Actor, domain: &Domain) -> Result<usize> {
+pub fn count_distinct(actor: &mut Actor, domain: &Domain, operators: &Operators) -> Result<usize> {
     let (mut digests, mut unshared) = (BTreeMap::<_, Vec<_>>::new(), 0);
-    for class in &domain.classes {
+    for class in operators.system.sharing.made(domain.classes.len()).map(|class| &domain.classes[class]) {
         match class.signature.as_ref().map(Signature::digest) {
             Some(digest) => digests.entry(digest as usize % actor.count()).or_default().push(digest),
             None => unshared += 1,

@@ -1,10 +1,13 @@
 //! Extracts the block between two faces from an element's matrix, numbered as the faces are.
 
+use bytemuck::{Pod, Zeroable};
+
 use super::space::{FaceSpace, Side};
 use crate::algebra::Table;
 
 /// Which block of an element's matrix: the side of its rows, then that of its columns.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+#[repr(C)]
 pub struct Block {
     sides: [u8; 2],
     orientations: [u8; 2],

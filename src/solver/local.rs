@@ -69,21 +69,37 @@ impl LocalOperator {
         }
     }
 
-    /// The dense D − C A⁻¹ B: steps 1 to 3 on unit vectors.
+    /// The dense D − C A⁻¹ B.
     pub fn condense(&self, panels: &mut Panels, condensed: &mut Table) {
-        let size = self.trace_size();
-        condensed.reshape(size, size);
-        for first in (0..size).step_by(PANEL_COLUMNS) {
-            let columns = first..size.min(first + PANEL_COLUMNS);
-            panels.flux.reset(size, columns.len());
-            if let Some(interior) = &self.interior {
-                self.clear_load(columns.len(), panels);
-                interior.b.add_columns(-1.0, columns, &mut panels.interior);
-                self.solve_a(panels);
-                interior.c.add_product(1.0, &panels.interior, &mut panels.flux);
-            }
-            condensed.set_columns(first, &panels.flux);
+        condensed.reshape(self.trace_size(), self.trace_size());
+        for panel in 0..self.panel_count() {
+            condensed.set_columns(panel * PANEL_COLUMNS, self.condense_panel(panel, panels));
         }
-        self.d.add_columns(1.0, 0..size, condensed);
+        self.d.add_columns(1.0, 0..self.trace_size(), condensed);
+    }
+
+    /// The same, from the result of [`Self::condense_panel`] for each panel.
+    pub fn join_panels(&self, panels: &[&Table]) -> Table {
+        let mut condensed = Table::zeros(self.trace_size(), self.trace_size());
+        panels.iter().enumerate().for_each(|(panel, columns)| condensed.set_columns(panel * PANEL_COLUMNS, columns));
+        self.d.add_columns(1.0, 0..self.trace_size(), &mut condensed);
+        condensed
+    }
+
+    pub fn panel_count(&self) -> usize {
+        self.trace_size().div_ceil(PANEL_COLUMNS)
+    }
+
+    /// One panel of the columns of −C A⁻¹ B: steps 1 to 3 on unit vectors.
+    pub fn condense_panel<'p>(&self, panel: usize, panels: &'p mut Panels) -> &'p Table {
+        let columns = panel * PANEL_COLUMNS..self.trace_size().min((panel + 1) * PANEL_COLUMNS);
+        panels.flux.reset(self.trace_size(), columns.len());
+        if let Some(interior) = &self.interior {
+            self.clear_load(columns.len(), panels);
+            interior.b.add_columns(-1.0, columns, &mut panels.interior);
+            self.solve_a(panels);
+            interior.c.add_product(1.0, &panels.interior, &mut panels.flux);
+        }
+        &panels.flux
     }
 }

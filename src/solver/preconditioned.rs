@@ -52,6 +52,7 @@ impl Preconditioned {
         if !setup.has_condensed() && (method.operator != OperatorForm::Factored || !kind.is_on_the_left) {
             setup.condense(actor, |_, _| Ok(()))?;
         }
+        operator.finish(actor, system)?;
 
         space.halo.sum(actor, 1, &mut diagonals)?;
         let scale = |(face, diagonal): (usize, f64)| {

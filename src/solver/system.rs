@@ -8,6 +8,7 @@ use macrohdg_runtime::{Actor, Failure};
 
 use super::halo::Part;
 use super::local::{LocalOperator, Panels};
+use super::sharing::Sharing;
 use super::space::{Side, TraceSpace};
 use crate::algebra::{LANES, Lists, PANEL_COLUMNS, Table, flat};
 
@@ -40,6 +41,8 @@ pub struct Incidence {
 pub struct System {
     pub space: Rc<TraceSpace>,
     pub groups: Vec<Group>,
+    /// The groups whose operator others of the team have too. What is made of those is made once, and kept once.
+    pub sharing: Sharing,
     /// The unknowns of a cell that loads and solutions hold. Its operator may have more after them.
     cell_size: usize,
     sides: Lists<Side>,
@@ -58,7 +61,8 @@ impl System {
         cell_size: usize,
         operators: impl Iterator<Item = (Arc<LocalOperator>, usize)>,
     ) -> Self {
-        let mut system = Self { sides: space.cells.clone(), groups: Vec::new(), cell_size, space };
+        let (groups, sharing) = Default::default();
+        let mut system = Self { sides: space.cells.clone(), groups, sharing, cell_size, space };
         operators.for_each(|(operator, cells)| system.add_group(operator, cells));
         system
     }
@@ -78,6 +82,11 @@ impl System {
     #[inline(always)]
     pub(super) fn sides(&self, element: usize) -> &[Side] {
         self.sides.get(element)
+    }
+
+    /// Whether a group's matrix is that of several elements, here or in the team.
+    pub(super) fn repeats(&self, group: usize) -> bool {
+        self.groups[group].elements.len() > 1 || self.sharing.holders(group) > 1
     }
 
     /// For each free face, the elements that touch it.

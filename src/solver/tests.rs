@@ -63,7 +63,7 @@ impl Ladder {
     }
 
     /// An actor's system, and its cells.
-    fn system(self, actor: &Actor) -> (System, Vec<usize>) {
+    fn system(self, actor: &mut Actor) -> (System, Vec<usize>) {
         let owner = |cell: usize| (cell.min(self.cells - 1) * actor.count() / self.cells) as u32;
         let is_inside = |cell: usize| owner(cell.saturating_sub(1)) == owner(cell + 1);
         let mut cells: Vec<_> = (0..self.cells).filter(|&cell| owner(cell) as usize == actor.id()).collect();
@@ -88,7 +88,10 @@ impl Ladder {
             let [b, c, d] = [b, c, d].map(|block| Matrix::Dense(Table::from_matrix(block)));
             (Arc::new(LocalOperator::new(Factors::dense(a).unwrap(), b, c, d)), group.len())
         });
-        (System::new(Rc::new(space), INTERIOR, groups), cells)
+        let mut system = System::new(Rc::new(space), INTERIOR, groups);
+        let kinds = cells.chunk_by(|a, b| a / 3 == b / 3).map(|group| Some(group[0] / 3));
+        system.sharing = Sharing::agree(actor, kinds).unwrap();
+        (system, cells)
     }
 
     /// Runs `test` on each actor with its system, b, and the trace and u of the dense solution; it gives its own trace.
@@ -169,6 +172,7 @@ fn every_form_takes_the_solution_to_the_right_hand_side() {
                     group.operator.condense(&mut Panels::default(), &mut matrix);
                     operator.add(system, number, &matrix);
                 }
+                operator.finish(actor, system)?;
                 operator.apply(actor, system, exact, &mut w)?;
                 assert_close(&w, b.iter().copied());
             }
@@ -180,7 +184,7 @@ fn every_form_takes_the_solution_to_the_right_hand_side() {
 #[test]
 fn every_preconditioner_finds_the_solution() {
     for (&preconditioner, (components, actors)) in
-        ALL.iter().flat_map(|kind| [(1, 1), (2, 1), (2, 3)].map(|n| (kind, n)))
+        ALL.iter().flat_map(|kind| [(1, 1), (2, 1), (2, 3), (1, 11)].map(|n| (kind, n)))
     {
         let variants = [(false, Precision::Double), (preconditioner.keeps_matrix, Precision::Single)];
         for (operator, (fused, precision)) in FORMS.into_iter().zip(variants.into_iter().cycle()) {

@@ -1,6 +1,7 @@
 //! A dense D − C A⁻¹ B for each group, applied to many of its elements at once.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
@@ -15,16 +16,29 @@ const BATCH: usize = 96;
 
 #[derive(Default)]
 pub struct Condensed {
-    transposes: Vec<Table>,
+    transposes: Vec<Arc<Table>>,
     /// With a row for each element of a batch.
     traces: Table,
     fluxes: Table,
 }
 
 impl Condensed {
-    /// Keeps the matrix of the next group.
-    pub fn push(&mut self, matrix: &Table) {
-        self.transposes.push(Table::from_matrix(matrix.view().transpose()));
+    /// Keeps the matrix of the next group, unless another actor keeps it for the team.
+    pub fn push(&mut self, system: &System, matrix: &Table) {
+        let keeps = system.sharing.makes(self.transposes.len());
+        self.transposes.push(Arc::new(if keeps {
+            Table::from_matrix(matrix.view().transpose())
+        } else {
+            Table::default()
+        }));
+    }
+
+    /// Collective. Borrows the matrices that others keep.
+    pub fn finish(&mut self, actor: &mut Actor, system: &System) -> Result<(), Failure> {
+        let own = |group: usize| Ok::<_, Failure>(Arc::clone(&self.transposes[group]));
+        let lent = system.sharing.lend(actor, 0..system.groups.len(), own)?;
+        lent.into_iter().for_each(|(group, transpose)| self.transposes[group] = transpose);
+        Ok(())
     }
 
     /// Collective. Gives the seconds that the elements took.

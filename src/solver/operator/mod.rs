@@ -41,7 +41,7 @@ pub enum Operator {
 }
 
 impl Operator {
-    /// Complete once each group's condensed matrix has been added.
+    /// Complete once each group's condensed matrix has been added, and it is finished.
     pub fn new(system: &System, form: OperatorForm) -> Self {
         match form {
             OperatorForm::Factored => Self::Factored(Box::default()),
@@ -53,9 +53,14 @@ impl Operator {
     pub fn add(&mut self, system: &System, group: usize, matrix: &Table) {
         match self {
             Self::Factored(_) => {}
-            Self::Condensed(condensed) => condensed.push(matrix),
+            Self::Condensed(condensed) => condensed.push(system, matrix),
             Self::Assembled(assembled) => assembled.add(system, group, matrix),
         }
+    }
+
+    /// Collective.
+    pub fn finish(&mut self, actor: &mut Actor, system: &System) -> Result<(), Failure> {
+        if let Self::Condensed(condensed) = self { condensed.finish(actor, system) } else { Ok(()) }
     }
 
     /// Collective. w = S x. Gives the seconds that count as [`ProductTally::local_seconds`].

@@ -1,5 +1,7 @@
 //! The paper's preconditioner: the inverse of each face matrix, on the left.
 
+use std::sync::Arc;
+
 use macrohdg_runtime::{Actor, Failure};
 
 use super::diagonal::{DiagonalSums, InverseDiagonal};
@@ -14,12 +16,19 @@ pub static KIND: Kind =
 struct FaceJacobi(InverseDiagonal);
 
 fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>> {
-    let (system, mut matrix) = (setup.system, Table::default());
-    let mut sums = DiagonalSums::new(system, &system.incidences(), Precision::Double);
-    for group in 0..system.groups.len() {
+    let (system, groups, mut own) = (setup.system, 0..setup.system.groups.len(), Table::default());
+    let mut sums = DiagonalSums::new(actor, system, &system.incidences(), Precision::Double)?;
+    let mut shared = system.sharing.lend(actor, groups.clone(), |group| {
+        let mut matrix = Table::default();
+        (setup.face_matrices)(group, &mut matrix).map(|()| Arc::new(matrix))
+    })?;
+    for group in groups {
         actor.progress()?;
-        (setup.face_matrices)(group, &mut matrix)?;
-        sums.add(&system.space, group, &matrix)?;
+        let shared = shared.remove(&group);
+        if shared.is_none() {
+            (setup.face_matrices)(group, &mut own)?;
+        }
+        sums.add(&system.space, group, shared.as_deref().unwrap_or(&own))?;
     }
     Ok(Box::new(FaceJacobi(sums.finish(actor, &system.space)?)))
 }

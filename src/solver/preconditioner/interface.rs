@@ -89,14 +89,26 @@ impl<'a, 'f> Setup<'a, 'f> {
         Self { system, precision, face_matrices, keep: Some(keep) }
     }
 
-    /// Lends `take` each group's number and its D − C A⁻¹ B. Those are dear, and too many to keep.
+    /// Collective. Lends `take` each group's number and its D − C A⁻¹ B. Those are dear, and too many to keep. The
+    /// holders of a shared one divide its panels.
     pub fn condense(&mut self, actor: &mut Actor, mut take: impl FnMut(usize, &Table) -> Result<()>) -> Result<()> {
-        let (mut keep, mut panels, mut matrix) = (self.keep.take(), Panels::default(), Table::default());
-        for (number, group) in self.system.groups.iter().enumerate() {
+        let (mut keep, mut panels, mut own) = (self.keep.take(), Panels::default(), Table::default());
+        let operator = |group: usize| &self.system.groups[group].operator;
+        let mut shared = self.system.sharing.divide(
+            actor,
+            |group| operator(group).panel_count(),
+            |group, panel| operator(group).condense_panel(panel, &mut panels).clone(),
+            |group, panels| operator(group).join_panels(panels),
+        )?;
+        for group in 0..self.system.groups.len() {
             actor.progress()?;
-            group.operator.condense(&mut panels, &mut matrix);
-            keep.iter_mut().for_each(|keep| keep(number, &matrix));
-            take(number, &matrix)?;
+            let shared = shared.remove(&group);
+            let matrix = shared.as_deref().unwrap_or_else(|| {
+                operator(group).condense(&mut panels, &mut own);
+                &own
+            });
+            keep.iter_mut().for_each(|keep| keep(group, matrix));
+            take(group, matrix)?;
         }
         Ok(())
     }
