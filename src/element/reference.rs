@@ -1,10 +1,9 @@
 //! The tables and reference matrices of one (d, m, p), computed once.
 
 use std::array::from_fn;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use faer::Side;
-use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::derivatives::Derivatives;
@@ -38,9 +37,9 @@ pub struct MacroElement {
     pub face_values: Table,
     /// The stencil of u.
     pub couplings: Arc<Pattern>,
+    /// The fill of matrices with that stencil.
+    pub elimination: Arc<Elimination>,
     face_permutations: Vec<Vec<u32>>,
-    elimination: OnceLock<Arc<Elimination>>,
-    layouts: Mutex<FxHashMap<Vec<Embedding>, Arc<Layout>>>,
 }
 
 impl MacroElement {
@@ -66,17 +65,17 @@ impl MacroElement {
             };
             face.lattice.iter().map(own_number).collect()
         };
+        let couplings = Arc::new(cell.couplings());
         Self {
             volume: Sampling::of_subs(&cell, &rule),
             gradients: from_fn(|k| Table::from_matrix(means(&orthonormal, &shape.gradient[k]).as_ref())),
             to_nodal: Table::from_matrix(to_nodal.as_ref()),
             to_nodal_moments: Table::from_matrix(mass.L()),
             face_values: face.basis.tabulate(&face_rule.points, &[]),
-            couplings: Arc::new(cell.couplings()),
             face_permutations: Orientation::all(dimension).map(permutation).collect(),
             cell: Arc::new(cell),
-            elimination: OnceLock::new(),
-            layouts: Mutex::default(),
+            elimination: Arc::new(Elimination::new(&couplings)),
+            couplings,
             face,
             face_rule,
             shape,
@@ -95,18 +94,8 @@ impl MacroElement {
         &self.face_permutations[orientation.index()]
     }
 
-    /// The fill of matrices with the stencil of u.
-    pub fn elimination(&self) -> &Arc<Elimination> {
-        self.elimination.get_or_init(|| Arc::new(Elimination::new(&self.couplings)))
-    }
-
-    /// The layout of a cell with these canonical sides.
-    pub fn layout(&self, sides: &[Embedding]) -> Arc<Layout> {
-        if let Some(layout) = self.layouts.lock().get(sides) {
-            return Arc::clone(layout);
-        }
-        let layout =
-            Arc::new(Layout::new([&self.cell, &self.face], &self.face_rule, &self.to_nodal, &self.couplings, sides));
-        Arc::clone(self.layouts.lock().entry(sides.to_vec()).or_insert(layout))
+    /// Builds the layout of a cell with these canonical sides.
+    pub fn layout(&self, sides: &[Embedding]) -> Layout {
+        Layout::new([&self.cell, &self.face], &self.face_rule, &self.to_nodal, &self.couplings, sides)
     }
 }

@@ -190,7 +190,7 @@ impl<'a> Assembler<'a> {
         let blocks = layout.blocks(values);
         let a = match lu {
             LocalLu::Dense => Factors::dense(blocks[0].to_dense(element.cell.size()).view())?,
-            LocalLu::Sparse => Factors::sparse(element.elimination(), blocks[0], &mut self.scratch)?,
+            LocalLu::Sparse => Factors::sparse(&element.elimination, blocks[0], &mut self.scratch)?,
         };
         let [b, c, d] = [1, 2, 3].map(|k| Matrix::Sparse(Arc::clone(&layout.patterns[k]), blocks[k].values.to_vec()));
         Ok(LocalOperator::new(a, b, c, d))

@@ -61,7 +61,7 @@ impl<'a> ContinuousFlux<'a> {
                 }
             }
         }
-        let mass_factors = Factors::sparse(element.elimination(), stencil(layout, &mass), &mut matrix);
+        let mass_factors = Factors::sparse(&element.elimination, stencil(layout, &mass), &mut matrix);
         Self { layout, gradients, mass_factors: mass_factors.expect("a mass matrix is definite"), mass, conduction }
     }
 

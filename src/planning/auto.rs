@@ -45,7 +45,7 @@ impl Plan {
     /// Collective. Each node may have another `budget`.
     pub fn agree(actor: &mut Actor, domain: &Domain, budget: f64) -> Result<Self> {
         let case = &domain.problem.case;
-        let sizes = Sizes::of(domain, local_lu(case, domain.element)).sum_over_actors(actor)?;
+        let sizes = Sizes::agree(actor, domain, local_lu(case, domain.element))?;
         // Only now are the actors' stacks and heaps mapped, which count against `ulimit -v`.
         let ranks_on_node = actor.shape().iter().map(Vec::len).max().unwrap_or(1) as f64;
         let mut least = [-if actor.leads_rank() { budget.min(ranks_on_node * process_budget()) } else { budget }];
@@ -58,7 +58,7 @@ impl Plan {
 
     pub(super) fn new(case: &Case, element: &MacroElement, memory: MemoryModel, contrast: f64) -> Self {
         let (settings, system) = (case.solver, memory.sizes.system);
-        let is_single = system.distinct > CACHED_ENTRIES * memory.machine.actors && contrast < MOST_SINGLE_CONTRAST;
+        let is_single = system.read > CACHED_ENTRIES * memory.machine.actors && contrast < MOST_SINGLE_CONTRAST;
         let wanted = Method {
             preconditioner: settings.preconditioner.unwrap_or(if system.is_triangular {
                 &sweep::KIND

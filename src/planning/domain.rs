@@ -8,6 +8,7 @@ use macrohdg_runtime::Actor;
 use rustc_hash::FxHashMap;
 
 use super::distribution::Distribution;
+use super::layouts::Layouts;
 use super::order::{FaceFlow, Order};
 use crate::algebra::{Lists, Table};
 use crate::case::{Condition, Problem};
@@ -57,7 +58,7 @@ impl<'a> Domain<'a> {
         share: usize,
     ) -> Result<Self> {
         let mesh = &*whole.mesh;
-        let (cells, classes) = classify(problem, element, &whole, share);
+        let (cells, classes) = classify(actor, problem, element, &whole, share)?;
         let (mut cell_sides, mut boundary, mut sides) = (Lists::default(), Vec::new(), Vec::new());
         let (mut numbers, mut faces) = (FxHashMap::default(), Vec::new());
         for (class, members) in classes.iter().enumerate() {
@@ -158,35 +159,35 @@ fn face_space(element: &MacroElement) -> FaceSpace {
     FaceSpace::new(&linear, permutations, 1)
 }
 
-/// An actor's cells, class by class.
+/// Collective within the team. An actor's cells, class by class.
 fn classify(
+    actor: &mut Actor,
     problem: &Problem,
     element: &MacroElement,
     whole: &Distribution,
-    actor: usize,
-) -> (Vec<CellId>, Vec<Class>) {
+    share: usize,
+) -> Result<(Vec<CellId>, Vec<Class>)> {
     let (mesh, congruence) = (&*whole.mesh, Congruence::new(problem));
     let (mut known, mut keys, mut sides) = (FxHashMap::default(), Vec::new(), Vec::new());
-    let mut classes: Vec<Class> = Vec::new();
-    for cell in mesh.cells().filter(|cell| whole.owners[cell.index()] as usize == actor) {
+    let (mut classes, mut layouts) = (Vec::new(), Layouts::default());
+    for cell in mesh.cells().filter(|cell| whole.owners[cell.index()] as usize == share) {
         let signature = problem.case.solver.share.then(|| congruence.signature(mesh, cell)).flatten();
         let class =
             signature.clone().map_or(classes.len(), |signature| *known.entry(signature).or_insert(classes.len()));
         if class == classes.len() {
             canonical_sides(mesh, cell, &mut sides);
-            let embeddings: Vec<_> = sides.iter().map(|&(embedding, ..)| embedding).collect();
-            classes.push(Class { cells: 0..0, layout: element.layout(&embeddings), signature });
+            classes.push((layouts.want(sides.iter().map(|&(embedding, ..)| embedding)), signature));
         }
-        let is_inside = mesh.sides(cell).iter().all(|side| whole.holders(side.face) == [actor as u32; 2]);
+        let is_inside = mesh.sides(cell).iter().all(|side| whole.holders(side.face) == [share as u32; 2]);
         keys.push((class as u32, is_inside, cell));
     }
     keys.sort_unstable();
-    let mut first = 0;
-    for (class, members) in classes.iter_mut().zip(keys.chunk_by(|a, b| a.0 == b.0)) {
-        class.cells = first..first + members.len();
-        first = class.cells.end;
-    }
-    (keys.into_iter().map(|(.., cell)| cell).collect(), classes)
+    let (layouts, mut end) = (layouts.build(actor, element)?, 0);
+    let classes = classes.into_iter().zip(keys.chunk_by(|a, b| a.0 == b.0)).map(|((layout, signature), members)| {
+        end += members.len();
+        Class { cells: end - members.len()..end, layout: Arc::clone(&layouts[layout]), signature }
+    });
+    Ok((keys.iter().map(|&(.., cell)| cell).collect(), classes.collect()))
 }
 
 /// The sides of a cell in the order that all cells with the same hanging faces have.

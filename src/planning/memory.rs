@@ -1,6 +1,7 @@
 //! The memory that a run will take. A test compares it with the peak of real runs.
 
 use super::sizes::Sizes;
+use crate::algebra::LANES;
 use crate::case::Problem;
 use crate::element::MacroElement;
 use crate::mesh::Mesh;
@@ -16,6 +17,8 @@ const OVERHEAD_BYTES_PER_OPERATOR: f64 = 1000.0;
 /// Tables of the basis at the quadrature points: in the reference element, and in an actor's workspace.
 const TABLES_PER_RANK: f64 = 16.0;
 const TABLES_PER_ACTOR: f64 = 19.0;
+/// The numbers that an actor's workspace has for each quadrature point of a cell: coefficients, fluxes and errors.
+const WORKSPACE_PER_POINT: f64 = 40.0;
 /// Trace vectors beside the Krylov basis: the solution, the right-hand side, and five in the preconditioned operator.
 const TRACE_VECTORS: f64 = 7.0;
 
@@ -90,6 +93,7 @@ pub struct MemoryModel {
 impl MemoryModel {
     pub fn new(problem: &Problem, element: &MacroElement, machine: Machine, sizes: Sizes) -> Self {
         let (case, table) = (&problem.case, WORD * (element.orthonormal.rows() * element.orthonormal.columns()) as f64);
+        let points = (element.volume.packs() * LANES) as f64;
         let on_cells = WORD * sizes.cells * element.cell.size() as f64;
         // u and the loads; in time also the step's start and base, its slopes, and the fields twice while they are joined.
         let fields = if case.output.fields { 2 * (1 + element.dimension()) } else { 0 };
@@ -97,9 +101,9 @@ impl MemoryModel {
         let per_rank = PROCESS_BYTES + TABLES_PER_RANK * table + sizes.cells * Mesh::BYTES_PER_CELL as f64;
         let fixed = Footprint {
             mesh: machine.ranks * per_rank + INDEX_BYTES_PER_CELL * sizes.cells,
-            operators: WORD * (sizes.factored + sizes.masses + sizes.largest_condensed)
+            operators: WORD * (sizes.factored + sizes.masses + sizes.condensing)
                 + OVERHEAD_BYTES_PER_OPERATOR * sizes.operators
-                + machine.actors * TABLES_PER_ACTOR * table,
+                + machine.actors * (TABLES_PER_ACTOR * table + WORKSPACE_PER_POINT * WORD * points),
             vectors: cell_vectors as f64 * on_cells,
             ..Footprint::default()
         };

@@ -4,6 +4,7 @@ mod auto;
 mod distribution;
 mod domain;
 mod forecast;
+mod layouts;
 mod memory;
 mod order;
 pub mod refusal;

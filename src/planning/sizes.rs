@@ -1,58 +1,86 @@
 //! How large a problem is, counted before anything large is allocated.
 
 use macrohdg_runtime::Actor;
+use rustc_hash::FxHashMap;
 
 use super::domain::Domain;
 use crate::Result;
 use crate::case::Flux;
 use crate::hdg::LocalLu;
-use crate::solver::SystemSizes;
+use crate::solver::{Sharing, SystemSizes};
 
 /// Counts over one actor or over all. They are `f64`, so that no refused size overflows.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sizes {
     pub cells: f64,
-    /// The operators that are kept; actors that have the same one count it each.
+    /// The operators that are kept: one that a team shares counts once.
     pub operators: f64,
     /// Numbers in the factors of A and in B, C and D of those.
     pub factored: f64,
     /// Numbers in their mass matrices.
     pub masses: f64,
-    /// Numbers in each actor's largest condensed matrix.
-    pub largest_condensed: f64,
+    /// Numbers in the condensed matrices of a set-up: each actor's largest, and all that are shared.
+    pub condensing: f64,
     pub system: SystemSizes,
 }
 
 impl Sizes {
-    pub fn of(domain: &Domain, lu: LocalLu) -> Self {
+    /// Collective. Those of the whole job.
+    pub fn agree(actor: &mut Actor, domain: &Domain, lu: LocalLu) -> Result<Self> {
+        let sharing = Sharing::agree(actor, domain.classes.iter().map(|class| class.signature.clone()))?;
+        Self::of(domain, lu, |class| sharing.holders(class)).sum_over_actors(actor)
+    }
+
+    /// For each of the domains of one team.
+    pub fn of_team(domains: &[Domain], lu: LocalLu) -> Vec<Self> {
+        let mut holders = FxHashMap::<_, usize>::default();
+        let signatures = domains.iter().flat_map(|domain| &domain.classes).filter_map(|class| class.signature.as_ref());
+        signatures.for_each(|signature| *holders.entry(signature).or_default() += 1);
+        let of = |domain: &Domain| {
+            Self::of(domain, lu, |class| domain.classes[class].signature.as_ref().map_or(1, |known| holders[known]))
+        };
+        domains.iter().map(of).collect()
+    }
+
+    /// `holders` gives for each class how many actors of the team have it.
+    fn of(domain: &Domain, lu: LocalLu, holders: impl Fn(usize) -> usize) -> Self {
         let (case, element, classes) = (&domain.problem.case, domain.element, &domain.classes);
-        let groups = classes.iter().map(|class| class.cells.clone());
+        let classes = classes.iter().enumerate().map(|(number, class)| (class, holders(number) as f64));
+        let groups = classes.clone().map(|(class, holders)| (class.cells.clone(), holders));
         let mut sizes = Self {
             cells: domain.cells.len() as f64,
-            operators: classes.len() as f64,
             system: SystemSizes::of(&domain.space, groups, domain.order.is_triangular),
             ..Self::default()
         };
         let (size, fields) = (element.cell.size() as f64, (1 + element.dimension()) as f64);
-        for class in classes {
+        let (sparse, mut largest) = (element.elimination.entries() as f64, 0.0_f64);
+        for (class, holders) in classes {
             let [a, b, c, d] = class.layout.patterns.each_ref().map(|pattern| pattern.entries() as f64);
-            let (traces, sparse) = (class.layout.trace_size() as f64, || element.elimination().entries() as f64);
+            let traces = class.layout.trace_size() as f64;
             // faer keeps a dense L and U as two whole matrices, and pivoting about doubles the fill of a sparse LU.
-            sizes.factored += match (case.discretization.flux, lu) {
-                (Flux::Broken, LocalLu::Sparse) => sparse() + b + c + d,
+            let factored = match (case.discretization.flux, lu) {
+                (Flux::Broken, LocalLu::Sparse) => sparse + b + c + d,
                 (Flux::Broken, LocalLu::Dense) => 2.0 * size * size + b + c + d,
                 (Flux::Continuous, LocalLu::Dense) => (size + traces).powi(2) + size * size,
                 // With q among the unknowns, B and C have their own patterns, of half a word an entry.
-                (Flux::Continuous, LocalLu::Sparse) => 2.0 * fields * fields * sparse() + 1.5 * fields * (b + c) + d,
+                (Flux::Continuous, LocalLu::Sparse) => 2.0 * fields * fields * sparse + 1.5 * fields * (b + c) + d,
             };
-            sizes.masses += if case.time.is_some() { a } else { 0.0 };
-            sizes.largest_condensed = sizes.largest_condensed.max(traces * traces);
+            sizes.operators += 1.0 / holders;
+            sizes.factored += factored / holders;
+            sizes.masses += if case.time.is_some() { a / holders } else { 0.0 };
+            if holders > 1.0 {
+                // As panels, and joined.
+                sizes.condensing += 2.0 * traces * traces / holders;
+            } else {
+                largest = largest.max(traces * traces);
+            }
         }
+        sizes.condensing += largest;
         sizes
     }
 
     /// Collective.
-    pub fn sum_over_actors(mut self, actor: &mut Actor) -> Result<Self> {
+    fn sum_over_actors(mut self, actor: &mut Actor) -> Result<Self> {
         let mut sums: Vec<_> = self.counts().map(|count| *count).collect();
         actor.sum(&mut sums)?;
         self.counts().zip(sums).for_each(|(count, sum)| *count = sum);
@@ -65,7 +93,7 @@ impl Sizes {
     }
 
     fn counts(&mut self) -> impl Iterator<Item = &mut f64> {
-        let Self { cells, operators, factored, masses, largest_condensed, system } = self;
-        [cells, operators, factored, masses, largest_condensed].into_iter().chain(system.counts())
+        let Self { cells, operators, factored, masses, condensing, system } = self;
+        [cells, operators, factored, masses, condensing].into_iter().chain(system.counts())
     }
 }

@@ -52,11 +52,11 @@ impl Survey {
         let mut found = Job::local().run(&Options::with_threads(1), |actor| {
             let (mut shares, mut sizes, mut cell_faces, mut contrast) =
                 (Vec::new(), Vec::new(), Lists::default(), 0.0_f64);
+            let mut team = Vec::new();
             for (share, (node, rank)) in seats.clone().enumerate() {
                 let domain = Domain::new(actor, problem, &element, Arc::clone(&whole), share)?;
                 contrast = contrast.max(domain.order.contrast);
                 let (space, cells) = (&domain.space, 0..domain.cells.len());
-                sizes.push(Sizes::of(&domain, local_lu(case, &element)));
                 cells.clone().for_each(|cell| cell_faces.push(space.free_ids(cell)));
                 shares.push(Share {
                     cells: cells.len(),
@@ -67,6 +67,10 @@ impl Survey {
                     node,
                     rank,
                 });
+                team.push(domain);
+                if team.len() == shape.iter().flatten().nth(rank).copied().unwrap_or_default() {
+                    sizes.extend(Sizes::of_team(&std::mem::take(&mut team), local_lu(case, &element)));
+                }
             }
             Ok((shares, sizes, cell_faces, contrast))
         })?;

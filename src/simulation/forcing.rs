@@ -19,7 +19,8 @@ pub struct Forcing<'a> {
     boundary_changes: bool,
     /// Whether nothing has been evaluated yet.
     is_fresh: bool,
-    loads: Loads<'a>,
+    /// The workspace, while the sources may change.
+    loads: Option<Loads<'a>>,
     conditions: BoundaryTerms<'a>,
     /// The test functions of each class, if they will be needed again; otherwise room for one.
     weights: Vec<Table>,
@@ -37,13 +38,13 @@ impl<'a> Forcing<'a> {
             sources: Vec::new(),
             boundary: Vec::new(),
             is_fresh: true,
-            loads: Loads::new(problem, domain.element),
+            loads: None,
             conditions: BoundaryTerms::new(problem, domain.element),
             weights: Vec::new(),
         }
     }
 
-    pub fn advance(&mut self, actor: &mut Actor, domain: &Domain, time: f64) -> Result<()> {
+    pub fn advance(&mut self, actor: &mut Actor, domain: &Domain<'a>, time: f64) -> Result<()> {
         let is_first = std::mem::take(&mut self.is_fresh);
         if is_first || self.boundary_changes {
             self.boundary.clear();
@@ -56,18 +57,19 @@ impl<'a> Forcing<'a> {
             let (size, keeps) = (domain.element.cell.size(), self.sources_change && !self.operator_changes);
             self.weights.resize_with(if keeps { domain.classes.len() } else { 1 }, Table::default);
             self.sources.fill(0.0);
+            let loads = self.loads.get_or_insert_with(|| Loads::new(domain.problem, domain.element));
             for (number, class) in domain.classes.iter().enumerate() {
                 let (first, weights) = (domain.first_cell(class), &mut self.weights[if keeps { number } else { 0 }]);
-                if !self.loads.has_source(first) {
+                if !loads.has_source(first) {
                     continue;
                 }
                 if is_first || !keeps {
-                    self.loads.test_functions(first, State::at(time), weights)?;
+                    loads.test_functions(first, State::at(time), weights)?;
                 }
                 self.sources.resize(domain.cells.len() * size, 0.0);
                 for cell in class.cells.clone() {
                     actor.progress()?;
-                    self.loads.add_source(
+                    loads.add_source(
                         domain.cell(class, cell),
                         weights,
                         State::at(time),
@@ -75,6 +77,9 @@ impl<'a> Forcing<'a> {
                     )?;
                 }
             }
+        }
+        if !self.sources_change {
+            (self.loads, self.weights) = Default::default();
         }
         Ok(())
     }

@@ -54,7 +54,7 @@ pub fn run(
     let (case, clock) = (&problem.case, Clock::start(actor));
     refusal::check_at_once(problem, rank_count(actor), options.budget)?;
     let element =
-        actor.share(|| Ok(MacroElement::new(mesh.dimension(), case.discretization.m, case.discretization.p)))?;
+        actor.share_in_team(|| MacroElement::new(mesh.dimension(), case.discretization.m, case.discretization.p))?;
     let context = Context {
         observer: if actor.id() == 0 { observer } else { &Silent },
         element: &element,

@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::space::TraceSpace;
 use crate::algebra::Fill;
 
-/// Counts over one actor or over all. They are `f64`, so that no refused size overflows.
+/// Counts over one actor or over all. They are `f64`, so that no refused size overflows. What a team keeps once is
+/// divided among its holders.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SystemSizes {
     /// On the free faces.
@@ -17,6 +18,8 @@ pub struct SystemSizes {
     /// Numbers in those of its blocks that differ, and in the diagonal ones among them.
     pub distinct: f64,
     pub diagonal: f64,
+    /// Numbers in the distinct blocks that each actor reads, whoever keeps them.
+    pub read: f64,
     /// Coarse unknowns of a face over all its unknowns.
     pub coarse_share: f64,
     /// Whether the matrix is all but block triangular in the order of the faces.
@@ -26,8 +29,8 @@ pub struct SystemSizes {
 }
 
 impl SystemSizes {
-    /// `groups` are the cells that share an operator.
-    pub fn of(space: &TraceSpace, groups: impl Iterator<Item = Range<usize>>, is_triangular: bool) -> Self {
+    /// `groups` are the cells that share an operator, each with the number of actors in the team that have it.
+    pub fn of(space: &TraceSpace, groups: impl Iterator<Item = (Range<usize>, f64)>, is_triangular: bool) -> Self {
         let (size, coarse_size) = (space.face_size() as f64, space.reference.coarse_size() as f64);
         let mut sizes = Self {
             unknowns: space.unknowns() as f64,
@@ -35,22 +38,24 @@ impl SystemSizes {
             is_triangular,
             ..Self::default()
         };
-        for cells in groups {
+        for (cells, holders) in groups {
             let (sides, block) = (space.cells.get(cells.start).len() as f64, size * size);
             // Two cells share each diagonal block.
             let free_sides = cells.clone().map(|cell| space.free_sides(space.cells.get(cell)).count() as f64);
             let blocks: f64 = free_sides.map(|sides| sides * (sides - 0.5)).sum();
-            sizes.condensed += sides * sides * block;
+            sizes.condensed += sides * sides * block / holders;
             sizes.assembled += blocks * block;
             // A shared block turns up in both triangles, and a shared side beside a few kinds of neighbour.
-            sizes.distinct += blocks.min(2.0 * sides * sides) * block;
-            sizes.diagonal += (0.5 * cells.len() as f64).min(2.0) * sides * block;
+            sizes.distinct += blocks.min(2.0 * sides * sides / holders) * block;
+            sizes.read += blocks.min(2.0 * sides * sides) * block;
+            sizes.diagonal += (0.5 * cells.len() as f64).min(2.0 / holders) * sides * block;
         }
         sizes
     }
 
     /// Those that add up over the actors.
-    pub fn counts(&mut self) -> [&mut f64; 5] {
-        [&mut self.unknowns, &mut self.condensed, &mut self.assembled, &mut self.distinct, &mut self.diagonal]
+    pub fn counts(&mut self) -> [&mut f64; 6] {
+        let Self { unknowns, condensed, assembled, distinct, diagonal, read, .. } = self;
+        [unknowns, condensed, assembled, distinct, diagonal, read]
     }
 }

@@ -159,6 +159,10 @@ fn solve(actor: &mut Actor, system: &System, b: &[f64], method: Method, iteratio
     let mut solver = TraceSolver::new(actor, system, method, &mut face_matrices)?;
     solver.solve(actor, system, (b, &mut x), goal, &mut AtMost(iterations), &mut outcome)?;
     assert!(outcome.converged, "{method:?}");
+    let (mut twice, size) = (x.clone(), system.space.face_size());
+    system.space.halo.sum(actor, size, &mut twice)?;
+    let agrees = |k: usize| !system.space.halo.is_shared(k / size) || twice[k] - x[k] == x[k];
+    assert!((0..x.len()).all(agrees), "the holders of a face differ with {method:?}");
     Ok(x)
 }
 

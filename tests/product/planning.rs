@@ -72,6 +72,7 @@ fn check_partitions_for_a_cluster_and_labels_its_prediction() {
         ["--set", "mesh.box=[6, 6, 6]", "--threads", "3", "--nodes", "4", "--synthetic", "package:2 core:4 pu:2"];
     let found = check(&folder, &cluster);
     assert_eq!([&found["layout"]["ranks"], &found["layout"]["actors"]], [8, 24]);
+    assert_eq!(found["solver"]["kept_operators"], 8 * 6);
     assert!(found["layout"]["imbalance"].as_f64().unwrap() < 1.05);
     assert!(["queue", "shared_memory", "mpi"].iter().all(|link| found["layout"]["bytes"][link].as_u64() > Some(0)));
     let slow = check(&folder, &[&cluster[..], &["--latency", "10"]].concat());

@@ -64,6 +64,18 @@ fn congruent_cells_share_an_operator() {
 }
 
 #[test]
+fn the_actors_of_a_rank_keep_one_copy_of_what_they_share() {
+    let folder = manufactured(3, SMOOTH);
+    let size = ["mesh.box=[3, 3, 3]", "discretization.m=8", "output.fields=false", "runtime.placement=none"];
+    let solve = |threads| folder.solve_with(&[&size[..], &[threads]].concat()).succeeds();
+    let [one, many] = ["runtime.threads=1", "runtime.threads=12"].map(solve);
+    assert_near(many.number("error.l2"), one.number("error.l2"), 1e-4);
+    // Six condensed matrices, of 612 rows: the blocks of one copy take more than that.
+    let copy = 6.0 * 612.0 * 612.0 * 4.0;
+    assert!(many.number("memory.peak_bytes") < one.number("memory.peak_bytes") + 11.0 * copy);
+}
+
+#[test]
 fn iterations_stay_few_at_any_size_degree_and_layout() {
     let sizes: [(usize, &[&str]); 6] = [
         (2, &["mesh.box=[8, 8]"]),

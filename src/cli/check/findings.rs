@@ -111,7 +111,7 @@ impl Findings {
             solver: Solver {
                 preconditioner: method.preconditioner.name,
                 operator: Some(method.operator).name(),
-                kept_operators: memory.sizes.operators as usize,
+                kept_operators: memory.sizes.operators.round() as usize,
             },
             memory: memory.footprint(method),
             bytes_per_node: memory.bytes_per_node(method),
