@@ -112,7 +112,11 @@ impl Job {
         let world = self.world();
         meet(&**world, Call::Run, options.check().err().as_ref())?;
         let seating = match dial::with(|dial| dial.model.pose.clone()).flatten() {
-            Some(shape) => Seating::unpinned(shape.iter().flatten().sum()),
+            Some(shape) => {
+                // A real rank would study its machine, and that time counts.
+                Seating::agree(&**world, &Options::with_threads(1), None)?;
+                Seating::unpinned(shape.iter().flatten().sum())
+            }
             None => Seating::agree(&**world, options, self.launcher)?,
         };
         let (results, own_failure) = run::run(&**world, &seating, options, self.signals, &body);

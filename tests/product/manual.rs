@@ -108,6 +108,11 @@ fn the_page_on_clusters_shows_a_real_plan() {
 }
 
 #[test]
+fn the_page_on_the_virtual_clock_runs() {
+    assert!(number(&follow(&page("virtual-clock.md")), "block.out", "/virtual/seconds") > 0.0);
+}
+
+#[test]
 fn the_page_on_profiling_runs() {
     assert!(follow(&page("profiling.md")).path("cube.svg").exists());
 }
