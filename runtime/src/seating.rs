@@ -63,7 +63,8 @@ fn plan(request: &Request, place: usize, launcher: Option<Launcher>) -> Result<P
             _ => machine.srun_line(ranks),
         };
         plan.warnings.push(format!(
-            "the launcher bound each rank to one core, and leaves others of the machine's {} idle. Start with\n  {line}",
+            "the launcher bound each rank to one core, and leaves others of the machine's {} idle. \
+             Start with\n  {line}",
             machine.cores()
         ));
     }

@@ -18,7 +18,7 @@ impl Machine {
         format!("mpirun --map-by ppr:{ranks}:node --bind-to none")
     }
 
-    /// Slurm's `srun` with its options for `ranks` ranks on each machine like this one, if Slurm counts hardware threads.
+    /// Slurm's `srun` with its options for `ranks` ranks on each machine like this one, counted in hardware threads.
     pub fn srun_line(&self, ranks: usize) -> String {
         Self::srun_line_for(ranks, self.cpus().len())
     }
