@@ -325,3 +325,109 @@ fn passages(faces: &[FaceFlow], actor: usize, is_outlet: bool) -> Vec<Passage> {
     };
     by_peer.into_iter().map(passage).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use macrohdg_runtime::{Job, Options};
+
+    use super::*;
+
+    const SIDE: usize = 12;
+
+    /// Squares of size one, whose top and bottom are joined. The actors but the last have scattered patches of them.
+    #[derive(Clone, Copy)]
+    struct Grid {
+        rows: usize,
+        velocity: fn(f64, f64) -> [f64; 2],
+        diffusivity: f64,
+    }
+
+    impl Grid {
+        /// Left, right, bottom and top.
+        fn sides(self, cell: usize) -> [usize; 4] {
+            let (left, first) = (cell + cell / SIDE, (SIDE + 1) * self.rows);
+            [left, left + 1, first + cell, first + (cell + SIDE) % (SIDE * self.rows)]
+        }
+
+        /// The velocity along the axis that is normal to a side, and the speed.
+        fn flow(self, cell: usize, side: usize) -> (f64, f64) {
+            let [x, y] = [[0.0, 0.5], [1.0, 0.5], [0.5, 0.0], [0.5, 1.0]][side];
+            let velocity = (self.velocity)(x + (cell % SIDE) as f64, (y + (cell / SIDE) as f64) % self.rows as f64);
+            (velocity[side / 2], velocity[0].hypot(velocity[1]))
+        }
+
+        /// Checks what every order must have, and gives the step of each face and the cells on loops.
+        fn order(self, actors: usize) -> (BTreeMap<usize, u32>, Vec<usize>) {
+            let owner = |cell: usize| ((cell % SIDE / 2 + 3 * (cell / SIDE / 3)) % (actors - 1).max(1)) as u32;
+            let mut touches = BTreeMap::<_, Vec<_>>::new();
+            for cell in 0..SIDE * self.rows {
+                (0..4).for_each(|side| touches.entry(self.sides(cell)[side]).or_default().push((cell, side)));
+            }
+            let run = |actor: &mut Actor| {
+                let own = Vec::from_iter((0..SIDE * self.rows).filter(|&cell| owner(cell) as usize == actor.id()));
+                let (mut faces, mut cells) = (Vec::new(), Lists::default());
+                for (&id, on) in touches.iter().filter(|(_, on)| on.iter().any(|(cell, _)| own.contains(cell))) {
+                    let ((inner, side), outer) = (on[0], on.get(1).map(|&(cell, _)| cell));
+                    let ((along, speed), diffusivity) = (self.flow(inner, side), self.diffusivity);
+                    faces.push(FaceFlow {
+                        id: id as u64,
+                        holders: [inner, outer.unwrap_or(inner)].map(owner),
+                        cells: [Some(inner), outer].map(|cell| Some(own.binary_search(&cell?).ok()? as u32)),
+                        is_boundary: outer.is_none(),
+                        is_given: false,
+                        flow: Flow { across: if side % 2 == 0 { -along } else { along }, speed, diffusivity },
+                        size: 1.0,
+                    });
+                }
+                let number = |id: usize| faces.partition_point(|face| face.id < id as u64) as u32;
+                own.iter().for_each(|&cell| cells.push(self.sides(cell).map(number)));
+                let Order { levels, loops, .. } = Order::new(actor, 2, &cells, &faces, own.len() as f64)?;
+                for sides in (0..own.len()).map(|cell| cells.get(cell).iter().map(|&face| face as usize)) {
+                    let unshared = sides.filter(|&face| !faces[face].is_shared());
+                    assert!(unshared.clone().all(|a| unshared.clone().all(|b| a == b || levels[a] != levels[b])));
+                }
+                let levels = Vec::from_iter(faces.iter().map(|face| face.id as usize).zip(levels));
+                Ok((levels, Vec::from_iter(loops.iter().map(|&cell| own[cell as usize]))))
+            };
+            let (levels, loops): (Vec<_>, Vec<_>) =
+                Job::local().run(&Options::with_threads(actors), run).unwrap().into_iter().unzip();
+            let all = BTreeMap::from_iter(levels.concat());
+            assert!(levels.concat().iter().all(|(face, level)| all[face] == *level), "the holders disagree");
+            (all.into_iter().map(|(face, level)| (face, level as u32)).collect(), loops.concat())
+        }
+    }
+
+    #[test]
+    fn the_flow_leaves_each_cell_after_it_has_entered() {
+        let velocity = |x: f64, y: f64| [1.0, (0.5 * x).cos() * y * (y - 4.0)];
+        for (rows, actors) in [(SIDE, 1), (SIDE, 3), (SIDE, 8), (1, 4)] {
+            let grid = Grid { rows, velocity, diffusivity: 0.0 };
+            let (steps, loops) = grid.order(actors);
+            for cell in 0..SIDE * rows {
+                let carrying = |sign: f64| {
+                    let sides =
+                        (0..4).filter(move |&side| sign * [1.0, -1.0][side % 2] * grid.flow(cell, side).0 > 0.0);
+                    Vec::from_iter(sides.map(|side| steps[&grid.sides(cell)[side]]))
+                };
+                assert!(carrying(1.0).iter().max() < carrying(-1.0).iter().min(), "cell {cell} on {actors} actors");
+            }
+            assert!(loops.is_empty());
+        }
+    }
+
+    #[test]
+    fn closed_streamlines_are_cut_in_few_places() {
+        let vortex = Grid { rows: SIDE, velocity: |x, y| [6.0 - y, x - 6.0], diffusivity: 0.0 };
+        let ring = Grid { velocity: |_, _| [0.0, 1.0], ..vortex };
+        for actors in [1, 3, 8] {
+            assert!((1..=2 * SIDE).contains(&vortex.order(actors).1.len()));
+            assert_eq!(ring.order(actors).1.len(), SIDE);
+        }
+    }
+
+    #[test]
+    fn diffusion_takes_a_few_colours_and_one_step_between_actors() {
+        let (steps, _) = Grid { rows: SIDE, velocity: |_, _| [1.0, 1.0], diffusivity: 2.0 }.order(8);
+        assert!(steps.values().all(|&step| step < 7 || step == LAST) && steps.values().any(|&step| step == LAST));
+    }
+}

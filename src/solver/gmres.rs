@@ -1,4 +1,7 @@
-//! One cycle of GMRES, with classical Gram-Schmidt in two reductions an iteration.
+//! One cycle of GMRES, with classical Gram-Schmidt in one reduction an iteration.
+//!
+//! The length of each new vector follows from Pythagoras' theorem. The next reduction measures it, so that the error
+//! does not build up. Where that error is no longer small, the rest of the cycle takes a second reduction.
 
 use macrohdg_runtime::{Actor, Failure};
 use tracing::trace_span;
@@ -8,6 +11,11 @@ use crate::algebra::{LANES, Pack, Pages, dispatch};
 /// Classical Gram-Schmidt loses orthogonality as the square of the residual's fall, so a cycle goes no deeper.
 pub const DEEPEST_CYCLE: f64 = 1e-7;
 
+/// Pythagoras' theorem is trusted while it leaves this share of a squared length,
+const LEAST_REMAINDER: f64 = 1e-4;
+/// and the last square that it gave was this close.
+const LARGEST_DRIFT: f64 = 1e-7;
+
 /// Entries of a vector that stay in the first cache while the basis passes by.
 const CHUNK: usize = 2048;
 
@@ -16,6 +24,7 @@ pub struct Gmres {
     length: usize,
     /// Pages that a quick solve never touches cost no memory.
     basis: Pages<f64>,
+    lengths: Lengths,
     /// The columns of the rotated Hessenberg matrix, down to the diagonal.
     triangle: Vec<f64>,
     rotations: Vec<[f64; 2]>,
@@ -23,12 +32,21 @@ pub struct Gmres {
     weights: Vec<f64>,
 }
 
+/// What is known of the lengths of a cycle's basis.
+#[derive(Default)]
+struct Lengths {
+    /// Measured, and all near one.
+    squares: Vec<f64>,
+    needs_second_reduction: bool,
+}
+
 impl Gmres {
     pub fn new(length: usize, restart: usize) -> Self {
         Self {
             length,
             basis: Pages::zeros(length * (restart + 1)),
-            triangle: Vec::with_capacity((restart + 1) * restart / 2),
+            lengths: Lengths::default(),
+            triangle: Vec::with_capacity((restart + 1) * restart / 2 + 2),
             rotations: Vec::with_capacity(restart),
             weights: Vec::with_capacity(restart + 1),
         }
@@ -48,7 +66,8 @@ impl Gmres {
         mut apply: impl FnMut(&mut Actor, &[f64], &mut [f64]) -> Result<(), Failure>,
         mut go_on: impl FnMut(f64) -> bool,
     ) -> Result<&[f64], Failure> {
-        let Self { length, basis, triangle, rotations, weights } = self;
+        let Self { length, basis, lengths, triangle, rotations, weights } = self;
+        *lengths = Lengths::default();
         triangle.clear();
         rotations.clear();
         weights.clear();
@@ -60,9 +79,10 @@ impl Gmres {
             apply(actor, last, next)?;
 
             let first = triangle.len();
-            triangle.resize(first + k + 1, 0.0);
+            triangle.resize(first + k + 3, 0.0);
+            next_norm = orthogonalise(actor, known, lengths, next, &mut triangle[first..])?;
+            triangle.truncate(first + k + 1);
             let column = &mut triangle[first..];
-            next_norm = orthogonalise(actor, known, next, column)?;
             for (i, &[cos, sin]) in rotations.iter().enumerate() {
                 (column[i], column[i + 1]) =
                     (cos * column[i] + sin * column[i + 1], cos * column[i + 1] - sin * column[i]);
@@ -95,17 +115,36 @@ impl Gmres {
     }
 }
 
-/// Collective. Takes the basis out of `w`, leaves how much of each vector in `shares`, and gives the length that is left.
-fn orthogonalise(actor: &mut Actor, basis: &[f64], w: &mut [f64], shares: &mut [f64]) -> Result<f64, Failure> {
+/// Collective. Takes the basis out of `w`, and gives the length that is left. `sums` are zeros, one for each vector of the
+/// basis and two more, and get how much of each vector there was.
+fn orthogonalise(
+    actor: &mut Actor,
+    basis: &[f64],
+    lengths: &mut Lengths,
+    w: &mut [f64],
+    sums: &mut [f64],
+) -> Result<f64, Failure> {
     let _span = trace_span!("orthogonalise").entered();
+    let count = sums.len() - 2;
     dispatch!(|_simd| for (first, chunk) in (0..).step_by(CHUNK).zip(w.chunks(CHUNK)) {
-        for (k, share) in shares.iter_mut().enumerate() {
-            *share += dot(&basis[k * w.len() + first..][..chunk.len()], chunk);
+        let part = |k: usize| &basis[k * w.len() + first..][..chunk.len()];
+        for (k, sum) in sums[..count].iter_mut().enumerate() {
+            *sum += dot(part(k), chunk);
         }
+        sums[count] += dot(part(count - 1), part(count - 1));
+        sums[count + 1] += dot(chunk, chunk);
     });
-    actor.sum(shares)?;
+    actor.sum(sums)?;
+    let (last, whole) = (sums[count], sums[count + 1]);
+    lengths.squares.push(last);
+    let (shares, mut remainder) = (&mut sums[..count], whole);
+    for (share, square) in shares.iter_mut().zip(&lengths.squares) {
+        remainder -= *share * *share / square;
+        *share /= square;
+    }
     add_combination(basis, -1.0, shares, w);
-    norm(actor, w)
+    lengths.needs_second_reduction |= remainder <= LEAST_REMAINDER * whole || (last - 1.0).abs() > LARGEST_DRIFT;
+    if lengths.needs_second_reduction { norm(actor, w) } else { Ok(remainder.sqrt()) }
 }
 
 fn add_combination(basis: &[f64], factor: f64, weights: &[f64], sum: &mut [f64]) {
@@ -134,4 +173,42 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
         }
     }
     ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum() + last_a.iter().zip(last_b).map(|(a, b)| a * b).sum::<f64>()
+}
+
+#[cfg(test)]
+mod tests {
+    use macrohdg_runtime::{Job, Options};
+
+    use super::*;
+
+    /// The spectra range from a cluster, which each iteration all but removes, to one that takes a long cycle.
+    #[test]
+    fn the_estimate_is_the_true_residual_down_to_the_deepest_cycle() {
+        const LENGTH: usize = 500;
+        for spread in [1e-6, 1e-2, 1.0, 30.0] {
+            let run = |actor: &mut Actor| {
+                let me = actor.id();
+                let multiply = |v: &[f64], w: &mut [f64]| {
+                    for i in 0..LENGTH {
+                        w[i] = v[i] + spread * (((me * LENGTH + i) as f64).sin().powi(2) * v[i] + 0.01 * v[i / 2]);
+                    }
+                };
+                let (mut gmres, mut estimate, mut left) = (Gmres::new(LENGTH, 99), 1.0, [0.0; LENGTH]);
+                gmres.residual().fill(1.0);
+                let first = norm(actor, gmres.residual())?;
+                let apply = |_: &mut Actor, v: &[f64], w: &mut [f64]| {
+                    multiply(v, w);
+                    Ok(())
+                };
+                gmres.cycle(actor, first, apply, |residual| {
+                    estimate = residual;
+                    residual > 10.0 * DEEPEST_CYCLE * first
+                })?;
+                multiply(gmres.correction(), &mut left);
+                Ok(norm(actor, &left.map(|value| 1.0 - value))? / estimate)
+            };
+            let ratio = Job::local().run(&Options::with_threads(3), run).unwrap()[0];
+            assert!((ratio - 1.0).abs() < 0.01, "{ratio} times the estimate, for a spread of {spread}");
+        }
+    }
 }

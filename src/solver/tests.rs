@@ -24,7 +24,11 @@ struct Ladder {
     components: usize,
     /// How much a face depends on the next. At zero the trace matrix is lower triangular.
     backward: f64,
+    /// The level of a face, from its number and its holders.
+    level: fn(u32, [u32; 2]) -> u64,
 }
+
+const LADDER: Ladder = Ladder { cells: 11, components: 2, backward: 1.0, level: |face, _| Face::level(face, None) };
 
 impl Ladder {
     fn face_size(self) -> usize {
@@ -72,7 +76,15 @@ impl Ladder {
 
         let faces = (first..=first + count).map(|k| {
             let (id, holders) = (k as u64, [owner(k.saturating_sub(1)), owner(k)]);
-            (Face { id, level: if k == 0 { GIVEN } else { id }, holders, vertices: [2 * id, 2 * id + 1, 0] }, 0)
+            (
+                Face {
+                    id,
+                    level: if k == 0 { GIVEN } else { (self.level)(k as u32, holders) },
+                    holders,
+                    vertices: [2 * id, 2 * id + 1, 0],
+                },
+                0,
+            )
         });
         let mut sides = Lists::default();
         for &cell in &cells {
@@ -169,7 +181,7 @@ fn solve(actor: &mut Actor, system: &System, b: &[f64], method: Method, iteratio
 #[test]
 fn every_form_takes_the_solution_to_the_right_hand_side() {
     for (components, actors) in [(1, 1), (2, 1), (1, 3), (2, 4)] {
-        Ladder { cells: 11, components, backward: 1.0 }.on_actors(actors, |actor, system, b, exact| {
+        Ladder { components, ..LADDER }.on_actors(actors, |actor, system, b, exact| {
             for form in FORMS {
                 let (mut operator, mut matrix, mut w) = (Operator::new(system, form), Table::default(), b.to_vec());
                 for (number, group) in system.groups.iter().enumerate() {
@@ -194,7 +206,7 @@ fn every_preconditioner_finds_the_solution() {
         for (operator, (fused, precision)) in FORMS.into_iter().zip(variants.into_iter().cycle()) {
             let method = Method { preconditioner, operator, fused, precision, restart: 50 };
             let iterations = if preconditioner.is_direct { 1 } else { 40 };
-            let ladder = Ladder { cells: 11, components, backward: 1.0 };
+            let ladder = Ladder { components, ..LADDER };
             ladder.on_actors(actors, |actor, system, b, _| solve(actor, system, b, method, iterations));
         }
     }
@@ -205,7 +217,33 @@ fn one_sweep_solves_a_triangular_system_on_any_number_of_actors() {
     let (operator, precision) = (OperatorForm::Factored, Precision::Double);
     let method = Method { preconditioner: &sweep::KIND, operator, fused: true, precision, restart: 5 };
     for actors in [1, 2, 5] {
-        let ladder = Ladder { cells: 11, components: 2, backward: 0.0 };
+        let ladder = Ladder { backward: 0.0, ..LADDER };
         ladder.on_actors(actors, |actor, system, b, _| solve(actor, system, b, method, 1));
+    }
+}
+
+/// The sweeps leave out the terms downstream of a source, and those between shared faces that tie.
+#[test]
+fn the_fused_product_is_exact_whatever_the_sweeps_leave_out() {
+    let levels: [fn(u32, [u32; 2]) -> u64; 4] = [
+        LADDER.level,
+        |face, [before, _]| Face::level(face, Some(before)),
+        |face, [_, after]| Face::level(face, Some(after)),
+        |face, [before, after]| Face::level(if before == after { face % 2 } else { 2 }, None),
+    ];
+    for &preconditioner in ALL.iter().filter(|kind| kind.keeps_matrix) {
+        for (level, actors) in levels.into_iter().flat_map(|level| [(level, 3), (level, 8)]) {
+            Ladder { level, ..LADDER }.on_actors(actors, |actor, system, b, exact| {
+                let mut face_matrices = |_: usize, _: &mut Table| unreachable!("only the face preconditioner asks");
+                let (operator, precision, mut products) =
+                    (OperatorForm::Factored, Precision::Double, [b.to_vec(), b.to_vec()]);
+                for (fused, product) in [false, true].into_iter().zip(&mut products) {
+                    let method = Method { preconditioner, operator, fused, precision, restart: 5 };
+                    Preconditioned::new(actor, system, method, &mut face_matrices)?.apply(actor, system, b, product)?;
+                }
+                assert_close(&products[1], products[0].iter().copied());
+                Ok(exact.to_vec())
+            });
+        }
     }
 }
