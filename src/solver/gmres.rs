@@ -16,6 +16,9 @@ const LEAST_REMAINDER: f64 = 1e-4;
 /// and the last square that it gave was this close.
 const LARGEST_DRIFT: f64 = 1e-7;
 
+/// Shorter vectors would clear a huge page in only some iterations, different ones on each actor, and all would wait.
+const LEAST_ON_HUGE_PAGES: usize = 1 << 17;
+
 /// Entries of a vector that stay in the first cache while the basis passes by.
 const CHUNK: usize = 2048;
 
@@ -42,9 +45,10 @@ struct Lengths {
 
 impl Gmres {
     pub fn new(length: usize, restart: usize) -> Self {
+        let size = length * (restart + 1);
         Self {
             length,
-            basis: Pages::zeros(length * (restart + 1)),
+            basis: if length < LEAST_ON_HUGE_PAGES { Pages::Small(vec![0.0; size]) } else { Pages::zeros(size) },
             lengths: Lengths::default(),
             triangle: Vec::with_capacity((restart + 1) * restart / 2 + 2),
             rotations: Vec::with_capacity(restart),
