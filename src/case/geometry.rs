@@ -29,7 +29,7 @@ pub fn build(case: &Case) -> Result<Mesh> {
         mesh = mesh.scaled(spec.scale);
     }
     for field in &case.document.fields {
-        field.fit_to(&mesh)?;
+        crate::mesh::alone(|actor| field.load(actor, &mesh))?;
     }
     for (index, [first, second]) in spec.periodic.iter().enumerate() {
         let side = |name| groups::resolve(&mesh, name, mesh.dimension() - 1);

@@ -62,7 +62,8 @@ impl Case {
             }
         }
         identity.definitions(&self.document.definitions);
-        identity.values.into_iter().collect()
+        let complete = |value: String| self.document.fields.iter().fold(value, |value, field| field.complete(&value));
+        identity.values.into_iter().map(|(key, value)| (key, complete(value))).collect()
     }
 }
 

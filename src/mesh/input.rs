@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 use crate::{Error, Result, text};
 
 /// The bytes of an input file. `role` says what it is to the user.
-pub fn read(path: &Path, role: &str) -> Result<Vec<u8>> {
+fn read(path: &Path, role: &str) -> Result<Vec<u8>> {
     // A device may never end.
     if path.metadata().is_ok_and(|metadata| metadata.file_type().is_char_device()) {
         return Err(unreadable(path, role, &"it is a device, not a file"));
@@ -34,7 +34,7 @@ fn refuse_wrappers(path: &Path, role: &str, head: &[u8]) -> Result<()> {
 }
 
 /// Undoes an editor's byte-order mark or UTF-16. Other files may hold binary data, and stay as they are.
-pub fn recoded(bytes: &[u8]) -> Cow<'_, [u8]> {
+fn recoded(bytes: &[u8]) -> Cow<'_, [u8]> {
     match bytes {
         [0xEF, 0xBB, 0xBF, rest @ ..] => rest.into(),
         [0 | 0xFE | 0xFF, ..] | [_, 0, ..] => text::decode(bytes).into_bytes().into(),
@@ -103,6 +103,13 @@ impl Input {
         Window { input: self, start: 0, bytes: Vec::new() }
     }
 
+    /// The bytes of a range, as far as the file goes.
+    pub fn bytes(&self, range: Range<usize>) -> Vec<u8> {
+        let mut bytes = vec![0; range.end.min(self.length).saturating_sub(range.start)];
+        self.read_at(range.start.min(self.length), &mut bytes);
+        bytes
+    }
+
     /// Fails if a read has failed.
     pub fn check(&self) -> Result<()> {
         self.failure.get().cloned().map_or(Ok(()), Err)
@@ -165,6 +172,19 @@ impl Window<'_> {
             let length = bytes.len().min(range.len());
             visit(&bytes[..length]);
             range.start += length;
+        }
+    }
+
+    /// The first byte from `start` on that passes `test`, or the end of the file.
+    #[inline]
+    pub fn position(&mut self, mut start: usize, mut test: impl FnMut(u8) -> bool) -> usize {
+        loop {
+            let bytes = self.from(start, 1);
+            let found = bytes.iter().position(|&byte| test(byte));
+            start += found.unwrap_or(bytes.len());
+            if found.is_some() || bytes.is_empty() {
+                return start;
+            }
         }
     }
 

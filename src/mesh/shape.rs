@@ -13,6 +13,12 @@ pub enum Shape {
 }
 
 impl Shape {
+    /// In the order of their numbers, by which they travel.
+    pub const ALL: [Self; 8] = {
+        use Shape::*;
+        [Point, Line, Triangle, Quadrilateral, Tetrahedron, Pyramid, Prism, Hexahedron]
+    };
+
     pub fn dimension(self) -> usize {
         match self {
             Self::Point => 0,

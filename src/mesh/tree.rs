@@ -53,6 +53,10 @@ impl Bounds {
         (0..3).fold(true, |inside, i| inside & (self.lower[i] <= point[i]) & (point[i] <= self.upper[i]))
     }
 
+    pub fn meets(&self, other: Self) -> bool {
+        (0..3).all(|i| self.lower[i] <= other.upper[i] && other.lower[i] <= self.upper[i])
+    }
+
     pub fn distance(&self, point: Point) -> f64 {
         vector::norm(std::array::from_fn(|i| (self.lower[i] - point[i]).max(point[i] - self.upper[i]).max(0.0)))
     }

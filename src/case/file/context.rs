@@ -5,13 +5,15 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use macrohdg_runtime::Actor;
+
 use super::item::{Item, Value};
 use super::schema::Table;
 use crate::case::settings::Choice;
 use crate::case::{Coefficient, Components, Origin};
 use crate::expression::{self, Definition, DefinitionError, Expr, External, Scaled, Scope, SyntaxError, Variable};
 use crate::mesh::{DataField, Mesh};
-use crate::{Error, Result, text};
+use crate::{Error, ErrorKind, Result, text};
 
 /// A field in a data file, as the first key that uses it gives it.
 #[derive(Debug)]
@@ -24,9 +26,28 @@ pub struct Field {
 }
 
 impl Field {
-    pub fn fit_to(&self, mesh: &Mesh) -> Result<()> {
-        self.data.fit_to(mesh, self.scale).map_err(|error| self.origin.error(error))
+    /// Collective. Reads the data, and brings each rank those near its cells.
+    pub fn load(&self, actor: &mut Actor, mesh: &Mesh) -> Result<()> {
+        let loaded = self.data.load(actor).and_then(|()| self.data.fit_to(mesh, self.scale));
+        loaded.map_err(|error| if error.kind() == ErrorKind::Input { self.origin.error(error) } else { error })?;
+        self.localise(actor, mesh)
     }
+
+    /// Collective. To be called whenever cells have changed actors.
+    pub fn localise(&self, actor: &mut Actor, mesh: &Mesh) -> Result<()> {
+        self.data.localise(actor, mesh, self.scale)
+    }
+
+    /// Puts the data's checksum into the description of a coefficient, which was made before they were read.
+    pub fn complete(&self, description: &str) -> String {
+        let checksum = self.data.checksum().map_or_else(|| "unread".to_owned(), |checksum| format!("{checksum:08x}"));
+        description.replace(&stand_in(&self.path, &self.name), &checksum)
+    }
+}
+
+/// Stands for a field's checksum. No formula can spell it.
+fn stand_in(path: &Path, name: &str) -> String {
+    format!("\0{path:?}{name:?}\0")
 }
 
 pub struct Context<'a> {
@@ -131,8 +152,9 @@ impl<'a> Context<'a> {
                 .origin
                 .error(format_args!("the scale of its coordinates must be positive, not {scale:?}")));
         }
-        let data = self.read_once(path, name, scale, &item.origin)?;
-        let (count, checksum) = (data.components(), data.checksum());
+        let checksum = stand_in(&path, &name);
+        let data = self.open_once(path, name, scale, &item.origin)?;
+        let count = data.components();
         let components = match table.read("component", |component| self.count(component))? {
             Some(chosen) if chosen < count => chosen..chosen + 1,
             Some(_) => return Err(item.origin.error(format_args!("the field has {count} components, counted from 0"))),
@@ -141,25 +163,25 @@ impl<'a> Context<'a> {
         let source: Arc<dyn External> = if scale == 1.0 { data } else { Arc::new(Scaled::new(data, scale)) };
         let coefficient = |component| {
             // The `#` keeps this from being read as a formula.
-            let describe = || format!("field #{checksum:08x}, component {component}, scale {scale:?}");
+            let describe = || format!("field #{checksum}, component {component}, scale {scale:?}");
             Coefficient::described(Expr::external(source.clone(), component), item.origin.clone(), describe)
         };
         Ok(Components { values: components.map(coefficient).collect(), from_file: true, origin: item.origin.clone() })
     }
 
-    fn read_once(&self, path: PathBuf, name: String, scale: f64, origin: &Origin) -> Result<Arc<DataField>> {
+    fn open_once(&self, path: PathBuf, name: String, scale: f64, origin: &Origin) -> Result<Arc<DataField>> {
         let mut fields = self.fields.borrow_mut();
         if let Some(known) =
             fields.iter().find(|field| (&field.path, &field.name, field.scale) == (&path, &name, scale))
         {
             return Ok(known.data.clone());
         }
-        let data = Arc::new(DataField::read(&path, &name).map_err(|error| origin.error(error))?);
+        let data = Arc::new(DataField::open(&path, &name).map_err(|error| origin.error(error))?);
         fields.push(Field { path, name, scale, data: data.clone(), origin: origin.clone() });
         Ok(data)
     }
 
-    /// All the fields that were read.
+    /// All the fields that were opened.
     pub fn into_fields(self) -> Vec<Field> {
         self.fields.into_inner()
     }

@@ -116,14 +116,18 @@ impl DataCell {
         if !self.is_affine {
             local = self.refine(target, local)?;
         }
-        let [r, s, t] = local;
+        self.holds(local, depth).then_some(local)
+    }
+
+    /// Whether these local coordinates are at least `depth` inside.
+    pub fn holds(&self, [r, s, t]: Point, depth: f64) -> bool {
         let far_side = match self.shape {
             Shape::Tetrahedron => r + s + t,
             Shape::Triangle | Shape::Prism => r + s,
             _ => r.max(s),
         };
         let within = |low: f64, high: f64| low >= depth && high <= 1.0 - depth;
-        (within(r.min(s), far_side) && (self.shape.dimension() == 2 || within(t, t))).then_some(local)
+        within(r.min(s), far_side) && (self.shape.dimension() == 2 || within(t, t))
     }
 
     /// Newton's method.

@@ -1,4 +1,7 @@
-//! The cells and values of a data file, whatever its format.
+//! Some cells of a data file, with their points and values.
+
+use bytemuck::{Pod, Zeroable};
+use macrohdg_runtime::{Packet, Reader};
 
 use crate::mesh::Point;
 use crate::mesh::shape::Shape;
@@ -14,60 +17,78 @@ pub enum Layout {
 
 pub struct Grid {
     pub points: Vec<Point>,
-    /// Each cell's shape, and where its corners start in `corners`.
-    cells: Vec<(Shape, usize)>,
+    cells: Vec<Cell>,
     corners: Vec<u32>,
-    pub layout: Layout,
-    pub components: usize,
+    layout: Layout,
+    components: usize,
     pub values: Vec<f64>,
-    /// Whether some cell had more nodes than corners.
-    pub has_higher_order: bool,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Cell {
+    number: u32,
+    shape: u32,
+    /// Where its corners start in `corners`.
+    start: u32,
 }
 
 impl Grid {
     pub fn new(layout: Layout, components: usize) -> Self {
         let (points, cells, corners, values) = Default::default();
-        Self { points, cells, corners, layout, components, values, has_higher_order: false }
+        Self { points, cells, corners, layout, components, values }
     }
 
-    /// Adds a cell, whose nodes start with its corners.
-    pub fn push_cell(&mut self, shape: Shape, nodes: &[u32]) {
-        self.cells.push((shape, self.corners.len()));
-        self.corners.extend(&nodes[..shape.corners()]);
-        self.has_higher_order |= nodes.len() > shape.corners();
+    pub fn pack(&self, packet: &mut Packet) {
+        packet.put(&self.points).put(&self.cells).put(&self.corners).put(&self.values);
+    }
+
+    pub fn unpack(packet: &mut Reader, layout: Layout, components: usize) -> Self {
+        let (points, cells, corners) = (packet.take().to_vec(), packet.take().to_vec(), packet.take().to_vec());
+        Self { points, cells, corners, layout, components, values: packet.take().to_vec() }
+    }
+
+    pub fn push_cell(&mut self, number: u32, shape: Shape, corners: &[u32]) {
+        self.cells.push(Cell { number, shape: shape as u32, start: self.corners.len() as u32 });
+        self.corners.extend(corners);
     }
 
     pub fn cell_count(&self) -> usize {
         self.cells.len()
     }
 
+    /// The tuples of values that the cells need.
+    pub fn tuple_count(&self) -> usize {
+        match self.layout {
+            Layout::Points => self.points.len(),
+            Layout::Cells => self.cells.len(),
+            Layout::Corners => self.corners.len(),
+        }
+    }
+
+    /// A cell's place in the file.
+    pub fn number(&self, cell: usize) -> u32 {
+        self.cells[cell].number
+    }
+
     pub fn shape(&self, cell: usize) -> Shape {
-        self.cells[cell].0
+        Shape::ALL[self.cells[cell].shape as usize]
     }
 
     pub fn corners(&self, cell: usize) -> impl Iterator<Item = Point> {
-        let (shape, start) = self.cells[cell];
-        self.corners[start..start + shape.corners()].iter().map(|&point| self.points[point as usize])
+        let corners = &self.corners[self.cells[cell].start as usize..][..self.shape(cell).corners()];
+        corners.iter().map(|&point| self.points[point as usize])
     }
 
     /// The sum of a component's values at a cell's corners, times their weights. For cell data, the cell's value.
     pub fn combine(&self, cell: usize, weights: &[f64; 8], component: usize) -> f64 {
-        let (shape, start) = self.cells[cell];
+        let start = self.cells[cell].start as usize;
         let value = |tuple: usize| self.values[tuple * self.components + component];
-        let corners = (start..start + shape.corners()).zip(weights);
+        let corners = (start..start + self.shape(cell).corners()).zip(weights);
         match self.layout {
             Layout::Cells => value(cell),
             Layout::Points => corners.map(|(corner, weight)| weight * value(self.corners[corner] as usize)).sum(),
             Layout::Corners => corners.map(|(corner, weight)| weight * value(corner)).sum(),
         }
-    }
-
-    pub fn checksum(&self) -> u32 {
-        let mut hasher = crc32fast::Hasher::new();
-        for numbers in [self.points.as_flattened(), &self.values] {
-            hasher.update(bytemuck::cast_slice(numbers));
-        }
-        hasher.update(bytemuck::cast_slice(&self.corners));
-        hasher.finalize()
     }
 }

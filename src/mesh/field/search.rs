@@ -1,4 +1,6 @@
-//! Finds points among the cells of a data file.
+//! Finds points among those cells of a data file that a rank holds.
+
+use std::sync::Arc;
 
 use super::cell::DataCell;
 use super::grid::Grid;
@@ -7,86 +9,112 @@ use crate::mesh::{Point, vector};
 
 /// A point this far outside a cell, in local coordinates, still counts as inside.
 const TOLERANCE: f64 = 1e-9;
+/// A point this far inside a cell is in no other.
+const WELL_INSIDE: f64 = 1e3 * TOLERANCE;
 /// Two meshes of one curved boundary miss each other. A point outside takes the nearest value if it is within this
 /// share of the data's smallest extent,
 const REACH_OF_WHOLE: f64 = 0.05;
 /// or within this share of the nearest cell's diagonal.
 const REACH_OF_CELL: f64 = 0.1;
 
-pub struct Search {
-    grid: Grid,
-    bounds: Bounds,
+/// How far beyond a cell of this extent its values hold, if the data have the extent `whole` and the problem `axes`.
+pub fn reach(whole: Point, mut cell: Point, axes: usize) -> f64 {
+    cell[axes..].fill(0.0);
+    let smallest_extent = whole[..axes].iter().copied().fold(f64::INFINITY, f64::min);
+    (REACH_OF_WHOLE * smallest_extent).max(REACH_OF_CELL * vector::norm(cell))
+}
+
+/// Cells that lie close together. They travel as one.
+pub struct Patch {
+    pub grid: Grid,
+    pub bounds: Bounds,
     tree: Tree,
 }
 
-impl Search {
-    /// All cells of the grid have one dimension.
-    pub fn new(mut grid: Grid) -> Result<Self, String> {
-        if grid.cell_count() == 0 {
-            return Err("no surface or volume cell has values of that field".into());
-        }
-        let corners = || (0..grid.cell_count()).flat_map(|cell| grid.corners(cell));
-        if !corners().flatten().all(|x| x.abs() < 1e90) {
-            return Err("a point has a coordinate that is not a finite number".into());
-        }
-        let mut bounds = Bounds::around(corners());
-        if grid.shape(0).dimension() == 2 {
-            if !bounds.is_level() {
-                return Err("it has only surface cells, and they do not lie in a plane z = constant".into());
-            }
-            bounds.upper[2] = bounds.lower[2];
-            grid.points.iter_mut().for_each(|point| point[2] = bounds.lower[2]);
-        }
+impl Patch {
+    pub fn new(grid: Grid) -> Self {
         let around = |cell| {
             let bounds = Bounds::around(grid.corners(cell));
             bounds.widened(TOLERANCE * bounds.diagonal())
         };
-        let tree = Tree::new(&(0..grid.cell_count()).map(around).collect::<Vec<_>>());
-        Ok(Self { grid, bounds, tree })
+        let boxes = Vec::from_iter((0..grid.cell_count()).map(around));
+        Self { tree: Tree::new(&boxes), bounds: boxes.into_iter().fold(Bounds::EMPTY, Bounds::union), grid }
+    }
+}
+
+/// A cell of a patch, ready to give values.
+pub struct Found<'a> {
+    pub grid: &'a Grid,
+    pub index: usize,
+    pub cell: DataCell,
+}
+
+impl<'a> Found<'a> {
+    fn new(patch: &'a Patch, index: u32) -> Self {
+        Self { grid: &patch.grid, index: index as usize, cell: DataCell::new(&patch.grid, index as usize) }
     }
 
-    pub fn grid(&self) -> &Grid {
-        &self.grid
+    fn number(&self) -> u32 {
+        self.grid.number(self.index)
+    }
+}
+
+/// Of cells with an equal claim to a point, the first in the file wins. So all ranks agree, whatever else they hold.
+pub struct Search {
+    patches: Vec<Arc<Patch>>,
+    tree: Tree,
+    /// Those of all the file's cells.
+    bounds: Bounds,
+}
+
+impl Search {
+    pub fn new(patches: Vec<Arc<Patch>>, bounds: Bounds) -> Self {
+        Self { tree: Tree::new(&Vec::from_iter(patches.iter().map(|patch| patch.bounds))), patches, bounds }
     }
 
-    pub fn bounds(&self) -> Bounds {
-        self.bounds
+    /// `smooth` says that both cells give the same value on a common face, and `axes` is the problem's dimension.
+    pub fn walker(&self, smooth: bool, axes: usize) -> Walker<'_> {
+        // Where the sides differ, the result must not depend on the order of the points.
+        let depth_to_stay = if smooth { -TOLERANCE } else { WELL_INSIDE };
+        Walker { search: self, axes, depth_to_stay, last: None }
     }
 
-    pub fn dimension(&self) -> usize {
-        self.grid.shape(0).dimension()
+    /// Any cell that has the point `depth` inside it, or else the first of those that touch it.
+    fn inside(&self, point: Point, depth: f64) -> Option<(Found<'_>, Point)> {
+        let mut touching: Option<(Found, Point)> = None;
+        let holding = self.tree.find(point, |patch| {
+            let patch = &self.patches[patch as usize];
+            patch.tree.find(point, |index| {
+                let found = Found::new(patch, index);
+                let local = found.cell.locate(point, -TOLERANCE)?;
+                if found.cell.holds(local, depth) {
+                    return Some((found, local));
+                }
+                if touching.as_ref().is_none_or(|(first, _)| found.number() < first.number()) {
+                    touching = Some((found, local));
+                }
+                None
+            })
+        });
+        holding.or(touching)
     }
 
-    /// Whether every cell spans the data's whole extent in z, as in the "2D" meshes of finite-volume codes.
-    pub fn is_one_cell_thick(&self) -> bool {
-        let thickness = self.bounds.extent()[2];
-        (0..self.grid.cell_count()).all(|cell| Bounds::around(self.grid.corners(cell)).extent()[2] > 0.9 * thickness)
-    }
-
-    /// `smooth` says that both cells give the same value on a common face, and `in_plane` that the problem is 2D.
-    pub fn walker(&self, smooth: bool, in_plane: bool) -> Walker<'_> {
-        // Where the sides differ, only the tree may choose one, or the result would depend on the order of the points.
-        let depth_to_stay = if smooth { -TOLERANCE } else { 1e3 * TOLERANCE };
-        Walker { search: self, axes: if in_plane { 2 } else { 3 }, depth_to_stay, last: None }
-    }
-
-    fn inside(&self, point: Point) -> Option<(usize, DataCell, Point)> {
-        self.tree.find(point, |index| {
-            let cell = DataCell::new(&self.grid, index as usize);
-            cell.locate(point, -TOLERANCE).map(|local| (index as usize, cell, local))
+    fn nearby(&self, point: Point, axes: usize) -> Option<(Found<'_>, Point)> {
+        let (mut nearest, mut order) = (None, (self.bounds.diagonal(), 0));
+        self.tree.nearest(point, order.0, |patch| {
+            let patch = &self.patches[patch as usize];
+            patch.tree.nearest(point, order.0, |index| {
+                let found = Some(Found::new(patch, index)).filter(|found| !found.cell.is_degenerate())?;
+                let (local, distance) = found.cell.nearest(point)?;
+                if (distance, found.number()) < order {
+                    (order, nearest) = ((distance, found.number()), Some((found, local)));
+                }
+                Some(((), distance))
+            })
+        });
+        nearest.filter(|(found, _)| {
+            order.0 <= reach(self.bounds.extent(), Bounds::around(found.grid.corners(found.index)).extent(), axes)
         })
-    }
-
-    fn nearby(&self, point: Point, axes: usize) -> Option<(usize, DataCell, Point)> {
-        let ((index, cell, local), distance) = self.tree.nearest(point, self.bounds.diagonal(), |index| {
-            let cell = Some(DataCell::new(&self.grid, index as usize)).filter(|cell| !cell.is_degenerate())?;
-            cell.nearest(point).map(|(local, distance)| ((index as usize, cell, local), distance))
-        })?;
-        let smallest_extent = self.bounds.extent()[..axes].iter().copied().fold(f64::INFINITY, f64::min);
-        let mut cell_extent = Bounds::around(self.grid.corners(index)).extent();
-        cell_extent[axes..].fill(0.0);
-        let reach = (REACH_OF_WHOLE * smallest_extent).max(REACH_OF_CELL * vector::norm(cell_extent));
-        (distance <= reach).then_some((index, cell, local))
     }
 }
 
@@ -95,18 +123,18 @@ pub struct Walker<'a> {
     search: &'a Search,
     axes: usize,
     depth_to_stay: f64,
-    last: Option<(usize, DataCell)>,
+    last: Option<Found<'a>>,
 }
 
-impl Walker<'_> {
-    /// The number of the cell that gives a point its value, that cell, and the local coordinates in it.
-    pub fn locate(&mut self, point: Point) -> Option<(usize, &DataCell, Point)> {
-        let mut local = self.last.as_ref().and_then(|(_, cell)| cell.locate(point, self.depth_to_stay));
+impl<'a> Walker<'a> {
+    /// The cell that gives a point its value, and the local coordinates in it.
+    pub fn locate(&mut self, point: Point) -> Option<(&Found<'a>, Point)> {
+        let mut local = self.last.as_ref().and_then(|last| last.cell.locate(point, self.depth_to_stay));
         if local.is_none() && point.iter().all(|x| x.is_finite()) {
-            let (index, cell, found) = self.search.inside(point).or_else(|| self.search.nearby(point, self.axes))?;
-            (self.last, local) = (Some((index, cell)), Some(found));
+            let found =
+                self.search.inside(point, self.depth_to_stay).or_else(|| self.search.nearby(point, self.axes))?;
+            (self.last, local) = (Some(found.0), Some(found.1));
         }
-        let (index, cell) = self.last.as_ref()?;
-        Some((*index, cell, local?))
+        self.last.as_ref().zip(local)
     }
 }

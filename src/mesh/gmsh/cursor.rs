@@ -154,14 +154,7 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     fn skip_while(&mut self, skip: impl Fn(u8) -> bool) {
-        loop {
-            let bytes = self.window.from(self.position, 1);
-            let end = bytes.iter().position(|&byte| !skip(byte));
-            self.position += end.unwrap_or(bytes.len());
-            if end.is_some() || bytes.is_empty() {
-                return;
-            }
-        }
+        self.position = self.window.position(self.position, |byte| !skip(byte));
     }
 
     #[inline]

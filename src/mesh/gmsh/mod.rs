@@ -6,7 +6,6 @@
 mod cursor;
 mod curves;
 mod fault;
-mod morton;
 mod outline;
 mod physical;
 mod record;
@@ -21,7 +20,7 @@ use std::path::Path;
 use macrohdg_runtime::Actor;
 
 pub use record::Element;
-pub use slice::Slice;
+pub use slice::{Slice, views};
 pub use view::{Support, View};
 pub use whole::alone;
 
@@ -30,7 +29,7 @@ use super::input::Input;
 use super::roots::{RootCell, Roots};
 use super::subdivision::best_order;
 use super::tree::Bounds;
-use super::{Mesh, together, vector};
+use super::{Mesh, morton, together, vector};
 use crate::Result;
 use crate::rendezvous::{Slabs, route};
 use curves::Curves;

@@ -8,7 +8,7 @@ use super::cursor::{Binary, Cursor, Version};
 use super::fault::{Fault, Result};
 use super::record::{Key, Kind, element_type};
 use super::runs::Runs;
-use super::view::{self, View};
+use super::view::{self, Support, View};
 
 pub struct Outline {
     pub names: BTreeMap<Key, String>,
@@ -51,10 +51,23 @@ impl Outline {
             ("Nodes", Some(_)) => self.nodes_v4(cursor)?,
             ("Elements", Some(Version::V2)) => self.elements_v2(cursor)?,
             ("Elements", Some(_)) => self.elements_v4(cursor)?,
-            ("NodeData" | "ElementData" | "ElementNodeData", Some(_)) => {
-                return view::read(cursor, wanted, &mut self.views, &mut self.runs);
-            }
+            (section, Some(_)) if view::SECTIONS.contains(&section) => return self.view(cursor, wanted),
             _ => return cursor.skip_section(),
+        }
+        cursor.end_section()
+    }
+
+    fn view(&mut self, cursor: &mut Cursor, wanted: impl Fn(&str) -> bool) -> Result<()> {
+        let (view, count) = view::read_head(cursor, wanted)?;
+        let at_nodes = view.support == Support::NodesOfElements;
+        let kind = Kind::Values { view: self.views.len(), components: view.components as u64, at_nodes };
+        self.views.push(view);
+        let Some(count) = count else { return cursor.skip_section() };
+        cursor.start_data();
+        if at_nodes {
+            self.runs.uneven(cursor, kind, count)?
+        } else {
+            self.runs.even(cursor, kind, count)?
         }
         cursor.end_section()
     }

@@ -12,6 +12,7 @@ use super::cursor::Cursor;
 use super::fault::Fault;
 use super::outline::Outline;
 use super::record::{Element, Node, Records};
+use super::view::{self, View};
 use super::words::Words;
 use crate::Result;
 use crate::mesh::input::Input;
@@ -24,6 +25,30 @@ pub struct Slice {
     pub records: Records,
     /// The nodes of this slice's elements.
     used: Vec<Node>,
+}
+
+/// The heads of a file's views, found by searching for the end of each section.
+pub fn views(input: &Input, wanted: impl Fn(&str) -> bool) -> Result<Vec<View>> {
+    let words = Words::default();
+    let (mut cursor, mut views) = (Cursor::new(input, &words), Vec::new());
+    while cursor.next_section() {
+        let is_view = view::SECTIONS.contains(&cursor.section.as_str());
+        let head = is_view.then(|| view::read_head(&mut cursor, &wanted)).transpose();
+        let (Ok(head), Ok(())) = (head, cursor.skip_section()) else {
+            return views_or_fault(input, wanted);
+        };
+        views.extend(head.map(|(view, _)| view));
+    }
+    input.check().map(|()| views)
+}
+
+/// The file seems damaged, and only reading it all tells where that begins.
+fn views_or_fault(input: &Input, wanted: impl Fn(&str) -> bool) -> Result<Vec<View>> {
+    let words = Words::count_alone(input);
+    let outline = Outline::read(Cursor::new(input, &words), wanted, false);
+    let read = outline.runs.read(&mut Cursor::new(input, &words), |_| 0..usize::MAX, &mut Records::default());
+    input.check()?;
+    read.err().or(outline.fault).map_or(Ok(outline.views), |fault| Err(fault.word(input)))
 }
 
 impl Slice {
@@ -51,7 +76,7 @@ impl Slice {
         Ok(slice)
     }
 
-    pub fn nodes(&self, element: &Element) -> impl ExactSizeIterator<Item = &Node> {
+    pub fn nodes<'a>(&'a self, element: &Element) -> impl ExactSizeIterator<Item = &'a Node> + use<'a> {
         self.records.connectivity[element.nodes.clone()].iter().map(|&node| &self.used[node as usize])
     }
 

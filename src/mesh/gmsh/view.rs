@@ -2,8 +2,6 @@
 
 use super::cursor::Cursor;
 use super::fault::Result;
-use super::record::Kind;
-use super::runs::Runs;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Support {
@@ -14,6 +12,7 @@ pub enum Support {
 }
 
 /// One time step of one field, or one partition's share of that.
+#[derive(Clone)]
 pub struct View {
     pub name: String,
     pub support: Support,
@@ -22,8 +21,10 @@ pub struct View {
     pub components: usize,
 }
 
-/// Adds the head of a data section to `views`, and steps to its end.
-pub fn read(cursor: &mut Cursor, wanted: impl Fn(&str) -> bool, views: &mut Vec<View>, runs: &mut Runs) -> Result<()> {
+pub const SECTIONS: [&str; 3] = ["NodeData", "ElementData", "ElementNodeData"];
+
+/// Reads the head of a data section. Gives the number of its records too, if it is `wanted`.
+pub fn read_head(cursor: &mut Cursor, wanted: impl Fn(&str) -> bool) -> Result<(View, Option<u64>)> {
     let support = match cursor.section.as_str() {
         "NodeData" => Support::Nodes,
         "ElementData" => Support::Elements,
@@ -32,8 +33,7 @@ pub fn read(cursor: &mut Cursor, wanted: impl Fn(&str) -> bool, views: &mut Vec<
     let strings = cursor.text_count()?;
     let name = if strings > 0 { cursor.name() } else { String::new() };
     if !wanted(&name) {
-        views.push(View { name, support, step: 0, components: 0 });
-        return cursor.skip_section();
+        return Ok((View { name, support, step: 0, components: 0 }, None));
     }
     // The name of an interpolation scheme may follow.
     (1..strings.min(16)).for_each(|_| drop(cursor.name()));
@@ -42,14 +42,5 @@ pub fn read(cursor: &mut Cursor, wanted: impl Fn(&str) -> bool, views: &mut Vec<
     let [step, components @ 1..=9, count, ..] = integers[..] else {
         return Err(cursor.error("a data section needs a time step, from 1 to 9 components, and a count"));
     };
-    let at_nodes = support == Support::NodesOfElements;
-    let kind = Kind::Values { view: views.len(), components, at_nodes };
-    views.push(View { name, support, step, components: components as usize });
-    cursor.start_data();
-    if at_nodes {
-        runs.uneven(cursor, kind, count)?
-    } else {
-        runs.even(cursor, kind, count)?
-    }
-    cursor.end_section()
+    Ok((View { name, support, step, components: components as usize }, Some(count)))
 }

@@ -14,6 +14,8 @@ pub struct Mark {
     pub words: usize,
 }
 
+/// The default indexes nothing, and serves a reader that never jumps.
+#[derive(Default)]
 pub struct Words {
     length: usize,
     /// The bytes from one mark to the next.
@@ -45,6 +47,12 @@ impl Words {
             }));
         }
         Ok(Self { length, stride, marks_per_actor, before })
+    }
+
+    /// For a reader that goes through the file in order, and so needs no marks.
+    pub fn count_alone(input: &Input) -> Self {
+        let (length, before) = (input.length(), vec![0, count(&mut input.window(), 0..input.length())]);
+        Self { length, stride: length.max(1), marks_per_actor: 1, before }
     }
 
     /// The bytes or the words of an actor's slice. The last has no end, so that it meets the fault of a short file.

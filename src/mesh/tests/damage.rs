@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::ErrorKind;
-use crate::mesh::{DataField, Locator, partition};
+use crate::mesh::{Locator, partition};
 
 const WORDS: [&str; 14] =
     ["0", "1", "2", "4", "11", "-1", "nan", "1e308", "1e-308", "4294967295", "999999999999999999", "$End", "<", "\n"];
@@ -61,6 +61,8 @@ fn damaged_meshes_never_panic() {
 fn damaged_data_files_never_panic() {
     let points: Vec<Point> = (0..5).map(|k| [0.4 + f64::from(k), 0.3, 0.2]).chain([[2.5, 1.01, 0.5]]).collect();
     for name in ["U", "zone <k>"] {
-        fuzz(&fields::ROWS, |path, bytes| fields::values(&DataField::parse(path, bytes, name)?, &points).map(drop));
+        fuzz(&fields::ROWS, |path, bytes| {
+            fields::values(&fields::load(path, bytes, name, &[2 + bytes.len() % 4])?, &points).map(drop)
+        });
     }
 }

@@ -2,11 +2,15 @@
 
 use std::sync::Arc;
 
+use macrohdg_runtime::{Job, Model, Options, Start, VirtualClock};
+
 use super::gmsh::msh;
 use super::*;
 use crate::Result;
 use crate::expression::{External, Points, Variable};
 use crate::mesh::DataField;
+use crate::mesh::input::Input;
+use crate::mesh::tree::Bounds;
 
 /// Five unit cubes along x, each filled with another kind of cell.
 pub const ROWS: [&str; 9] = [
@@ -45,8 +49,29 @@ fn velocity([x, y, z]: Point) -> [f64; 3] {
     [1.0 + x + 2.0 * y + 3.0 * z, -y, 4.0 * x + z]
 }
 
+/// The field as one actor loads it, once each of these numbers of actors has found the same data or the same error.
+pub fn load(path: &Path, bytes: &[u8], name: &str, layouts: &[usize]) -> Result<DataField> {
+    let on = |actors| -> Result<DataField> {
+        let field = DataField::of_input(Input::of_bytes(path, bytes), name)?;
+        Job::local().run(&Options::with_threads(actors), |actor| Ok(field.load(actor)?))?;
+        Ok(field)
+    };
+    let alone = on(1);
+    for &actors in layouts {
+        let (together, alone) = (on(actors).map(|field| field.checksum()), alone.as_ref().map(DataField::checksum));
+        assert_eq!(together, alone.map_err(Clone::clone), "{actors} actors");
+    }
+    alone
+}
+
 fn parse(text: &str, name: &str) -> Result<DataField> {
-    DataField::parse(Path::new("flow"), text.as_bytes(), name)
+    load(Path::new("flow"), text.as_bytes(), name, &[3])
+}
+
+fn read(file: &str, name: &str, actors: usize) -> DataField {
+    let field = DataField::open(&sample(file), name).unwrap();
+    Job::local().run(&Options::with_threads(actors), |actor| Ok(field.load(actor)?)).unwrap();
+    field
 }
 
 /// A file whose pieces are one cell each, with the point data f.
@@ -80,36 +105,70 @@ fn every_encoding_and_kind_of_cell_reproduces_a_linear_field() {
     let mut random = Random(4);
     let inside: Vec<Point> = (0..300).map(|_| [5.0 * random.unit(), random.unit(), random.unit()]).collect();
     let lattice: Vec<Point> = (0..99).map(|i| [i / 9, i / 3 % 3, i % 3].map(|k| 0.5 * f64::from(k))).collect();
-    for name in ROWS {
-        let field = DataField::read(&sample(name), "U").unwrap();
+    for (name, actors) in ROWS.into_iter().flat_map(|name| [(name, 1), (name, 7)]) {
+        let field = read(name, "U", actors);
         for points in [&inside, &lattice] {
             expect(&field, points, 1e-12, velocity);
             expect(&*derived(&field, 0).unwrap(), points, 1e-6, |_| [1.0, 0.0, 4.0]);
             expect(&*derived(&field, 2).unwrap(), points, 1e-6, |_| [3.0, 0.0, 1.0]);
         }
-        let zones = DataField::read(&sample(name), "Zone <k>").unwrap();
+        let zones = read(name, "Zone <k>", actors);
         expect(&zones, &inside, 0.0, |[x, ..]| [x.floor()]);
         assert!(derived(&zones, 0).is_none());
     }
-    let checksum = |file, name| DataField::read(&sample(file), name).unwrap().checksum();
-    assert_eq!(checksum(ROWS[0], "U"), checksum(ROWS[5], "U"));
-    assert_ne!(checksum(ROWS[0], "U"), checksum(ROWS[0], "zone <k>"));
 }
 
 #[test]
-fn a_point_between_cells_gets_one_value_whatever_came_before() {
-    let zones = DataField::read(&sample(ROWS[0]), "zone <k>").unwrap();
-    let after = |x| values(&zones, &[[x, 0.6, 0.2], [1.0, 0.6, 0.2]]).unwrap().remove(1);
-    assert_eq!(after(0.9), after(1.1));
+fn the_checksums_that_checkpoints_store_never_change() {
+    for (name, actors) in ROWS.into_iter().flat_map(|name| [(name, 1), (name, 5)]) {
+        let stored = match name {
+            "row_meshio.vtu" => [0xc98a_404a, 0x898e_18ed],
+            "row_pieces.pvtu" => [0x9331_eead, 0x897c_d6d8],
+            _ => [0x6b0c_518e, 0x2b08_0929],
+        };
+        assert_eq!(["U", "zone <k>"].map(|field| read(name, field, actors).checksum()), stored.map(Some), "{name}");
+    }
+}
+
+#[test]
+fn a_point_between_cells_gets_one_value_whatever_came_before_and_whoever_read_it() {
+    for zones in [1, 6].map(|actors| read(ROWS[0], "zone <k>", actors)) {
+        let after = |x| values(&zones, &[[x, 0.6, 0.2], [1.0, 0.6, 0.2]]).unwrap().remove(1);
+        assert_eq!([after(0.9), after(1.1)], [[0.0]; 2]);
+    }
 }
 
 #[test]
 fn slightly_outside_is_the_nearest_value_and_far_outside_an_error() {
-    let field = DataField::read(&sample(ROWS[0]), "U").unwrap();
+    let field = read(ROWS[0], "U", 4);
     let points: Vec<Point> = (0..104).map(|i| [0.05 * f64::from(i) - 0.04, 1.02, 0.01 * f64::from(i) - 0.01]).collect();
     expect(&field, &points[..102], 1e-12, |[x, _, z]| velocity([x.clamp(0.0, 5.0), 1.0, z.max(0.0)]));
     let error = values(&field, &[[2.0, 1.5, 0.5]]).unwrap_err().to_string();
     assert!(error.contains("(2, 1.5, 0.5), which is far outside") && error.contains("row_text.vtu"), "{error}");
+}
+
+#[test]
+fn each_rank_gets_the_data_around_its_cells_wherever_they_move() {
+    let (job, mut model) = (Job::local(), Model::default());
+    model.pose = Some(vec![vec![2, 1, 3], vec![1, 2]]);
+    let _clock = VirtualClock::start(&job, model, Start::now()).unwrap();
+    for name in ROWS {
+        let (field, mut random) = (DataField::open(&sample(name), "U").unwrap(), Random(6));
+        job.run(&Options::default(), |actor| Ok(field.load(actor)?)).unwrap();
+        for turn in 0..3 {
+            // Each rank has one of the five cubes, or only some room just outside it.
+            let y = if turn == 2 { 1.01 } else { 0.0 };
+            let part = |x: f64| vec![Bounds { lower: [x + 0.1, y, 0.0], upper: [x + 0.9, 1.04, 1.0] }];
+            let bring = |actor: &mut macrohdg_runtime::Actor| {
+                let x = ((actor.rank() + 2 * turn) % 5) as f64;
+                Ok(field.bring_near(actor, || part(x))?)
+            };
+            job.run(&Options::default(), bring).unwrap();
+            let point = |k: u32| [f64::from(k % 5) + 0.1 + 0.8 * random.unit(), y + (1.04 - y) * random.unit(), 0.3];
+            expect(&field, &Vec::from_iter((0..200).map(point)), 1e-12, |[x, y, z]| velocity([x, y.min(1.0), z]));
+            assert!(values(&field, &[[2.0, 0.5, 0.5]]).unwrap_err().to_string().contains("away from the cells"));
+        }
+    }
 }
 
 #[test]

@@ -4,11 +4,14 @@
 
 use std::borrow::Cow;
 use std::io::Read;
+use std::ops::Range;
+use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 
 use super::fault::{Result, excerpt};
+use crate::mesh::input::Input;
 
 const CUT_SHORT: &str = "its data are cut short";
 
@@ -39,7 +42,7 @@ impl Compressor {
     }
 
     /// Appends a block that is said to expand to `size` bytes.
-    fn expand(self, mut block: &[u8], size: usize, out: &mut Vec<u8>) -> Option<()> {
+    pub fn expand(self, mut block: &[u8], size: usize, out: &mut Vec<u8>) -> Option<()> {
         let start = out.len();
         match self {
             Self::Zlib => drop(flate2::read::ZlibDecoder::new(block).take(size as u64).read_to_end(out).ok()?),
@@ -52,16 +55,37 @@ impl Compressor {
 }
 
 /// How all the binary arrays of a file are stored.
-#[derive(Default)]
-pub struct Encoding<'a> {
+pub struct Encoding {
+    pub input: Arc<Input>,
     pub big_endian: bool,
     /// Whether the sizes before binary data take 8 bytes rather than 4.
     pub wide_headers: bool,
     pub compressor: Option<Compressor>,
-    pub appended: &'a [u8],
+    /// The bytes of the file that are appended data.
+    pub appended: Range<usize>,
     pub appended_as_base64: bool,
     /// Where arrays start in the appended data.
     pub offsets: Vec<usize>,
+}
+
+impl Encoding {
+    /// The bytes of the file from an offset in the appended data to the next array.
+    pub fn appended_at(&self, offset: usize) -> Result<Range<usize>> {
+        let rest = self.appended.len().checked_sub(offset).ok_or(CUT_SHORT)?;
+        let later = self.offsets.iter().filter(|&&other| other > offset).map(|other| other - offset);
+        let start = self.appended.start + offset;
+        Ok(start..start + later.fold(rest, usize::min))
+    }
+
+    /// The bytes of each size before binary data.
+    pub fn size_width(&self) -> usize {
+        if self.wide_headers { 8 } else { 4 }
+    }
+
+    pub fn size(&self, bytes: &[u8]) -> usize {
+        let append = |size: usize, &byte: &u8| size << 8 | usize::from(byte);
+        if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) }
+    }
 }
 
 pub struct Array {
@@ -71,7 +95,8 @@ pub struct Array {
     pub number_type: String,
     pub components: usize,
     pub storage: Storage,
-    pub content: String,
+    /// The bytes of the file that are its text.
+    pub content: Vec<Range<usize>>,
 }
 
 impl Array {
@@ -82,10 +107,7 @@ impl Array {
     /// The array's numbers, of which there must be `count`.
     pub fn numbers(&self, encoding: &Encoding, count: usize) -> Result<Vec<f64>> {
         let numbers = match self.storage {
-            Storage::Text => {
-                let number = |word: &str| word.parse().map_err(|_| format!("{} is not a number", excerpt(word)));
-                self.content.split_ascii_whitespace().map(number).collect()
-            }
+            Storage::Text => parse(&self.text(encoding)),
             _ => self.binary(encoding, count),
         };
         match numbers {
@@ -95,10 +117,13 @@ impl Array {
         }
     }
 
-    pub fn indices(&self, encoding: &Encoding, count: usize) -> Result<Vec<u32>> {
-        let index = |x: f64| Some(x as u32).filter(|&index| f64::from(index) == x);
-        let checked = |x| index(x).ok_or_else(|| self.fault(&format!("{x} is not an index")));
-        self.numbers(encoding, count)?.into_iter().map(checked).collect()
+    pub fn check_indices(&self, numbers: &[f64]) -> Result<()> {
+        let other = numbers.iter().find(|&&x| f64::from(x as u32) != x);
+        other.map_or(Ok(()), |x| Err(self.fault(&format!("{x} is not an index"))))
+    }
+
+    fn text(&self, encoding: &Encoding) -> Vec<u8> {
+        Vec::from_iter(self.content.iter().map(|text| encoding.input.bytes(text.clone()))).join(&b' ')
     }
 
     fn fault(&self, message: &str) -> String {
@@ -108,9 +133,13 @@ impl Array {
     fn binary(&self, encoding: &Encoding, count: usize) -> Result<Vec<f64>> {
         let stored = match self.storage {
             Storage::Appended(offset) => appended(encoding, offset)?,
-            _ => from_base64(self.content.as_bytes())?.into(),
+            _ => from_base64(&self.text(encoding))?,
         };
-        let bytes = payload(encoding, &stored, count.saturating_mul(8))?;
+        self.convert(encoding, &payload(encoding, &stored, count.saturating_mul(8))?)
+    }
+
+    /// The numbers that these bytes are.
+    pub fn convert(&self, encoding: &Encoding, bytes: &[u8]) -> Result<Vec<f64>> {
         macro_rules! convert {
             ($type:ty) => {{
                 let read = if encoding.big_endian { <$type>::from_be_bytes } else { <$type>::from_le_bytes };
@@ -132,15 +161,17 @@ impl Array {
     }
 }
 
-/// The appended data from `offset` on, at least as far as the next array.
-fn appended<'a>(encoding: &Encoding<'a>, offset: usize) -> Result<Cow<'a, [u8]>> {
-    let rest = encoding.appended.get(offset..).ok_or(CUT_SHORT)?;
+pub fn parse(text: &[u8]) -> Result<Vec<f64>> {
+    let number = |word: &str| word.parse().map_err(|_| format!("{} is not a number", excerpt(word)));
+    String::from_utf8_lossy(text).split_ascii_whitespace().map(number).collect()
+}
+
+fn appended(encoding: &Encoding, offset: usize) -> Result<Vec<u8>> {
+    let bytes = encoding.input.bytes(encoding.appended_at(offset)?);
     if !encoding.appended_as_base64 {
-        return Ok(rest.into());
+        return Ok(bytes);
     }
-    let later = encoding.offsets.iter().filter(|&&other| other > offset).map(|other| other - offset);
-    let text = &rest[..later.fold(rest.len(), usize::min)];
-    Ok(from_base64(text.split(|&byte| byte == b'<').next().unwrap_or(text))?.into())
+    from_base64(bytes.split(|&byte| byte == b'<').next().unwrap_or(&bytes))
 }
 
 /// Writers encode the header and the data together or apart, so padding may come in the middle.
@@ -156,10 +187,7 @@ fn from_base64(text: &[u8]) -> Result<Vec<u8>> {
 /// The bytes of the numbers, without their header and uncompressed. More than `limit` are not expanded.
 fn payload<'a>(encoding: &Encoding, mut stored: &'a [u8], limit: usize) -> Result<Cow<'a, [u8]>> {
     let mut next_size = || {
-        let bytes = stored.split_off(..if encoding.wide_headers { 8 } else { 4 }).ok_or(CUT_SHORT)?;
-        let append = |size: u64, &byte: &u8| size << 8 | u64::from(byte);
-        let size = if encoding.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
-        usize::try_from(size).map_err(|_| CUT_SHORT.to_owned())
+        stored.split_off(..encoding.size_width()).map(|bytes| encoding.size(bytes)).ok_or_else(|| CUT_SHORT.to_owned())
     };
     let Some(compressor) = encoding.compressor else {
         let size = next_size()?;

@@ -1,15 +1,18 @@
 //! The XML structure of a VTU or PVTU file.
 
+use std::sync::Arc;
+
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
 use super::array::{Array, Compressor, Encoding, Storage};
 use super::fault::{HOW_TO_CONVERT, Result, excerpt};
-use crate::text;
+use super::markup::Markup;
+use crate::mesh::field::name::choose_name;
+use crate::mesh::input::Input;
 
-#[derive(Default)]
-pub struct Document<'a> {
-    pub encoding: Encoding<'a>,
+pub struct Document {
+    pub encoding: Encoding,
     pub pieces: Vec<Piece>,
 }
 
@@ -22,6 +25,17 @@ pub struct Piece {
 }
 
 impl Piece {
+    /// The field with this name. Point data are preferred to cell data.
+    pub fn field(&self, name: &str) -> Result<&Array> {
+        let fields = self.arrays.iter().filter(|array| array.is_field());
+        let name = choose_name(name, fields.map(|array| array.name.as_str()))?;
+        let field = self.array("PointData", Some(name)).or_else(|_| self.array("CellData", Some(name)))?;
+        match field.components {
+            1..=9 => Ok(field),
+            other => Err(format!("\"{name}\" has {other} components, and a coefficient has from 1 to 9")),
+        }
+    }
+
     /// The first array in an element, with the name if one is given.
     pub fn array(&self, parent: &str, name: Option<&str>) -> Result<&Array> {
         let found =
@@ -30,33 +44,56 @@ impl Piece {
     }
 }
 
-impl<'a> Document<'a> {
-    pub fn parse(bytes: &'a [u8]) -> Result<Self> {
-        let mut document = Self::default();
-        // Raw appended data are not XML, so the parser sees only what comes before them.
-        const APPENDED: &[u8] = b"<AppendedData";
-        let mut head = bytes;
-        if let Some(start) = bytes.windows(APPENDED.len()).position(|window| window[0] == b'<' && window == APPENDED) {
-            let mark = bytes[start..].iter().position(|&byte| byte == b'_').ok_or("<AppendedData> is empty")?;
-            (head, document.encoding.appended) = (&bytes[..start + mark], &bytes[start + mark + 1..]);
-        }
-        let xml = text::decode(head);
-        let mut reader = Reader::from_str(&xml);
-        let mut open = Vec::new();
+impl Document {
+    /// Reads the tags, and notes where the data are.
+    pub fn parse(input: Arc<Input>) -> Result<Self> {
+        let markup = Markup::read(&input)?;
+        input.check().map_err(|error| error.to_string())?;
+        let (big_endian, wide_headers, compressor, appended_as_base64, offsets) = Default::default();
+        let appended = markup.appended.clone();
+        let encoding = Encoding { input, big_endian, wide_headers, compressor, appended, appended_as_base64, offsets };
+        let mut document = Self { encoding, pieces: Vec::new() };
+        let (mut reader, mut open) = (Reader::from_str(&markup.xml), Vec::new());
         loop {
-            match document.next_event(&mut reader, &mut open) {
+            match document.next_event(&mut reader, &markup, &mut open) {
                 Ok(true) => {}
                 Ok(false) => return Ok(document),
                 Err(message) => {
-                    let before = xml.bytes().take(reader.buffer_position() as usize);
-                    return Err(format!("line {}: {message}", 1 + before.filter(|&byte| byte == b'\n').count()));
+                    let line = markup.line(document.input(), reader.buffer_position() as usize);
+                    return Err(format!("line {line}: {message}"));
                 }
             }
         }
     }
 
+    pub fn input(&self) -> &Input {
+        &self.encoding.input
+    }
+
+    /// The documents that may hold cells: this one is 0, and that of its piece k is k + 1.
+    pub fn document_numbers(&self) -> Vec<usize> {
+        let own = self.pieces.iter().any(|piece| piece.cell_count > 0).then_some(0);
+        own.into_iter().chain((1..=self.pieces.len()).filter(|&number| self.source(number).is_some())).collect()
+    }
+
+    fn source(&self, number: usize) -> Option<&str> {
+        self.pieces[number.checked_sub(1)?].source.as_deref()
+    }
+
+    pub fn open(self: &Arc<Self>, number: usize) -> Result<Arc<Self>> {
+        let Some(source) = self.source(number) else { return Ok(self.clone()) };
+        let path = self.input().path().with_file_name("").join(source);
+        let input = Input::open(&path, "piece").map_err(|error| error.to_string())?;
+        Self::parse(input.into()).map(Arc::new).map_err(|message| self.within(number, message))
+    }
+
+    /// Says which of the documents a fault is in.
+    pub fn within(&self, number: usize, message: String) -> String {
+        self.source(number).map_or(message.clone(), |source| format!("piece {source}: {message}"))
+    }
+
     /// Takes in one piece of XML, and says whether more follows. `open` names the elements around it.
-    fn next_event(&mut self, reader: &mut Reader<&[u8]>, open: &mut Vec<String>) -> Result<bool> {
+    fn next_event(&mut self, reader: &mut Reader<&[u8]>, markup: &Markup, open: &mut Vec<String>) -> Result<bool> {
         let parent = open.last().map_or("", String::as_str);
         match reader.read_event().map_err(|error| format!("the file is damaged or cut short: {error}"))? {
             Event::Start(element) => {
@@ -67,7 +104,7 @@ impl<'a> Document<'a> {
             Event::End(_) => drop(open.pop()),
             Event::Text(content) if parent == "DataArray" && open.iter().rev().nth(2).is_some_and(|e| e == "Piece") => {
                 if let Some(array) = self.pieces.last_mut().and_then(|piece| piece.arrays.last_mut()) {
-                    array.content.push_str(&content);
+                    array.content.extend(content.parse().ok().and_then(|text: usize| markup.texts.get(text)).cloned());
                 }
             }
             Event::Eof if matches!(parent, "" | "AppendedData") => return Ok(false),
@@ -120,7 +157,7 @@ impl<'a> Document<'a> {
                 let (parent, name, number_type) = (parent.to_owned(), word("Name"), word("type"));
                 let components = count("NumberOfComponents", 1)?;
                 if let Some(piece) = self.pieces.last_mut() {
-                    piece.arrays.push(Array { parent, name, number_type, components, storage, content: String::new() });
+                    piece.arrays.push(Array { parent, name, number_type, components, storage, content: Vec::new() });
                 }
             }
             "AppendedData" => self.encoding.appended_as_base64 = word("encoding") == "base64",

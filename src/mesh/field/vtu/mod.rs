@@ -3,97 +3,156 @@
 mod array;
 mod document;
 mod fault;
+mod markup;
+mod part;
+mod pieces;
 
-use std::path::Path;
+use std::sync::Arc;
 
-use super::grid::{Grid, Layout};
-use super::name::choose_name;
-use crate::mesh::input;
+use macrohdg_runtime::Actor;
+
+use super::grid::Layout;
+use super::listing::Listing;
+use super::spread::Spread;
+use crate::Result;
 use crate::mesh::shape::Shape;
-use array::Encoding;
-use document::{Document, Piece};
+use crate::mesh::together::joined;
+use array::Array;
+pub use document::Document;
 pub use fault::HOW_TO_CONVERT;
-use fault::Result;
+use pieces::{Head, Pieces};
 
-pub fn read(path: &Path, bytes: &[u8], name: &str) -> Result<Grid> {
-    let document = Document::parse(bytes)?;
-    let mut reader = Reader { name, grid: None };
-    reader.add_document(&document)?;
-    for source in document.pieces.iter().filter_map(|piece| piece.source.as_deref()) {
-        let in_piece = |message: String| format!("piece {source}: {message}");
-        let bytes = input::read(&path.with_file_name("").join(source), "piece").map_err(|error| error.to_string())?;
-        Document::parse(&bytes).and_then(|piece| reader.add_document(&piece)).map_err(in_piece)?;
+const NO_CELLS: &str = "it has no cells";
+
+/// As the first piece with cells has it.
+pub fn components(main: &Arc<Document>, name: &str) -> fault::Result<usize> {
+    for number in main.document_numbers() {
+        if let Some(piece) = main.open(number)?.pieces.iter().find(|piece| piece.cell_count > 0) {
+            return piece.field(name).map(|field| field.components).map_err(|message| main.within(number, message));
+        }
     }
-    reader.grid.map(|(grid, _)| grid).ok_or_else(|| "it has no cells".into())
+    Err(NO_CELLS.into())
 }
 
-struct Reader<'a> {
-    name: &'a str,
-    /// The cells of the highest dimension so far, and that dimension.
-    grid: Option<(Grid, usize)>,
+/// Collective. Takes the cells of the highest dimension. Each goes to the actor that has decoded its type.
+pub fn read(actor: &mut Actor, main: &Arc<Document>, name: &str) -> Result<Listing> {
+    let mut pieces = Pieces::new(actor, main, name)?;
+    if pieces.heads.is_empty() {
+        return Err(pieces.input().error(NO_CELLS));
+    }
+    let (dimension, types) = cell_types(actor, &mut pieces)?;
+    let heads = &pieces.heads;
+    let Head { components, has_point_data, .. } = heads[0];
+    let unlike = heads.iter().position(|head| (head.components, head.has_point_data) != (components, has_point_data));
+    pieces
+        .check(actor, unlike.map(|piece| (piece, format!("\"{name}\" is not the same kind of array in all pieces"))))?;
+
+    let tuples = |piece: usize| if has_point_data == 0 { heads[piece].cells } else { heads[piece].points };
+    let value_count = |piece| tuples(piece).saturating_mul(components);
+    let mut values = pieces.array(actor, |piece| piece.field(name), value_count, |_, _, _| Ok(()))?;
+    let coordinate_count = |piece: usize| heads[piece].points.saturating_mul(3);
+    let points = pieces.array(actor, |piece| piece.array("Points", None), coordinate_count, |_, _, _| Ok(()))?;
+    let (cells, nodes) = cells(actor, &pieces, &types, dimension)?;
+    let (first_points, mut corners) = (firsts(heads.iter().map(|head| head.points)), Vec::with_capacity(nodes.len()));
+    for cell in &cells {
+        let start = corners.len();
+        let nodes = &nodes[start..][..cell.shape.corners()];
+        corners.extend(nodes.iter().map(|&node| (first_points[cell.piece] + node as usize) as u32));
+        if cell.is_in_rows {
+            corners[start..].chunks_exact_mut(4).for_each(|layer| layer.swap(2, 3));
+        }
+    }
+    let layout = if has_point_data == 0 { Layout::Cells } else { Layout::Points };
+    if layout == Layout::Cells {
+        let kept = values.tuples(actor, components, cells.iter().map(|cell| cell.number))?;
+        values = Spread::new(actor, kept)?;
+    }
+    let has_higher_order = cells.iter().any(|cell| cell.has_higher_order);
+    let shapes = cells.iter().map(|cell| cell.shape).collect();
+    Ok(Listing { layout, components, dimension, points, values, shapes, corners, has_higher_order })
 }
 
-impl Reader<'_> {
-    fn add_document(&mut self, document: &Document) -> Result<()> {
-        document
-            .pieces
-            .iter()
-            .filter(|piece| piece.cell_count > 0)
-            .try_for_each(|piece| self.add_piece(&document.encoding, piece))
-    }
+struct Cell {
+    /// Among the cells of all pieces and dimensions.
+    number: usize,
+    piece: usize,
+    shape: Shape,
+    is_in_rows: bool,
+    has_higher_order: bool,
+}
 
-    fn add_piece(&mut self, encoding: &Encoding, piece: &Piece) -> Result<()> {
-        let fields = || piece.arrays.iter().filter(|array| array.is_field());
-        let name = choose_name(self.name, fields().map(|array| array.name.as_str()))?;
-        let (field, layout, tuples) = match piece.array("PointData", Some(name)) {
-            Ok(field) => (field, Layout::Points, piece.point_count),
-            Err(_) => (piece.array("CellData", Some(name))?, Layout::Cells, piece.cell_count),
-        };
-        let components = field.components;
-        if !(1..=9).contains(&components) {
-            return Err(format!("\"{name}\" has {components} components, and a coefficient has from 1 to 9"));
-        }
-        let values = field.numbers(encoding, tuples.saturating_mul(components))?;
-        let points = piece.array("Points", None)?.numbers(encoding, piece.point_count.saturating_mul(3))?;
-        let types = piece.array("Cells", Some("types"))?.indices(encoding, piece.cell_count)?;
-        let shapes = types.iter().map(|&code| shape(code)).collect::<Result<Vec<_>>>()?;
-        let ends = piece.array("Cells", Some("offsets"))?.indices(encoding, piece.cell_count)?;
-        let node_count = ends.last().map_or(0, |&end| end as usize);
-        let mut nodes = piece.array("Cells", Some("connectivity"))?.indices(encoding, node_count)?;
-        if let Some(node) = nodes.iter().find(|&&node| node as usize >= piece.point_count) {
-            return Err(format!("a cell uses point {node}, and there are only {}", piece.point_count));
-        }
+/// Where each of these lengths begins, and the end of the last.
+fn firsts(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
+    let ends = lengths.scan(0, |end, length| {
+        *end += length;
+        Some(*end)
+    });
+    [0].into_iter().chain(ends).collect()
+}
 
-        let highest = shapes.iter().map(|shape| shape.dimension()).fold(2, usize::max);
-        self.grid.take_if(|(_, dimension)| *dimension < highest);
-        let (grid, dimension) = self.grid.get_or_insert_with(|| (Grid::new(layout, components), highest));
-        if (grid.layout, grid.components) != (layout, components) {
-            return Err(format!("\"{name}\" is not the same kind of array in all pieces"));
-        }
-        nodes.iter_mut().for_each(|node| *node += grid.points.len() as u32);
-        grid.points.extend(points.as_chunks::<3>().0);
-        if layout == Layout::Points {
-            grid.values.extend(&values);
-        }
-        let mut start = 0;
-        for (cell, (&shape, end)) in shapes.iter().zip(ends).enumerate() {
-            let range = std::mem::replace(&mut start, end as usize)..end as usize;
-            if shape.dimension() < *dimension {
-                continue;
-            }
-            let nodes = nodes.get_mut(range).filter(|nodes| nodes.len() >= shape.corners());
-            let nodes =
-                nodes.ok_or_else(|| format!("\"offsets\" gives cell {cell} too few points for a {}", shape.name()))?;
-            if matches!(types[cell], PIXEL | VOXEL) {
-                nodes.chunks_exact_mut(4).for_each(|layer| layer.swap(2, 3));
-            }
-            grid.push_cell(shape, nodes);
-            if layout == Layout::Cells {
-                grid.values.extend(&values[cell * components..][..components]);
-            }
-        }
-        Ok(())
+/// Collective. The highest dimension of a cell, and the types of the cells. Pieces before the first with such a cell are
+/// left out.
+fn cell_types(actor: &mut Actor, pieces: &mut Pieces) -> Result<(usize, Spread)> {
+    let check = |_, array: &Array, codes: &[f64]| {
+        array.check_indices(codes)?;
+        codes.iter().try_for_each(|&code| shape(code as u32).map(drop))
+    };
+    let count = |piece: usize| pieces.heads[piece].cells;
+    let types = pieces.array(actor, |piece| piece.array("Cells", Some("types")), count, check)?;
+    let (first, mut types) = (types.stretch(actor.id()).start, types.own);
+    let solid = types.iter().position(|&code| shape(code as u32).is_ok_and(|shape| shape.dimension() == 3));
+    let mut first_solid = [solid.map_or(f64::NEG_INFINITY, |cell| -((first + cell) as f64))];
+    actor.max(&mut first_solid)?;
+    if first_solid[0].is_finite() {
+        let first_cells = firsts(pieces.heads.iter().map(|head| head.cells));
+        let piece = first_cells.partition_point(|&cell| cell <= -first_solid[0] as usize) - 1;
+        pieces.skip(piece);
+        types.drain(..first_cells[piece].saturating_sub(first).min(types.len()));
     }
+    Ok((if first_solid[0].is_finite() { 3 } else { 2 }, Spread::new(actor, types)?))
+}
+
+/// Collective. This actor's cells of the dimension, and their corners, as their pieces number them.
+fn cells(actor: &mut Actor, pieces: &Pieces, types: &Spread, dimension: usize) -> Result<(Vec<Cell>, Vec<f64>)> {
+    let (heads, own) = (&pieces.heads, types.stretch(actor.id()));
+    let first_cells = firsts(heads.iter().map(|head| head.cells));
+    let are_indices = |_, array: &Array, numbers: &[f64]| array.check_indices(numbers);
+    let ends =
+        pieces.array(actor, |piece| piece.array("Cells", Some("offsets")), |piece| heads[piece].cells, are_indices)?;
+    let lasts = first_cells[1..].iter().filter(|&&end| own.contains(&(end - 1))).map(|end| end - 1);
+    let node_counts = ends.tuples(actor, 1, lasts)?;
+    let node_counts = Vec::from_iter(joined(actor, &node_counts)?.into_iter().map(|count| count as usize));
+    let are_points = |piece: usize, array: &Array, nodes: &[f64]| {
+        array.check_indices(nodes)?;
+        let count = heads[piece].points;
+        let beyond = nodes.iter().find(|&&node| node as usize >= count);
+        beyond.map_or(Ok(()), |node| Err(format!("a cell uses point {node}, and there are only {count}")))
+    };
+    let nodes = pieces.array(
+        actor,
+        |piece| piece.array("Cells", Some("connectivity")),
+        |piece| node_counts[piece],
+        are_points,
+    )?;
+
+    let (first_nodes, before) = (firsts(node_counts.iter().copied()), own.start.saturating_sub(1));
+    let ends = ends.fetch(actor, Some(before..own.end))?;
+    let (mut cells, mut ranges, mut fault) = (Vec::new(), Vec::new(), None);
+    for (number, code) in own.zip(types.own.iter().map(|&code| code as u32)) {
+        let Some(shape) = shape(code).ok().filter(|shape| shape.dimension() == dimension) else { continue };
+        let piece = first_cells.partition_point(|&first| first <= number) - 1;
+        let (cell, end) = (number - first_cells[piece], ends[number - before] as usize);
+        let start = if cell == 0 { 0 } else { ends[number - before - 1] as usize };
+        if end < start + shape.corners() || end > node_counts[piece] {
+            fault = Some((piece, format!("\"offsets\" gives cell {cell} too few points for a {}", shape.name())));
+            break;
+        }
+        let (is_in_rows, has_higher_order) = (matches!(code, PIXEL | VOXEL), end > start + shape.corners());
+        cells.push(Cell { number, piece, shape, is_in_rows, has_higher_order });
+        ranges.push(first_nodes[piece] + start..first_nodes[piece] + start + shape.corners());
+    }
+    pieces.check(actor, fault)?;
+    Ok((cells, nodes.fetch(actor, ranges)?))
 }
 
 /// These two number their corners row by row rather than round the face.
@@ -101,7 +160,7 @@ const PIXEL: u32 = 8;
 const VOXEL: u32 = 11;
 
 /// The shape of a VTK cell type: linear, quadratic, Lagrange.
-fn shape(code: u32) -> Result<Shape> {
+fn shape(code: u32) -> fault::Result<Shape> {
     Ok(match code {
         0..=2 => Shape::Point,
         3 | 4 | 21 | 35 | 68 => Shape::Line,

@@ -1,4 +1,4 @@
-//! Numbers cells along Morton's curve. Gmsh's own order scatters neighbours all over memory.
+//! Numbers cells along Morton's curve. A file's own order scatters neighbours all over memory.
 
 use macrohdg_runtime::Actor;
 
@@ -35,7 +35,7 @@ fn spread(x: u64) -> u64 {
 }
 
 /// Collective. The place of each of these distinct keys in the order of all, and their total, by a sample sort.
-fn places(actor: &mut Actor, keys: &[[u64; 2]]) -> Result<(Vec<u32>, usize)> {
+pub fn places(actor: &mut Actor, keys: &[[u64; 2]]) -> Result<(Vec<u32>, usize)> {
     let (actors, mut total) = (actor.count(), [keys.len() as f64]);
     actor.sum(&mut total)?;
     // The samples only share out the sorting, so a few for each actor are enough.
