@@ -11,7 +11,8 @@ use crate::mesh::morton;
 use crate::mesh::shape::Shape;
 use crate::rendezvous::{Slabs, route};
 
-/// The cells of a patch. Smaller patches fit a rank's part of the mesh more closely, and larger ones are fewer to go through.
+/// The cells of a patch. Smaller patches fit a rank's part of the mesh more closely, and larger ones are fewer to go
+/// through.
 const PATCH: usize = 2048;
 
 pub struct Listing {

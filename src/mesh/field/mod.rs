@@ -32,7 +32,8 @@ const BOXES: usize = 4;
 
 /// Point or cell data from a VTU, PVTU or Gmsh file, as a function of position.
 ///
-/// A case reads its formulas before its mesh. So all copies of a field, on all actors of a rank, share what is learnt later.
+/// A case reads its formulas before its mesh. So all copies of a field, on all actors of a rank, share what is learnt
+/// later.
 #[derive(Clone)]
 pub struct DataField {
     data: Arc<Data>,
@@ -116,7 +117,8 @@ impl DataField {
         Ok(())
     }
 
-    /// Collective. Brings each rank the data near its actors' cells, in place of those it had. The field must be fitted.
+    /// Collective. Brings each rank the data near its actors' cells, in place of those it had. The field must be
+    /// fitted.
     pub fn localise(&self, actor: &mut Actor, mesh: &Mesh, scale: f64) -> Result<()> {
         let seen = |point: Point| self.sampled_at(point.map(|x| x / scale));
         let boxes = || {

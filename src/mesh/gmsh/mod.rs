@@ -1,7 +1,8 @@
 //! Reads a Gmsh file with all actors together.
 //!
-//! One actor of each rank outlines the file from the heads of its sections and blocks. Each actor then parses the records
-//! in its share of the bytes. What belongs together, such as a node and its users, meets at the home of its key.
+//! One actor of each rank outlines the file from the heads of its sections and blocks. Each actor then parses the
+//! records in its share of the bytes. What belongs together, such as a node and its users, meets at the home of its
+//! key.
 
 mod cursor;
 mod curves;

@@ -1,4 +1,5 @@
-//! The structure of a Gmsh file of version 2, 4.0 or 4.1: its small sections, and where the records of the large ones are.
+//! The structure of a Gmsh file of version 2, 4.0 or 4.1: its small sections, and where the records of the large ones
+//! are.
 //!
 //! Counts in the file only bound loops. Memory grows with what has really been read.
 

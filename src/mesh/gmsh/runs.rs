@@ -22,8 +22,8 @@ struct Run {
 }
 
 /// Where the head of a block fixes the length of its records, stepping over them is arithmetic. Where each record gives
-/// its own, as elements of version 2 do, writers still sort them by type. So bisection guesses where the length changes,
-/// and those who read the records check it. If it was wrong, the runs are found again without guessing.
+/// its own, as elements of version 2 do, writers still sort them by type. So bisection guesses where the length
+/// changes, and those who read the records check it. If it was wrong, the runs are found again without guessing.
 pub struct Runs {
     list: Vec<Run>,
     guess: bool,
@@ -110,7 +110,8 @@ impl Runs {
         self.list[self.list.partition_point(|run| run.byte <= byte).saturating_sub(1)].format
     }
 
-    /// Reads the records that begin in a slice of the file, up to the first fault. `slice` gives it in bytes or in words.
+    /// Reads the records that begin in a slice of the file, up to the first fault. `slice` gives it in bytes or in
+    /// words.
     pub fn read(&self, cursor: &mut Cursor, slice: impl Fn(bool) -> Range<usize>, into: &mut Records) -> Result<()> {
         self.list.iter().try_for_each(|run| run.read(cursor, slice(run.format.binary.is_some()), into))
     }

@@ -90,8 +90,8 @@ fn firsts(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
     [0].into_iter().chain(ends).collect()
 }
 
-/// Collective. The highest dimension of a cell, and the types of the cells. Pieces before the first with such a cell are
-/// left out.
+/// Collective. The highest dimension of a cell, and the types of the cells. Pieces before the first with such a cell
+/// are left out.
 fn cell_types(actor: &mut Actor, pieces: &mut Pieces) -> Result<(usize, Spread)> {
     let check = |_, array: &Array, codes: &[f64]| {
         array.check_indices(codes)?;
