@@ -11,6 +11,7 @@ use macrohdg_runtime::Actor;
 
 use macrohdg_runtime::clock::blocking;
 
+use crate::rendezvous::barrier;
 use crate::{Error, Result};
 
 const TEMPORARY_SUFFIX: &str = ".partial";
@@ -20,12 +21,9 @@ pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::R
     Staged::write(path, write)?.commit()
 }
 
-/// Like [`write_atomically`], and the new name is on the disk too when this returns, so it survives a power cut.
-pub fn write_durably(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    write_atomically(path, write)?;
-    // Some network file systems cannot sync a folder. The file is whole either way.
-    let _ = File::open(folder_of(path)).and_then(|folder| blocking(|| folder.sync_all()));
-    Ok(())
+/// Fails if a file could not be written at `path`. It leaves nothing, and does not wait for the disk.
+pub fn try_writing(path: &Path) -> Result<()> {
+    Staged::placeholder(Draft::new(path, std::process::id().into())).map(drop)
 }
 
 /// Makes `folder` and its parents if they are missing.
@@ -59,6 +57,17 @@ pub fn common_tag(actor: &mut Actor) -> Result<u64> {
     let mut latest = [SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as f64];
     actor.max(&mut latest)?;
     Ok(latest[0] as u64)
+}
+
+/// Collective. Whether every rank sees what the first actor writes in `folder`.
+pub fn is_common(actor: &mut Actor, folder: &Path) -> Result<bool> {
+    let draft = Draft::new(&folder.join("mark"), common_tag(actor)?);
+    let name = draft.temporary.clone();
+    let _mark = (actor.id() == 0).then(|| Staged::placeholder(draft)).transpose()?;
+    barrier(actor)?;
+    let mut unseen = [f64::from(actor.leads_rank() && !name.exists())];
+    actor.max(&mut unseen)?;
+    Ok(unseen[0] == 0.0)
 }
 
 /// A file under its temporary name.
@@ -95,6 +104,14 @@ impl Draft {
         self.explain(fs::rename(&self.temporary, &self.path))
     }
 
+    /// Like [`Draft::commit`], and the new name is on the disk too when this returns, so it survives a power cut.
+    pub fn commit_durably(&self) -> Result<()> {
+        self.commit()?;
+        // Some network file systems cannot sync a folder. The file is whole either way.
+        let _ = File::open(folder_of(&self.path)).and_then(|folder| blocking(|| folder.sync_all()));
+        Ok(())
+    }
+
     fn explain<T>(&self, result: io::Result<T>) -> Result<T> {
         result.map_err(|cause| cannot("write", &self.path, &cause))
     }
@@ -113,6 +130,16 @@ impl Staged {
             let mut writer = BufWriter::with_capacity(1 << 16, file);
             write(&mut writer)?;
             close(writer.into_inner()?)
+        }))?;
+        Ok(staged)
+    }
+
+    /// A page of blanks. A network file system sends it on when it is closed.
+    fn placeholder(draft: Draft) -> Result<Self> {
+        let staged = Self(draft);
+        staged.0.explain(File::create(&staged.0.temporary).and_then(|mut file| {
+            file.write_all(&[b' '; 4096])?;
+            Ok(nix::unistd::close(file)?)
         }))?;
         Ok(staged)
     }
@@ -173,7 +200,7 @@ mod tests {
     fn a_failed_write_keeps_the_earlier_file_and_leaves_nothing_else() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("result.txt");
-        write_durably(&path, |out| out.write_all(b"earlier")).unwrap();
+        write_atomically(&path, |out| out.write_all(b"earlier")).unwrap();
         let error = write_atomically(&path, |out| {
             out.write_all(b"half")?;
             Err(ErrorKind::StorageFull.into())

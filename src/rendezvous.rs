@@ -94,6 +94,13 @@ pub fn rank_count(actor: &Actor) -> usize {
     actor.shape().iter().map(Vec::len).sum()
 }
 
+/// Collective. The words of the first actor that has any, for a message.
+pub fn first_words(actor: &mut Actor, own: Option<String>) -> Result<Option<String>> {
+    let all = actor.all_gather_packets(&Packet::of(own.unwrap_or_default().as_bytes()))?;
+    let first = all.iter().map(|packet| packet.read().take()).find(|bytes| !bytes.is_empty());
+    Ok(first.map(|bytes| String::from_utf8_lossy(bytes).into_owned()))
+}
+
 fn by_actor<T>(records: impl IntoIterator<Item = (usize, T)>) -> BTreeMap<usize, Vec<T>> {
     let mut lists = BTreeMap::<_, Vec<_>>::new();
     records.into_iter().for_each(|(peer, record)| lists.entry(peer).or_default().push(record));

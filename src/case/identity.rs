@@ -1,7 +1,6 @@
 //! What makes two cases the same problem, so that a checkpoint of one may continue as the other.
 
 use std::collections::BTreeMap;
-use std::fs;
 
 use super::{Case, Choice, Coefficient, Components, Equation, MeshSource, Selection, SourceTerm};
 use crate::expression;
@@ -9,21 +8,15 @@ use crate::expression;
 impl Case {
     /// All that decides the solution at a given time, as sorted (dotted key, value) pairs.
     ///
-    /// Layout, spelling and defaults that are written out make no difference. Files count by their contents. The end
-    /// time and the settings of solver, runtime and output are left out, as are definitions that only they use.
+    /// Layout, spelling and defaults that are written out make no difference. Field files count by their contents;
+    /// those of a mesh file are for the caller to add. The end time and the settings of solver, runtime and output are
+    /// left out, as are definitions that only they use.
     pub fn identity(&self) -> Vec<(String, String)> {
         let mut identity = Identity::default();
-        match &self.mesh.source {
-            MeshSource::File(path) => {
-                let checksum =
-                    fs::read(path).map(|bytes| format!("a file with checksum {:08x}", crc32fast::hash(&bytes)));
-                identity.set("mesh.file", checksum.unwrap_or_else(|_| "an unreadable file".to_owned()));
-            }
-            MeshSource::Box { cubes, lower, upper } => {
-                identity.set("mesh.box", format!("{cubes:?}"));
-                identity.set("mesh.lower", format!("{lower:?}"));
-                identity.set("mesh.upper", format!("{upper:?}"));
-            }
+        if let MeshSource::Box { cubes, lower, upper } = &self.mesh.source {
+            identity.set("mesh.box", format!("{cubes:?}"));
+            identity.set("mesh.lower", format!("{lower:?}"));
+            identity.set("mesh.upper", format!("{upper:?}"));
         }
         identity.set("mesh.scale", format!("{:?}", self.mesh.scale));
         identity.set("mesh.refine", self.mesh.refine);

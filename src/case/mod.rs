@@ -5,6 +5,7 @@
 
 mod check;
 mod coefficient;
+mod division;
 mod file;
 mod geometry;
 mod groups;

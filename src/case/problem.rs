@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
+use macrohdg_runtime::Actor;
+
+use super::division::divide;
 use super::selection::{self, Centroids, extent};
 use super::{Case, Material, geometry};
 use crate::Result;
-use crate::mesh::{Locator, Mesh, Point};
+use crate::mesh::{Located, Locator, Mesh, Point};
 
-/// A case that is ready to solve.
+/// One actor's part of a case that is ready to solve.
 pub struct Problem {
     /// Its boundary entries go by face label.
     pub case: Arc<Case>,
-    /// Scaled, joined, refined and labelled.
+    /// Scaled, joined, refined, labelled and partitioned.
     pub mesh: Arc<Mesh>,
     /// By cell label: one for each region, then the case's own equation if any cell is left to it.
     pub materials: Vec<Material>,
@@ -20,21 +23,30 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn new(case: impl Into<Arc<Case>>) -> Result<Self> {
-        let case = case.into();
-        let mut mesh = geometry::build(&case)?;
-        let cell_labels = selection::label_cells(&case, &mesh)?;
-        let materials = materials(&case, &mesh, &cell_labels)?;
-        let face_labels = selection::label_faces(&case, &mesh)?;
+    /// Collective.
+    pub fn new(actor: &mut Actor, case: Arc<Case>) -> Result<Self> {
+        let mut mesh = geometry::build(actor, &case)?;
+        let cell_labels = selection::label_cells(actor, &case, &mesh)?;
+        let materials = materials(actor, &case, &mesh, &cell_labels)?;
+        let face_labels = selection::label_faces(actor, &case, &mesh)?;
         mesh.set_labels(cell_labels, face_labels);
-        let probes = probes(&case, &mesh)?;
+        let owners = divide(actor, &mesh, &materials, case.first_time())?;
+        let mesh = mesh.migrated(actor, &owners)?;
+        case.localise_fields(actor, &mesh)?;
+        let probes = probes(actor, &case, &mesh)?;
         Ok(Self { case, mesh: Arc::new(mesh), materials, probes })
+    }
+
+    /// Collective. The actor for each cell of a refinement of the mesh.
+    pub fn divide(&self, actor: &mut Actor, mesh: &Mesh) -> Result<Vec<u32>> {
+        divide(actor, mesh, &self.materials, self.case.first_time())
     }
 }
 
-fn materials(case: &Case, mesh: &Mesh, labels: &[u32]) -> Result<Vec<Material>> {
-    let rest = labels.contains(&(case.regions.len() as u32)).then_some(&case.equation);
-    let mut materials = Vec::new();
+fn materials(actor: &mut Actor, case: &Case, mesh: &Mesh, labels: &[u32]) -> Result<Vec<Material>> {
+    let mut has_rest = [f64::from(labels.contains(&(case.regions.len() as u32)))];
+    actor.max(&mut has_rest)?;
+    let (rest, mut materials) = ((has_rest[0] > 0.0).then_some(&case.equation), Vec::new());
     for (label, equation) in (0..).zip(case.regions.iter().map(|region| &region.equation).chain(rest)) {
         let material = Material::new(case, equation, mesh.dimension())?;
         let cells = mesh.cells().filter(|cell| labels[cell.index()] == label);
@@ -49,25 +61,26 @@ fn materials(case: &Case, mesh: &Mesh, labels: &[u32]) -> Result<Vec<Material>> 
     Ok(materials)
 }
 
-fn probes(case: &Case, mesh: &Mesh) -> Result<Vec<Point>> {
+fn probes(actor: &mut Actor, case: &Case, mesh: &Mesh) -> Result<Vec<Point>> {
     if case.output.probes.is_empty() {
         return Ok(Vec::new());
     }
-    let locator = Locator::new(mesh);
-    let plane = mesh.vertex(0)[2];
-    let place = |(index, coordinates): (usize, &Vec<f64>)| {
-        let origin = || case.origin(&format!("output.probes.{index}"));
-        let point = match (&coordinates[..], mesh.dimension()) {
-            (&[x, y, z], 3) => [x, y, z],
-            (&[x, y], 2) => [x, y, plane],
-            (&[x, y, z], 2) if (z - plane).abs() <= 1e-9 * mesh.length_scale() && !origin().has_decimal_comma() => {
-                [x, y, plane]
-            }
-            (_, dimension) => return Err(origin().wrong_length(coordinates.len(), dimension, "coordinates")),
-        };
-        locator.locate(mesh, point).map(|_| point).ok_or_else(|| {
-            origin().error(format_args!("the probe {} is in no cell; {}", mesh.describe_point(point), extent(mesh)))
-        })
+    let (plane, origin) = (mesh.bounds()[0][2], |index: usize| case.origin(&format!("output.probes.{index}")));
+    let point = |(index, coordinates): (usize, &Vec<f64>)| match (&coordinates[..], mesh.dimension()) {
+        (&[x, y, z], 3) => Ok([x, y, z]),
+        (&[x, y], 2) => Ok([x, y, plane]),
+        (&[x, y, z], 2) if (z - plane).abs() <= 1e-9 * mesh.length_scale() && !origin(index).has_decimal_comma() => {
+            Ok([x, y, plane])
+        }
+        (_, dimension) => Err(origin(index).wrong_length(coordinates.len(), dimension, "coordinates")),
     };
-    case.output.probes.iter().enumerate().map(place).collect()
+    let points = case.output.probes.iter().enumerate().map(point).collect::<Result<Vec<_>>>()?;
+    let places = Locator::new(mesh).locate_among_actors(actor, mesh, &points)?;
+    match places.iter().position(|&place| place == Located::Outside) {
+        Some(index) => {
+            let point = mesh.describe_point(points[index]);
+            Err(origin(index).error(format_args!("the probe {point} is in no cell; {}", extent(mesh))))
+        }
+        None => Ok(points),
+    }
 }

@@ -1,10 +1,11 @@
 //! Gives each cell its region and each boundary face its entry: the first that matches.
 
-use std::collections::BTreeSet;
+use macrohdg_runtime::Actor;
 
 use super::{Case, Coefficient, Selection, groups};
 use crate::expression::{Expr, Points, Program};
 use crate::mesh::{CellId, FaceId, Mesh, Point};
+use crate::rendezvous::first_words;
 use crate::{Error, Result};
 
 /// Centroids of cells, or of faces with their normals.
@@ -12,6 +13,7 @@ pub struct Centroids<'a> {
     mesh: &'a Mesh,
     x: [Vec<f64>; 3],
     normal: [Vec<f64>; 3],
+    time: f64,
 }
 
 fn by_axis(points: impl Iterator<Item = Point>) -> [Vec<f64>; 3] {
@@ -22,23 +24,27 @@ fn by_axis(points: impl Iterator<Item = Point>) -> [Vec<f64>; 3] {
 impl<'a> Centroids<'a> {
     pub fn cells(mesh: &'a Mesh, cells: impl Iterator<Item = CellId>) -> Self {
         let x = by_axis(cells.map(|cell| mesh.map(cell).centroid()));
-        Self { mesh, x, normal: Default::default() }
+        Self { mesh, x, normal: Default::default(), time: 0.0 }
     }
 
     fn faces(mesh: &'a Mesh, faces: impl Iterator<Item = FaceId> + Clone) -> Self {
         let x = by_axis(faces.clone().map(|face| mesh.face_centroid(face)));
-        Self { mesh, x, normal: by_axis(faces.map(|face| mesh.face_normal(face))) }
+        Self { mesh, x, normal: by_axis(faces.map(|face| mesh.face_normal(face))), time: 0.0 }
+    }
+
+    /// For values at another time than 0.
+    pub fn at(self, time: f64) -> Self {
+        Self { time, ..self }
     }
 
     pub fn describe(&self, point: usize) -> String {
         self.mesh.describe_point(self.x.each_ref().map(|axis| axis[point]))
     }
 
-    /// The values at time 0.
     pub fn sample(&self, expr: &Expr) -> Result<Vec<f64>> {
         let [x, normal] = [&self.x, &self.normal].map(|axes| axes.each_ref().map(Vec::as_slice));
         let mut values = vec![0.0; x[0].len()];
-        Program::compile(std::slice::from_ref(expr)).evaluate(&Points { x, normal, time: 0.0, u: &[] }, &mut values)?;
+        Program::compile(std::slice::from_ref(expr)).evaluate(&Points { x, normal, time: self.time, u: &[] }, &mut values)?;
         Ok(values)
     }
 
@@ -86,17 +92,17 @@ impl Member for FaceId {
     }
 }
 
-/// The region of each cell; `regions.len()` for a cell in none.
-pub fn label_cells(case: &Case, mesh: &Mesh) -> Result<Vec<u32>> {
+/// Collective. The region of each cell; `regions.len()` for a cell in none.
+pub fn label_cells(actor: &mut Actor, case: &Case, mesh: &Mesh) -> Result<Vec<u32>> {
     let cells: Vec<_> = mesh.cells().collect();
-    let entries = assign(mesh, &cells, case.regions.iter().map(|region| &region.selection))?;
+    let entries = assign(actor, mesh, &cells, case.regions.iter().map(|region| &region.selection))?;
     Ok(entries.iter().map(|entry| entry.unwrap_or(case.regions.len() as u32)).collect())
 }
 
-/// The boundary entry of each face; 0 for an interior face.
-pub fn label_faces(case: &Case, mesh: &Mesh) -> Result<Vec<u32>> {
+/// Collective. The boundary entry of each face; 0 for an interior face.
+pub fn label_faces(actor: &mut Actor, case: &Case, mesh: &Mesh) -> Result<Vec<u32>> {
     let faces: Vec<_> = mesh.boundary_faces().collect();
-    let entries = assign(mesh, &faces, case.boundaries.iter().map(|boundary| &boundary.selection))?;
+    let entries = assign(actor, mesh, &faces, case.boundaries.iter().map(|boundary| &boundary.selection))?;
     let mut labels = vec![0; mesh.face_count()];
     let mut left = Vec::new();
     for (face, entry) in faces.into_iter().zip(entries) {
@@ -105,11 +111,14 @@ pub fn label_faces(case: &Case, mesh: &Mesh) -> Result<Vec<u32>> {
             None => left.push(face),
         }
     }
-    if left.is_empty() { Ok(labels) } else { Err(uncovered(case, mesh, &left)) }
+    let mut any = [left.len() as f64];
+    actor.max(&mut any)?;
+    if any[0] == 0.0 { Ok(labels) } else { Err(uncovered(actor, case, mesh, &left)?) }
 }
 
-/// The first of `selections` that takes each of `members`.
+/// Collective. The first of `selections` that takes each of `members`.
 fn assign<'a, M: Member>(
+    actor: &mut Actor,
     mesh: &Mesh,
     members: &[M],
     selections: impl Iterator<Item = &'a Selection>,
@@ -125,27 +134,31 @@ fn assign<'a, M: Member>(
         let nothing = |why: &str| Err(selection.origin.error(format_args!("selects no {}: {why}", M::NOUN)));
         let in_groups = |member: M| selection.on.is_empty() || member.groups(mesh).iter().any(|&g| wanted[g as usize]);
         let mut chosen: Vec<usize> = (0..members.len()).filter(|&index| in_groups(members[index])).collect();
-        if chosen.is_empty() {
-            return nothing(match M::CODIMENSION {
-                0 => "its groups are empty",
-                _ => "the faces that it names are all interior, or joined by mesh.periodic",
-            });
-        }
-        let candidates = chosen.len();
+        let named = chosen.len();
         chosen.retain(|&index| entries[index].is_none());
-        if chosen.is_empty() {
-            return nothing("earlier entries take them all, and the first match wins; move it up or remove it");
-        }
+        let free = chosen.len();
         if let Some(condition) = &selection.condition {
-            let shadowed = chosen.len() < candidates;
             let passes = M::points(mesh, chosen.iter().map(|&index| members[index])).test(condition)?;
             chosen = chosen.into_iter().zip(passes).filter_map(|(index, passes)| passes.then_some(index)).collect();
-            if chosen.is_empty() {
-                let among = if shadowed { " that earlier entries leave" } else { "" };
-                let message =
-                    format!("selects no {}: it holds at none of the centroids{among}; {}", M::NOUN, extent(mesh));
+        }
+        let mut counts = [named, free, chosen.len()].map(|count| count as f64);
+        actor.sum(&mut counts)?;
+        match (counts, &selection.condition) {
+            ([0.0, ..], _) if !selection.on.is_empty() && mesh.has_lost_its_groups() => {
+                return nothing(
+                    "the file names its groups but puts no element in any, as Gmsh does with Mesh.SaveAll in format 2.2. \
+                     Save the mesh without SaveAll, or with `-format msh41`",
+                );
+            }
+            ([0.0, ..], _) if M::CODIMENSION == 0 => return nothing("its groups are empty"),
+            ([0.0, ..], _) => return nothing("the faces that it names are all interior, or joined by mesh.periodic"),
+            ([_, 0.0, _], _) => return nothing("earlier entries take them all, and the first match wins; move it up or remove it"),
+            ([named, free, 0.0], Some(condition)) => {
+                let among = if free < named { " that earlier entries leave" } else { "" };
+                let message = format!("selects no {}: it holds at none of the centroids{among}; {}", M::NOUN, extent(mesh));
                 return Err(condition.error(message));
             }
+            _ => {}
         }
         for index in chosen {
             entries[index] = Some(entry);
@@ -160,10 +173,17 @@ pub fn extent(mesh: &Mesh) -> String {
     format!("the mesh reaches from {lower} to {upper}")
 }
 
-fn uncovered(case: &Case, mesh: &Mesh, faces: &[FaceId]) -> Error {
-    let indices: BTreeSet<_> = faces.iter().flat_map(|&face| mesh.face_groups(face)).collect();
-    let in_groups = || indices.iter().map(|&&index| &mesh.groups()[index as usize]);
-    let loose = faces.iter().filter(|&&face| mesh.face_groups(face).is_empty()).count();
+/// Collective. The error for these boundary faces, which no entry takes.
+fn uncovered(actor: &mut Actor, case: &Case, mesh: &Mesh, faces: &[FaceId]) -> Result<Error> {
+    let mut counts = vec![0.0; 2 + mesh.groups().len()];
+    for groups in faces.iter().map(|&face| mesh.face_groups(face)) {
+        (counts[0], counts[1]) = (counts[0] + 1.0, counts[1] + f64::from(groups.is_empty()));
+        groups.iter().for_each(|&group| counts[2 + group as usize] += 1.0);
+    }
+    actor.sum(&mut counts)?;
+    let example = first_words(actor, faces.first().map(|&face| mesh.describe_point(mesh.face_centroid(face))))?;
+    let in_groups = || mesh.groups().iter().zip(&counts[2..]).filter(|&(_, &count)| count > 0.0).map(|(group, _)| group);
+    let loose = counts[1] as usize;
     let whereabouts = match (groups::list(in_groups()), loose) {
         (none, _) if none.is_empty() => "They are in no physical group".to_owned(),
         (list, 0) => format!("They are in the groups {list}"),
@@ -171,11 +191,11 @@ fn uncovered(case: &Case, mesh: &Mesh, faces: &[FaceId]) -> Error {
     };
     let references: Vec<_> = in_groups().map(|group| groups::reference(mesh, group)).collect();
     let on = if loose == 0 { format!("  on = [{}]\n", references.join(", ")) } else { String::new() };
-    case.origin("").error(format_args!(
+    Ok(case.origin("").error(format_args!(
         "no [[boundary]] entry takes {} of the boundary faces, such as the one at {}\n\
          {whereabouts}. Add this after the other entries, with the condition that holds there:\n  \
          [[boundary]]\n{on}  diffusive_flux = 0",
-        faces.len(),
-        mesh.describe_point(mesh.face_centroid(faces[0])),
-    ))
+        counts[0],
+        example.unwrap_or_default(),
+    )))
 }

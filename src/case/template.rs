@@ -1,19 +1,21 @@
 //! Commented cases to start from. Each is well posed as it stands: a unit source, and zero on the whole boundary.
 
+use macrohdg_runtime::Actor;
+
 use super::groups;
 use super::selection::extent;
 use crate::Result;
 use crate::mesh::{CellId, Mesh};
 
-/// A case on a square.
-pub fn template_for_box() -> Result<String> {
+/// A case on a square. The actor must be the only one.
+pub fn template_for_box(actor: &mut Actor) -> Result<String> {
     let source = "box = [8, 8]                # or [8, 8, 8]; or file = \"part.msh\" for a Gmsh mesh\n\
                   # lower = [0, 0]\n\
                   # upper = [1, 1]";
-    Ok(template(&Mesh::unit_box(&[8, 8], &[0.0; 2], &[1.0; 2])?, source))
+    Ok(template(&Mesh::unit_box(actor, &[8, 8], &[0.0; 2], &[1.0; 2])?, source))
 }
 
-/// A case with an entry for each group of `mesh`, which the case will find at `path`.
+/// A case with an entry for each group of `mesh`, which one actor has whole and the case will find at `path`.
 pub fn template_for_mesh(mesh: &Mesh, path: &str) -> String {
     template(mesh, &format!("file = {}", toml::Value::from(path)))
 }

@@ -77,7 +77,8 @@ fn samples() -> PathBuf {
 
 fn load(text: &str, overrides: &[&str]) -> Result<Problem> {
     let overrides: Vec<_> = overrides.iter().map(|&text| text.to_owned()).collect();
-    Problem::new(Case::parse(text, "case.toml", &samples(), &overrides)?)
+    let case = std::sync::Arc::new(Case::parse(text, "case.toml", &samples(), &overrides)?);
+    crate::mesh::tests::alone(|actor| Problem::new(actor, case.clone()))
 }
 
 #[track_caller]
@@ -266,7 +267,11 @@ fn templates_load_with_an_entry_for_each_group_that_can_have_one() {
     assert_eq!(faces_per_entry(&square), [("xmin", 8), ("xmax", 8), ("ymin", 8), ("ymax", 8)]);
 
     let name = "rod_v22_binary.msh";
-    let text = template_for_mesh(&Mesh::read_gmsh(&samples().join(name)).unwrap(), name);
+    let template = |actor: &mut macrohdg_runtime::Actor| {
+ let mesh = Mesh::read_gmsh(actor, &samples().join(name))?;
+ template_for_mesh(actor, &mesh, name)
+};
+    let text = crate::mesh::tests::alone(template).unwrap();
     let rod = load(&text, &[]).unwrap();
     let names: Vec<_> = rod.case.boundaries.iter().map(|entry| entry.name.as_str()).collect();
     assert!(matches!(names[..], ["bottom", "top", "rest"] | ["top", "bottom", "rest"]), "{names:?}");

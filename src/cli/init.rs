@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::ValueHint;
+use macrohdg_runtime::{Actor, Job, Options};
 
 use super::console;
 use crate::mesh::Mesh;
@@ -24,13 +25,18 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: &Arguments) -> Result<()> {
-    let Some(path) = &arguments.mesh else { return console::print(case::template_for_box()?) };
-    let mesh = Mesh::read_gmsh(path)?;
+    let texts = Job::local().run(&Options::with_threads(1), |actor| Ok(template(actor, arguments.mesh.as_ref())?))?;
+    console::print(&texts[0])
+}
+
+fn template(actor: &mut Actor, mesh: Option<&PathBuf>) -> Result<String> {
+    let Some(path) = mesh else { return case::template_for_box(actor) };
+    let mesh = Mesh::read_gmsh(actor, path)?;
     let path = seen_from_output(path).unwrap_or_else(|| path.clone());
     let text = path.to_str().ok_or_else(|| {
         Error::input(format!("a case file cannot name {}, which is not Unicode; rename it", path.display()))
     })?;
-    console::print(case::template_for_mesh(&mesh, text))
+    Ok(case::template_for_mesh(&mesh, text))
 }
 
 /// The path that a case needs, if standard output is a file in another folder than the working directory.

@@ -73,7 +73,8 @@ pub(super) struct BulkValues {
 }
 
 /// How the flow crosses a face, by its values at one point.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct Flow {
     /// a·n.
     pub across: f64,
@@ -148,7 +149,7 @@ impl<'a> Coefficients<'a> {
         const FACES_AT_ONCE: usize = 64 * LANES;
         let mut flows = vec![Flow::default(); mesh.face_count()];
         let mut by_material = vec![Vec::new(); self.samplers.len()];
-        mesh.faces().for_each(|face| by_material[mesh.cell_label(mesh.face(face).inner)].push(face));
+        mesh.faces().for_each(|face| mesh.inner(face).into_iter().for_each(|cell| by_material[mesh.cell_label(cell)].push(face)));
         for (material, faces) in by_material.iter().enumerate() {
             self.properties = self.samplers[material].0;
             for faces in faces.chunks(FACES_AT_ONCE) {

@@ -35,7 +35,7 @@ pub fn check_exact(problem: &Problem) -> Result<()> {
     for (label, exact) in
         problem.materials.iter().enumerate().filter_map(|(label, material)| Some((label, material.exact.as_ref()?)))
     {
-        let (mut points, cells) = (Points::default(), mesh.cells().step_by(mesh.cell_count().div_ceil(MOST_CELLS)));
+        let (mut points, cells) = (Points::default(), mesh.cells().step_by(mesh.total_cells().div_ceil(MOST_CELLS)));
         for cell in cells.filter(|&cell| mesh.cell_label(cell) == label) {
             // Off the centre, where a symmetric mesh may have a singular point.
             let weights = if mesh.dimension() == 2 { [0.31, 0.32, 0.37, 0.0] } else { [0.21, 0.23, 0.27, 0.29] };

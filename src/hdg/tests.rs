@@ -76,7 +76,8 @@ fn problem(dimension: usize, supg: bool, equation: &str, boundary: &str) -> Prob
         "mesh = {{ box = {cubes:?}, upper = {upper:?} }}\ndiscretization = {{ m = {m}, p = {P}, supg = {supg} }}\n\
          [equation]\n{equation}\n[[boundary]]\n{boundary}"
     );
-    Problem::new(Case::parse(&text, "terms", Path::new(""), &[]).unwrap()).unwrap()
+    let case = std::sync::Arc::new(Case::parse(&text, "terms", Path::new(""), &[]).unwrap());
+    crate::mesh::tests::alone(|actor| Problem::new(actor, case.clone())).unwrap()
 }
 
 fn on_cells_of(problem: &Problem, check: impl Fn(&Fixture)) {

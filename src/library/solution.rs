@@ -63,3 +63,35 @@ impl fmt::Debug for Solution {
         f.debug_struct("Solution").field("report", &self.report).finish_non_exhaustive()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Case;
+    use crate::element::Space;
+    use crate::mesh::vector::add_scaled;
+
+    #[test]
+    fn exactly_one_rank_has_each_point_that_one_rank_alone_would_have() {
+        let rod = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/mesh/rod_v41_text.msh");
+        let meshes = [
+            Case::new().set("mesh.box", [3, 3]).set("mesh.refine_where", ["x < 0.4", "y < 0.3"]),
+            Case::new().set("mesh.box", [3, 2, 2]).set("mesh.upper", [0.7, 0.3, 0.9]),
+            Case::new().set("mesh.file", rod),
+        ];
+        for case in meshes {
+            let case = case.set("discretization.m", 1).set("equation.diffusivity", 1).set("boundary.0.value", 1);
+            let whole = case.clone().set("runtime.threads", 1).solve().unwrap();
+            let posed = case.set("runtime.clock", "virtual").set("runtime.ranks", 5).set("runtime.threads", 2);
+            let (posed, Fields { mesh, cells, .. }) = (posed.solve().unwrap(), &*whole.fields[0]);
+            // Vertices and the middles of edges, where most ranks meet, and points a hair or more beside them.
+            let nodes = Space::new(mesh.dimension(), 2, 1).nodes;
+            let points = cells.iter().flat_map(|&cell| nodes.iter().map(move |&node| mesh.map(cell).point(node)));
+            let beside = |point| [0.0, 1e-16, -1e-9, 1e-7, -0.3].map(|step| add_scaled(point, step, [1.0, 0.6, -0.8]));
+            for point in points.flat_map(beside) {
+                let ranks = posed.territories.chunks(2).filter_map(|rank| Territory::locate(rank, point));
+                assert_eq!(ranks.count(), usize::from(whole.value(point).is_some()), "at {point:?}");
+            }
+        }
+    }
+}

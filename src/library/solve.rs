@@ -95,10 +95,10 @@ fn act(
     results: Option<&Results>,
     audience: &impl Audience,
 ) -> Result<Outcome> {
-    let (problem, mesh) = trace_span!("mesh").in_scope(|| pose(actor, case))?;
-    results.map_or(Ok(()), |results| trace_span!("output").in_scope(|| results.open(actor, case, &mesh)))?;
-    audience.begin(actor, case, &mesh);
-    let mut outcome = simulation::run(actor, &problem, &mesh, options, &Listener { audience, results })?;
+    let problem = trace_span!("mesh").in_scope(|| Problem::new(actor, Arc::clone(case)))?;
+    results.map_or(Ok(()), |results| trace_span!("output").in_scope(|| results.open(actor, case, &problem.mesh)))?;
+    audience.begin(actor, case, &problem.mesh);
+    let mut outcome = simulation::run(actor, &problem, options, &Listener { audience, results })?;
 
     let speaks = actor.id() == 0;
     if speaks {
@@ -110,13 +110,6 @@ fn act(
         audience.conclude(case, &outcome.report, results.filter(|_| written.is_ok()))?;
     }
     written.map(|()| outcome)
-}
-
-/// Collective. Joins the case with its mesh.
-fn pose(actor: &mut Actor, case: &Arc<Case>) -> Result<(Arc<Problem>, Arc<Mesh>)> {
-    let problem = actor.share(|| Ok(Problem::new(Arc::clone(case))?))?;
-    let mesh = Arc::clone(&problem.mesh);
-    Ok((problem, mesh))
 }
 
 /// Passes progress on, and writes the steps of a transient run.

@@ -1,5 +1,10 @@
 //! A cell as the mesh stores it, and the numbers by which cells and faces go.
 
+use bytemuck::{Pod, Zeroable};
+
+use super::groups::GroupSet;
+use super::vector::Point;
+
 /// Stands for a missing index in packed tables.
 pub const NONE: u32 = u32::MAX;
 
@@ -18,22 +23,29 @@ macro_rules! index_type {
 }
 
 index_type!(
-    /// The number of a cell, which is one macro-element.
+    /// One of an actor's cells, each of which is a macro-element.
     CellId
 );
 index_type!(
-    /// The number of a face of the skeleton.
+    /// One of the faces of an actor's cells.
     FaceId
 );
 
-#[derive(Clone, Copy, Debug)]
+/// It holds all its geometry, so that it can move to another actor by itself.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub struct Cell {
     /// In subdivision order; the first d + 1 are used.
-    pub vertices: [u32; 4],
-    /// The cell of the unrefined mesh that this one lies in.
-    pub root: u32,
+    pub corners: [Point; 4],
+    /// The names of the corners, which are the same in all cells that meet there.
+    pub vertices: [u64; 4],
+    /// The file's number for the unrefined cell that this one lies in.
+    pub tag: u64,
+    /// Its place among the cells of all actors.
+    pub number: u32,
+    pub groups: GroupSet,
     /// Index into `Mesh::curves`, or `NONE` for a straight cell.
     pub curve: u32,
     pub label: u32,
-    pub level: u8,
+    pub level: u64,
 }

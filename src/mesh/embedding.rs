@@ -4,6 +4,7 @@
 
 use std::sync::LazyLock;
 
+use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 
 use super::subdivision::child_corners;
@@ -29,15 +30,16 @@ impl Embedding {
 /// The orders of a face's vertices, even and odd in turn. The first d! are those of a face with d vertices.
 const ORDERS: [[usize; 3]; 6] = [[0, 1, 2], [1, 0, 2], [1, 2, 0], [2, 1, 0], [2, 0, 1], [0, 2, 1]];
 
-/// An [`Embedding`] in one byte: the facet, the whole of it or one of its sub-faces, and the order of the vertices.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Slot(u8);
+/// An [`Embedding`] as a number below 256: the facet, the whole of it or one of its sub-faces, and the order of the vertices.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Slot(u32);
 
 impl Slot {
     const COUNT: usize = 256;
 
     fn new(facet: usize, sub_face: Option<usize>, order: usize) -> Self {
-        Self((facet << 6 | sub_face.map_or(0, |sub_face| 4 | sub_face) << 3 | order) as u8)
+        Self((facet << 6 | sub_face.map_or(0, |sub_face| 4 | sub_face) << 3 | order) as u32)
     }
 
     /// A whole facet, with its vertices in the cell's order.
@@ -76,7 +78,7 @@ impl Slot {
     }
 
     fn index(self) -> usize {
-        self.0.into()
+        self.0 as usize
     }
 }
 

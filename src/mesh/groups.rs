@@ -40,6 +40,10 @@ impl Groups {
         (1..self.sets.len() as u32 + 1).map(GroupSet)
     }
 
+    pub fn have_no_members(&self) -> bool {
+        !self.list.is_empty() && self.sets.is_empty()
+    }
+
     /// The indices of a set's groups, ascending.
     pub fn members(&self, set: GroupSet) -> &[u32] {
         set.0.checked_sub(1).map_or(&[], |index| &self.sets[index as usize])

@@ -1,28 +1,33 @@
 //! The macro-mesh: its cells, the skeleton of faces between them, refinement, point location and partition.
 //!
-//! Nothing here knows about polynomial spaces or the equation.
+//! No actor has more of it than its own cells. Nothing here knows about polynomial spaces or the equation.
 
-mod assemble;
+mod actor_boxes;
 mod cell;
 mod cell_map;
+mod components;
+mod connect;
 mod embedding;
 mod field;
+mod fingerprint;
 mod gmsh;
 mod groups;
 mod input;
 mod locator;
-mod midpoints;
+mod migrate;
 mod morton;
 mod partition;
 mod periodic;
+mod read;
 mod refine;
 mod roots;
 mod shape;
 mod skeleton;
 mod subdivision;
+
 mod territory;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod together;
 mod tree;
 mod unit_box;
@@ -32,81 +37,106 @@ pub mod vector;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use bytemuck::Pod;
 pub use cell::{CellId, FaceId};
 pub use cell_map::{CellMap, EDGES};
+pub use components::Components;
 pub use embedding::Embedding;
 pub use field::DataField;
-pub use gmsh::alone;
 pub use groups::Group;
-pub use locator::Locator;
-pub use partition::partition;
+pub use locator::{Located, Locator};
+use macrohdg_runtime::{Actor, Packet};
+pub use partition::{Work, partition};
 pub use refine::{Origin, Refined};
-pub use skeleton::{Face, Side};
+pub use skeleton::Side;
 pub use subdivision::child_corners;
 pub use territory::Territory;
 pub use validate::LENGTHS;
 pub use vector::Point;
 
+use crate::Result;
 use cell::{Cell, NONE};
-use groups::{GroupSet, Groups};
-use midpoints::Midpoints;
-use skeleton::Skeleton;
+use groups::Groups;
+use skeleton::{Face, Skeleton};
+use tree::Bounds;
 
 /// What the unrefined mesh was made from. All its refinements share it.
 #[derive(Debug, Default)]
 struct Source {
     /// `None` for a box.
     path: Option<PathBuf>,
-    /// The file's number for each root cell. Empty for a box.
-    elements: Vec<u64>,
     groups: Groups,
-    /// The groups of each root cell. Empty for a box.
-    cell_groups: Vec<GroupSet>,
 }
 
-/// Triangles or tetrahedra, whose levels differ by at most one across a face. Valid once constructed.
+/// What all actors know of the whole mesh.
 #[derive(Clone, Debug)]
-pub struct Mesh {
+struct Whole {
     dimension: usize,
-    vertices: Vec<Point>,
-    cells: Vec<Cell>,
-    curves: Vec<[Point; 6]>,
-    skeleton: Skeleton,
-    midpoints: Midpoints,
+    cells: usize,
+    faces: usize,
+    bounds: Bounds,
     length_scale: f64,
     source: Arc<Source>,
 }
 
+/// One actor's triangles or tetrahedra, with their faces. Levels differ by at most one across a face.
+///
+/// A ghost, which is another actor's cell behind one of these faces, is known by its number, its owner, and where the
+/// face lies in it. [`Mesh::swap`] fetches anything else.
+#[derive(Clone, Debug)]
+pub struct Mesh {
+    whole: Whole,
+    actor: u32,
+    /// In the order of their numbers.
+    cells: Vec<Cell>,
+    curves: Vec<[Point; 6]>,
+    skeleton: Skeleton,
+}
+
 impl Mesh {
-    /// An upper estimate of the memory per cell while a mesh is built or refined.
-    pub const BYTES_PER_CELL: usize = 320;
+    /// The memory of a cell with its share of the faces.
+    pub const BYTES_PER_CELL: usize = size_of::<Cell>() + 2 * size_of::<Face>() + 4 * size_of::<Side>();
     /// The most cells whose faces and sides can be numbered in 32 bits, with room to spare.
     pub const MAX_CELLS: usize = 200_000_000;
 
-    pub fn dimension(&self) -> usize {
-        self.dimension
+    /// The faces know their own cells by index, or not at all.
+    fn new(whole: Whole, actor: u32, cells: Vec<Cell>, curves: Vec<[Point; 6]>, faces: Vec<Face>) -> Self {
+        Self { skeleton: Skeleton::new(whole.dimension, cells.len(), faces), whole, actor, cells, curves }
     }
 
+    /// Collective. Brings the counts and the bounds of the whole up to date.
+    fn recounted(mut self, actor: &mut Actor) -> Result<Self> {
+        let own_faces = self.faces().filter(|&face| self.inner(face).is_some());
+        let mut counts = [self.cell_count(), own_faces.count()].map(|count| count as f64);
+        actor.sum(&mut counts)?;
+        [self.whole.cells, self.whole.faces] = counts.map(|count| count as usize);
+        let curved = self.cells().map(|cell| self.map(cell)).filter(|map| map.bulges.is_some());
+        let corners = self.cells.iter().flat_map(|cell| cell.corners[..=self.dimension()].iter().copied());
+        self.whole.bounds = Bounds::around(corners.chain(curved.flat_map(CellMap::edge_middles))).over_actors(actor)?;
+        Ok(self)
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.whole.dimension
+    }
+
+    /// This actor's.
     pub fn cell_count(&self) -> usize {
         self.cells.len()
     }
 
-    /// The cells of all actors.
-    pub fn total_cells(&self) -> usize {
-        self.cells.len()
-    }
-
-    /// A cell's place among those of all actors, which no layout changes.
-    pub fn number(&self, cell: CellId) -> u32 {
-        cell.0
-    }
-
+    /// Those of this actor's cells.
     pub fn face_count(&self) -> usize {
         self.skeleton.faces.len()
     }
 
-    pub fn vertex_count(&self) -> usize {
-        self.vertices.len()
+    /// The cells of all actors.
+    pub fn total_cells(&self) -> usize {
+        self.whole.cells
+    }
+
+    pub fn total_faces(&self) -> usize {
+        self.whole.faces
     }
 
     pub fn cells(&self) -> impl ExactSizeIterator<Item = CellId> + Clone + use<> {
@@ -117,26 +147,23 @@ impl Mesh {
         (0..self.face_count() as u32).map(FaceId)
     }
 
-    pub fn boundary_faces(&self) -> impl Iterator<Item = FaceId> {
-        self.faces().filter(|&face| self.face(face).outer.is_none())
+    pub fn boundary_faces(&self) -> impl Iterator<Item = FaceId> + Clone {
+        self.faces().filter(|&face| self.is_boundary(face))
     }
 
-    pub fn vertex(&self, index: u32) -> Point {
-        self.vertices[index as usize]
+    /// A cell's place among those of all actors, which no layout changes.
+    pub fn number(&self, cell: CellId) -> u32 {
+        self.cells[cell.index()].number
     }
 
-    /// The d + 1 vertices of a cell, in subdivision order.
-    pub fn cell_vertices(&self, cell: CellId) -> &[u32] {
-        &self.cells[cell.index()].vertices[..=self.dimension]
+    /// This actor's cell with that number.
+    pub fn find(&self, number: u32) -> Option<CellId> {
+        self.cells.binary_search_by_key(&number, |cell| cell.number).ok().map(|index| CellId(index as u32))
     }
 
     pub fn map(&self, cell: CellId) -> CellMap {
-        let cell = &self.cells[cell.index()];
-        CellMap {
-            dimension: self.dimension,
-            corners: cell.vertices.map(|vertex| self.vertex(vertex)),
-            bulges: self.curves.get(cell.curve as usize).copied(),
-        }
+        let Cell { corners, curve, .. } = self.cells[cell.index()];
+        CellMap { dimension: self.dimension(), corners, bulges: self.curves.get(curve as usize).copied() }
     }
 
     /// The faces around a cell, sorted by facet: one for each, or 2^(d-1) where the neighbour is finer.
@@ -144,56 +171,107 @@ impl Mesh {
         self.skeleton.sides(cell)
     }
 
-    pub fn face(&self, face: FaceId) -> &Face {
+    fn face(&self, face: FaceId) -> &Face {
         &self.skeleton.faces[face.index()]
     }
 
+    /// A number that only this face has, on any layout.
+    pub fn face_name(&self, face: FaceId) -> u64 {
+        self.face(face).name()
+    }
+
     pub fn is_boundary(&self, face: FaceId) -> bool {
-        self.face(face).outer.is_none()
+        self.face(face).is_boundary()
     }
 
     /// Whether the face joins two cells that lie a period apart.
     pub fn is_periodic(&self, face: FaceId) -> bool {
-        let Face { inner, outer: Some(outer), .. } = *self.face(face) else { return false };
-        let (maps, slots) = ([inner, outer].map(|cell| self.map(cell)), self.skeleton.details[face.index()].slots);
-        let corner = |k: usize| embedding::tables(self.dimension).embedding(slots[k]).corners[0];
-        let [here, there] = [0, 1].map(|k| maps[k].point(corner(k).map(|halves| f64::from(halves) / 2.0)));
-        vector::distance(here, there) > 0.01 * vector::distance(maps[0].corners[0], maps[0].corners[1])
+        self.face(face).is_periodic != 0
     }
 
-    /// The middle of a face, on its curve if it has one. For a periodic pair, that of the inner cell's side.
+    /// Those of a face's inner and outer cell that this actor has. The inner one is the finer, or has the lower number.
+    pub fn cells_of(&self, face: FaceId) -> [Option<CellId>; 2] {
+        self.face(face).ends.map(|end| end.cell())
+    }
+
+    pub fn inner(&self, face: FaceId) -> Option<CellId> {
+        self.cells_of(face)[0]
+    }
+
+    /// The inner cell, or the outer one where the inner is a ghost.
+    pub fn own_cell(&self, face: FaceId) -> CellId {
+        CellId(self.face(face).own_end().index)
+    }
+
+    /// The actors of a face's inner and outer cell; the same one twice on the boundary.
+    pub fn holders(&self, face: FaceId) -> [u32; 2] {
+        self.face(face).ends.map(|end| end.owner)
+    }
+
+    /// The other actor, if a face has a ghost behind it.
+    pub fn owner_across(&self, face: FaceId) -> Option<usize> {
+        self.holders(face).into_iter().find(|&holder| holder != self.actor).map(|holder| holder as usize)
+    }
+
+    /// Collective among neighbours. On each face with a ghost, gives the other actor a value and gets theirs.
+    pub fn swap<T: Pod>(&self, actor: &mut Actor, value: impl Fn(FaceId) -> T) -> Result<Vec<(FaceId, T)>> {
+        for (peer, faces) in &self.skeleton.neighbours {
+            actor.send_packet(*peer, &Packet::of(&Vec::from_iter(faces.iter().map(|&face| value(face)))));
+        }
+        actor.flush();
+        let mut theirs = Vec::new();
+        for (peer, faces) in &self.skeleton.neighbours {
+            actor.receive_packet(*peer, |mut packet| {
+                theirs.extend(faces.iter().copied().zip(packet.take::<T>().iter().copied()));
+            })?;
+        }
+        Ok(theirs)
+    }
+
+    /// The middle of a face, on its curve if it has one. For a periodic pair, that on the side of [`Self::own_cell`].
     pub fn face_centroid(&self, face: FaceId) -> Point {
-        self.map(self.face(face).inner).point(self.inner_embedding(face).centroid(self.dimension))
+        self.map(self.own_cell(face)).point(self.own_embedding(face).centroid(self.dimension()))
     }
 
-    /// The unit normal at the face's centroid, out of the inner cell.
+    /// The unit normal at the face's centroid, out of [`Self::own_cell`].
     pub fn face_normal(&self, face: FaceId) -> Point {
-        let embedding = self.inner_embedding(face);
-        self.map(self.face(face).inner).normal(embedding.facet.into(), embedding.centroid(self.dimension))
+        let embedding = self.own_embedding(face);
+        self.map(self.own_cell(face)).normal(embedding.facet.into(), embedding.centroid(self.dimension()))
     }
 
-    fn inner_embedding(&self, face: FaceId) -> Embedding {
-        embedding::tables(self.dimension).embedding(self.skeleton.details[face.index()].slots[0])
+    fn own_embedding(&self, face: FaceId) -> Embedding {
+        embedding::tables(self.dimension()).embedding(self.face(face).own_end().slot)
+    }
+
+    /// The names of a face's vertices, along which its trace is laid out, if this actor has the inner cell. Periodic
+    /// images have one name. The names of midpoints are hashes, so two may be equal by a rare chance.
+    pub fn face_vertices(&self, face: FaceId) -> Option<[u64; 3]> {
+        let vertices = self.cells[self.inner(face)?.index()].vertices;
+        Some(self.face(face).ends[0].slot.corners().map(|corner| vertices[corner]))
     }
 
     /// How many times the cell's ancestors were split.
     pub fn level(&self, cell: CellId) -> u8 {
-        self.cells[cell.index()].level
+        self.cells[cell.index()].level as u8
     }
 
     pub fn groups(&self) -> &[Group] {
-        self.source.groups.list()
+        self.whole.source.groups.list()
+    }
+
+    /// Whether the file names groups but puts no element in any.
+    pub fn has_lost_its_groups(&self) -> bool {
+        self.whole.source.groups.have_no_members()
     }
 
     /// The groups that hold a cell, as indices into [`Mesh::groups`].
     pub fn cell_groups(&self, cell: CellId) -> &[u32] {
-        let root = self.cells[cell.index()].root as usize;
-        self.source.groups.members(self.source.cell_groups.get(root).copied().unwrap_or_default())
+        self.whole.source.groups.members(self.cells[cell.index()].groups)
     }
 
     /// The groups that hold a boundary face, as indices into [`Mesh::groups`]. Other faces have none.
     pub fn face_groups(&self, face: FaceId) -> &[u32] {
-        self.source.groups.members(self.skeleton.details[face.index()].groups)
+        self.whole.source.groups.members(self.face(face).groups)
     }
 
     /// The index of the cell's material.
@@ -203,90 +281,47 @@ impl Mesh {
 
     /// The index of a boundary face's condition.
     pub fn face_label(&self, face: FaceId) -> usize {
-        self.skeleton.details[face.index()].label as usize
+        self.face(face).label as usize
     }
 
     /// Gives every cell and every face a label, which their children inherit.
     pub fn set_labels(&mut self, cells: Vec<u32>, faces: Vec<u32>) {
         assert_eq!((cells.len(), faces.len()), (self.cell_count(), self.face_count()));
         self.cells.iter_mut().zip(cells).for_each(|(cell, label)| cell.label = label);
-        self.skeleton.details.iter_mut().zip(faces).for_each(|(face, label)| face.label = label);
+        self.skeleton.faces.iter_mut().zip(faces).for_each(|(face, label)| face.label = label);
     }
 
     /// Names a cell in a message.
     pub fn describe_cell(&self, cell: CellId) -> String {
-        let root = self.cells[cell.index()].root as usize;
-        let near = self.describe_point(self.map(cell).centroid());
-        match &self.source.path {
-            Some(path) => format!("element {} of {}, near {near}", self.source.elements[root], path.display()),
-            None => format!("element {} of the box, near {near}", root + 1),
-        }
+        self.describe_element(self.cells[cell.index()].tag, self.map(cell).centroid())
+    }
+
+    fn describe_element(&self, tag: u64, centroid: Point) -> String {
+        let source = self.whole.source.path.as_ref().map_or("the box".into(), |path| path.display().to_string());
+        format!("element {tag} of {source}, near {}", self.describe_point(centroid))
     }
 
     /// Words a position in a message.
     pub fn describe_point(&self, point: Point) -> String {
-        vector::describe(&point[..self.dimension], self.length_scale)
+        vector::describe(&point[..self.dimension()], self.length_scale())
     }
 
     /// ℓ = 2d |Ω| / |∂Ω| of the straight, unrefined cells. Periodic faces count as boundary.
     pub fn length_scale(&self) -> f64 {
-        self.length_scale
+        self.whole.length_scale
     }
 
     /// The lowest and the highest corner of a box around the vertices and the middles of curved edges.
     pub fn bounds(&self) -> [Point; 2] {
-        let curved = self.cells().filter(|cell| self.cells[cell.index()].curve != NONE);
-        let middles = curved.flat_map(|cell| self.map(cell).edge_middles());
-        let bounds = tree::Bounds::around(self.vertices.iter().copied().chain(middles));
-        [bounds.lower, bounds.upper]
+        [self.whole.bounds.lower, self.whole.bounds.upper]
     }
 
     /// The mesh with every coordinate multiplied by a factor that is finite and not zero.
-    pub fn scaled(&self, factor: f64) -> Mesh {
-        let mut mesh = self.clone();
-        for point in mesh.vertices.iter_mut().chain(mesh.curves.as_flattened_mut()) {
-            *point = vector::scale(*point, factor);
-        }
-        mesh.length_scale *= factor.abs();
-        mesh
-    }
-
-    /// The connected component of each cell, numbered from 0. Cells are connected through faces, periodic ones too.
-    pub fn components(&self) -> Vec<u32> {
-        let mut components = vec![NONE; self.cell_count()];
-        let mut count = 0;
-        let mut pending = Vec::new();
-        for seed in self.cells() {
-            if components[seed.index()] != NONE {
-                continue;
-            }
-            components[seed.index()] = count;
-            pending.push(seed);
-            while let Some(cell) = pending.pop() {
-                for neighbour in self.sides(cell).iter().filter_map(|side| self.face(side.face).across(cell)) {
-                    if std::mem::replace(&mut components[neighbour.index()], count) == NONE {
-                        pending.push(neighbour);
-                    }
-                }
-            }
-            count += 1;
-        }
-        components
-    }
-
-    /// A checksum of the cells' geometry, their order and their neighbours. Checkpoints store it, so it must not change.
-    pub fn fingerprint(&self) -> u32 {
-        let mut hasher = crc32fast::Hasher::new();
-        let mut bytes = Vec::new();
-        for cell in self.cells() {
-            let map = self.map(cell);
-            let points = map.corners[..=self.dimension].iter().chain(map.bulges.iter().flatten());
-            bytes.extend(points.flatten().flat_map(|coordinate| coordinate.to_le_bytes()));
-            let neighbours = self.sides(cell).iter().map(|side| self.face(side.face).across(cell));
-            bytes.extend(neighbours.flat_map(|neighbour| neighbour.map_or(NONE, |cell| cell.0).to_le_bytes()));
-            hasher.update(&bytes);
-            bytes.clear();
-        }
-        hasher.finalize()
+    pub fn scaled(mut self, factor: f64) -> Mesh {
+        let corners = self.cells.iter_mut().flat_map(|cell| &mut cell.corners);
+        corners.chain(self.curves.as_flattened_mut()).for_each(|point| *point = vector::scale(*point, factor));
+        self.whole.bounds = Bounds::around(self.bounds().map(|corner| vector::scale(corner, factor)));
+        self.whole.length_scale *= factor.abs();
+        self
     }
 }

@@ -1,10 +1,15 @@
-//! Dyadic refinement with hanging faces.
+//! Dyadic refinement with hanging faces. Children stay with their parent's actor.
+
+use macrohdg_runtime::Actor;
+use rustc_hash::FxHashMap;
 
 use super::cell_map::edges;
 use super::embedding::{self, ChildSlot};
-use super::skeleton::{Contact, FaceDetail, Skeleton, SkeletonBuilder};
+use super::skeleton::{End, Face};
 use super::subdivision::children;
-use super::{Cell, CellId, Mesh, NONE, vector};
+use super::{Cell, CellId, Mesh, NONE, Point, vector};
+use crate::Result;
+use crate::rendezvous::{Slabs, ask, mix, route};
 
 /// Cells of this level are not split again.
 const DEEPEST_LEVEL: u8 = 60;
@@ -23,126 +28,156 @@ pub struct Origin {
     pub child: Option<u8>,
 }
 
+/// The cells to split into 2^d.
+pub struct Splits {
+    own: Vec<bool>,
+    /// The cells of all actors afterwards.
+    pub total_cells: usize,
+}
+
+/// What becomes of a cell: whether it is split, and the number and the index of its first successor.
+type Fate = (bool, u32, u32);
+
 impl Mesh {
-    /// Splits the marked cells into 2^d, and as many others as keep the levels across each face within one.
+    /// Collective. The marked cells, and as many others as keep the levels across each face within one.
     ///
     /// A mark has no effect on a cell so small that rounding its coordinates would spoil its children.
-    pub fn refine(&self, marked: &[bool]) -> Refined {
-        let split = self.balance(marked);
-        let count = self.count_after(&split);
-        let mut mesh = Mesh {
-            vertices: self.vertices.clone(),
-            cells: Vec::with_capacity(count),
-            curves: Vec::new(),
-            skeleton: Skeleton::default(),
-            midpoints: self.midpoints.clone(),
-            source: self.source.clone(),
-            ..*self
-        };
-        mesh.midpoints.grow(self.vertex_count());
-        let mut origins = Vec::with_capacity(count);
-        let mut first_child = Vec::with_capacity(self.cell_count());
-        for parent in self.cells() {
-            first_child.push(mesh.cells.len() as u32);
-            if split[parent.index()] {
-                mesh.push_children(self, parent);
-                origins.extend((0..1 << self.dimension).map(|child| Origin { parent, child: Some(child) }));
-            } else {
-                let cell = self.cells[parent.index()];
-                mesh.push_cell(cell, self.curves.get(cell.curve as usize).copied());
-                origins.push(Origin { parent, child: None });
-            }
-        }
-        mesh.skeleton = self.refine_skeleton(&split, &first_child, &mesh.cells);
-        Refined { mesh, origins }
-    }
-
-    /// How many cells [`Self::refine`] would give.
-    pub fn refined_cell_count(&self, marked: &[bool]) -> usize {
-        self.count_after(&self.balance(marked))
-    }
-
-    fn count_after(&self, split: &[bool]) -> usize {
-        self.cell_count() + split.iter().filter(|&&split| split).count() * ((1 << self.dimension) - 1)
-    }
-
-    /// The cells to split: the marked ones, and every coarser neighbour of a cell that is split.
-    fn balance(&self, marked: &[bool]) -> Vec<bool> {
+    pub fn splits(&self, actor: &mut Actor, marked: &[bool]) -> Result<Splits> {
         assert_eq!(marked.len(), self.cell_count());
-        let mut split = vec![false; marked.len()];
-        let mut pending = Vec::new();
-        for cell in self.cells().filter(|&cell| marked[cell.index()] && self.can_split(cell)) {
-            pending.push(cell);
+        let mut own = vec![false; marked.len()];
+        let mut pending: Vec<_> = self.cells().filter(|&cell| marked[cell.index()] && self.can_split(cell)).collect();
+        let coarser = |face| Some(self.face(face).ends[1]).filter(|outer| outer.slot.sub_face().is_some())?.cell();
+        loop {
             while let Some(cell) = pending.pop() {
-                if !std::mem::replace(&mut split[cell.index()], true) && self.level(cell) > 0 {
-                    let neighbours = self.sides(cell).iter().filter_map(|side| self.face(side.face).outer);
-                    pending.extend(neighbours.filter(|&neighbour| self.level(neighbour) < self.level(cell)));
+                if !std::mem::replace(&mut own[cell.index()], true) {
+                    pending.extend(self.sides(cell).iter().filter_map(|side| coarser(side.face)));
                 }
             }
+            let ghosts = self.swap(actor, |face| u8::from(own[self.own_cell(face).index()]))?;
+            let forced = ghosts.into_iter().filter(|&(_, is_split)| is_split == 1).filter_map(|(face, _)| coarser(face));
+            pending.extend(forced.filter(|cell| !own[cell.index()]));
+            let mut counts = [pending.len(), own.iter().filter(|&&is_split| is_split).count()].map(|count| count as f64);
+            actor.sum(&mut counts)?;
+            if counts[0] == 0.0 {
+                return Ok(Splits { own, total_cells: self.total_cells() + counts[1] as usize * self.extra_cells() });
+            }
         }
-        split
+    }
+
+    /// Collective.
+    pub fn refine(&self, actor: &mut Actor, splits: &Splits) -> Result<Refined> {
+        let count = self.cell_count() + splits.own.iter().filter(|&&is_split| is_split).count() * self.extra_cells();
+        let (mut cells, mut origins) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let (mut curves, mut fates) = (Vec::new(), Vec::with_capacity(self.cell_count()));
+        for (parent, number) in self.cells().zip(self.new_numbers(actor, splits)?) {
+            let (cell, map, is_split) = (self.cells[parent.index()], self.map(parent), splits.own[parent.index()]);
+            fates.push((is_split, number, cells.len() as u32));
+            let mut push = |cell: Cell, bulges: Option<[Point; 6]>, child: Option<u8>| {
+                let (number, curve) = (number + u32::from(child.unwrap_or(0)), bulges.map_or(NONE, |_| curves.len() as u32));
+                cells.push(Cell { number, curve, ..cell });
+                curves.extend(bulges);
+                origins.push(Origin { parent, child });
+            };
+            if !is_split {
+                push(cell, map.bulges, None);
+                continue;
+            }
+            let mut between: [_; 4] = std::array::from_fn(|i| [(cell.vertices[i], cell.corners[i]); 4]);
+            for (edge, &[i, j]) in edges(self.dimension()).iter().enumerate() {
+                between[i][j] = (midpoint_name(between[i][i], between[j][j]), map.edge_middle(edge));
+            }
+            for (child, ends) in (0..).zip(children(self.dimension())) {
+                let (vertices, corners) = (ends.map(|[i, j]| between[i][j].0), ends.map(|[i, j]| between[i][j].1));
+                push(Cell { vertices, corners, level: cell.level + 1, ..cell }, map.child_bulges(child), Some(child));
+            }
+        }
+        let faces = self.refine_faces(actor, &fates, count)?;
+        Ok(Refined { mesh: Self::new(self.whole.clone(), self.actor, cells, curves, faces).recounted(actor)?, origins })
+    }
+
+    fn extra_cells(&self) -> usize {
+        (1 << self.dimension()) - 1
     }
 
     fn can_split(&self, cell: CellId) -> bool {
         let map = self.map(cell);
-        let largest_facet = (0..=self.dimension).map(|facet| map.facet_determinant(facet)).fold(0.0, f64::max);
-        let rounding = vector::rounding(&map.corners[0][..self.dimension]);
+        let largest_facet = (0..=self.dimension()).map(|facet| map.facet_determinant(facet)).fold(0.0, f64::max);
+        let rounding = vector::rounding(&map.corners[0][..self.dimension()]);
         self.level(cell) < DEEPEST_LEVEL && map.determinant().abs() > 100.0 * rounding * largest_facet
     }
 
-    fn push_cell(&mut self, cell: Cell, bulges: Option<[super::Point; 6]>) {
-        self.cells.push(Cell { curve: bulges.map_or(NONE, |_| self.curves.len() as u32), ..cell });
-        self.curves.extend(bulges);
+    /// Collective. The number of each cell's first successor: a prefix sum in the order of the numbers.
+    fn new_numbers(&self, actor: &mut Actor, splits: &Splits) -> Result<Vec<u32>> {
+        let numbers = self.cells.iter().map(|cell| cell.number);
+        if splits.total_cells == self.total_cells() << self.dimension() {
+            return Ok(numbers.map(|number| number << self.dimension()).collect());
+        }
+        let slabs = Slabs { count: self.total_cells(), actors: actor.count() };
+        let numbers = numbers.map(|number| (slabs.holder(number as usize), number));
+        let mut split = route(actor, numbers.clone().zip(&splits.own).filter_map(|(number, is_split)| is_split.then_some(number)))?;
+        split.sort_unstable();
+        let mut counts = vec![0.0; actor.count()];
+        counts[actor.id()] = split.len() as f64;
+        actor.sum(&mut counts)?;
+        let earlier = counts[..actor.id()].iter().sum::<f64>() as usize;
+        let new = |&number: &u32| number + ((earlier + split.partition_point(|&other| other < number)) * self.extra_cells()) as u32;
+        ask(actor, numbers, |numbers| Ok(numbers.iter().map(new).collect()))
     }
 
-    fn push_children(&mut self, coarse: &Mesh, parent: CellId) {
-        let (cell, map) = (coarse.cells[parent.index()], coarse.map(parent));
-        let mut between = cell.vertices.map(|vertex| [vertex; 4]);
-        for (edge, &[i, j]) in edges(self.dimension).iter().enumerate() {
-            between[i][j] = self.midpoints.between(cell.vertices[i], cell.vertices[j]);
-            if between[i][j] as usize == self.vertices.len() {
-                self.vertices.push(map.edge_middle(edge));
-            }
-        }
-        for (child, corners) in (0..).zip(children(self.dimension)) {
-            let vertices = corners.map(|[i, j]| between[i][j]);
-            self.push_cell(Cell { vertices, level: cell.level + 1, ..cell }, map.child_bulges(child));
-        }
-    }
-
-    /// Derives the new faces from the old ones, so that periodic and hanging faces need no search.
-    fn refine_skeleton(&self, split: &[bool], first_child: &[u32], cells: &[Cell]) -> Skeleton {
-        let tables = embedding::tables(self.dimension);
-        let expected = (cells.len() as f64 / self.cell_count() as f64 * self.face_count() as f64 * 1.1) as usize;
-        let mut builder = SkeletonBuilder::new(self.dimension, cells, expected);
-        let is_split = |(cell, _): Contact| split[cell.index()];
-        let descend =
-            |cell: CellId, ChildSlot { child, slot }| (CellId(first_child[cell.index()] + u32::from(child)), slot);
-        // Where a face that stays whole, or a sub-face of one that does not, lies among the new cells.
-        let follow = |(cell, slot): Contact, sub_face: Option<usize>| match (split[cell.index()], sub_face) {
-            (false, None) => descend(cell, ChildSlot { child: 0, slot }),
-            (false, Some(sub_face)) => descend(cell, ChildSlot { child: 0, slot: tables.sub_face(slot, sub_face) }),
-            (true, None) => descend(cell, tables.in_children(slot)),
-            (true, Some(sub_face)) => descend(cell, tables.sub_face_in_children(slot, sub_face)),
+    /// Collective. Derives the new faces from the old ones, so that periodic and hanging faces need no search.
+    fn refine_faces(&self, actor: &mut Actor, fates: &[Fate], cells: usize) -> Result<Vec<Face>> {
+        let tables = embedding::tables(self.dimension());
+        let ghosts = self.swap(actor, |face| {
+            let (is_split, number, _) = fates[self.own_cell(face).index()];
+            [is_split.into(), number]
+        })?;
+        let ghosts: FxHashMap<_, _> = ghosts.into_iter().map(|(face, [is_split, number])| (face, (is_split == 1, number, NONE))).collect();
+        let descend = |owner: u32, (_, number, index): Fate, ChildSlot { child, slot }| {
+            End { number: number + u32::from(child), owner, index: index.saturating_add(child.into()), slot }
         };
-        for cell in self.cells() {
-            if split[cell.index()] {
-                for &[first, second] in &tables.between_children {
-                    builder.add(descend(cell, first), Some(descend(cell, second)), &FaceDetail::default());
-                }
-            }
-            for side in self.sides(cell).iter().filter(|side| self.face(side.face).inner == cell) {
-                let (inner, outer) = self.skeleton.contacts(side.face);
-                let detail = &self.skeleton.details[side.face.index()];
-                let mut add =
-                    |sub_face| builder.add(follow(inner, sub_face), outer.map(|outer| follow(outer, sub_face)), detail);
-                if is_split(inner) || outer.is_some_and(|outer| is_split(outer) && outer.1.sub_face().is_none()) {
-                    (0..1 << (self.dimension - 1)).map(Some).for_each(add);
-                } else {
-                    add(None);
-                }
+
+        let mut faces = Vec::with_capacity(self.face_count() + (cells - self.cell_count()) * (self.dimension() + 2) / 2);
+        for &fate in fates.iter().filter(|(is_split, ..)| *is_split) {
+            for pair in &tables.between_children {
+                let [first, second] = pair.map(|place| descend(self.actor, fate, place));
+                faces.push(Face::new(tables, first, Some(second)));
             }
         }
-        builder.finish()
+        for (id, old) in self.faces().map(|id| (id, self.face(id))) {
+            let with_fate = |end: End| (end, end.cell().map_or_else(|| ghosts[&id], |cell| fates[cell.index()]));
+            let (inner, outer) = (with_fate(old.ends[0]), old.outer().map(with_fate));
+            // Where a face that stays whole, or a sub-face of one that does not, lies among the new cells.
+            let follow = |(End { owner, slot, .. }, fate): (End, Fate), sub_face: Option<usize>| {
+                let place = match (fate.0, sub_face) {
+                    (false, None) => ChildSlot { child: 0, slot },
+                    (false, Some(sub_face)) => ChildSlot { child: 0, slot: tables.sub_face(slot, sub_face) },
+                    (true, None) => tables.in_children(slot),
+                    (true, Some(sub_face)) => tables.sub_face_in_children(slot, sub_face),
+                };
+                descend(owner, fate, place)
+            };
+            let mut add = |sub_face| {
+                let new = Face::new(tables, follow(inner, sub_face), outer.map(|outer| follow(outer, sub_face)));
+                faces.push(Face { ends: new.ends, ..*old });
+            };
+            if inner.1.0 || outer.is_some_and(|(end, (is_split, ..))| is_split && end.slot.sub_face().is_none()) {
+                (0..1 << (self.dimension() - 1)).map(Some).for_each(add);
+            } else {
+                add(None);
+            }
+        }
+        faces.shrink_to_fit();
+        Ok(faces)
     }
+}
+
+/// A hash of the edge, so that all cells around it agree without a message, also levels later. In a periodic mesh two
+/// edges can join the same two names, but not in the same direction.
+fn midpoint_name(a: (u64, Point), b: (u64, Point)) -> u64 {
+    let edge = vector::sub(b.1, a.1);
+    // No edge of a structured mesh makes this angle with an axis.
+    let least = 0.317 * vector::norm(edge);
+    let code = |sign: f64| edge.iter().fold(0, |code, &x| 3 * code + u64::from(sign * x > least) + u64::from(sign * x > -least));
+    let ((low, direction), high) = ((a.0, code(1.0)).min((b.0, code(-1.0))), a.0.max(b.0));
+    mix(mix(mix(low).wrapping_add(direction + 1)).wrapping_add(high))
 }

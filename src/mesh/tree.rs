@@ -1,12 +1,14 @@
 //! A bounding-volume hierarchy, which stays quick on strongly graded meshes.
 
 use bytemuck::{Pod, Zeroable};
+use macrohdg_runtime::Actor;
 
 use super::{Point, vector};
+use crate::Result;
 
 /// An axis-aligned box.
-#[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub struct Bounds {
     pub lower: Point,
     pub upper: Point,
@@ -26,6 +28,13 @@ impl Bounds {
         let upper =
             std::array::from_fn(|i| if other.upper[i] > self.upper[i] { other.upper[i] } else { self.upper[i] });
         Self { lower, upper }
+    }
+
+    /// Collective. The box around those of all actors.
+    pub fn over_actors(self, actor: &mut Actor) -> Result<Self> {
+        let mut extremes = [self.lower.map(|x| -x), self.upper];
+        actor.max(extremes.as_flattened_mut())?;
+        Ok(Self { lower: extremes[0].map(|x| -x), upper: extremes[1] })
     }
 
     pub fn widened(self, margin: f64) -> Self {
@@ -95,20 +104,39 @@ impl Tree {
         tree
     }
 
+    /// Around all items.
+    pub fn bounds(&self) -> Bounds {
+        self.nodes[1]
+    }
+
     fn leaf(&self, node: usize) -> Option<&[(u32, Bounds)]> {
         (2 * node >= self.nodes.len()).then(|| &self.items[range(node, self.items.len())])
     }
 
     /// The first answer of `test` among the items whose box holds the point.
-    pub fn find<T>(&self, point: Point, mut test: impl FnMut(u32) -> Option<T>) -> Option<T> {
+    pub fn find<T>(&self, point: Point, test: impl FnMut(u32) -> Option<T>) -> Option<T> {
+        self.search(|bounds| bounds.contains(point), test)
+    }
+
+    /// The items whose box, widened by `margin`, holds the point.
+    pub fn near(&self, point: Point, margin: f64) -> Vec<u32> {
+        let mut items = Vec::new();
+        self.search(|bounds| bounds.widened(margin).contains(point), |item| {
+            items.push(item);
+            None::<()>
+        });
+        items
+    }
+
+    fn search<T>(&self, is_wanted: impl Fn(&Bounds) -> bool, mut test: impl FnMut(u32) -> Option<T>) -> Option<T> {
         let mut node = 1;
         loop {
-            if self.nodes[node].contains(point) {
+            if is_wanted(&self.nodes[node]) {
                 let Some(items) = self.leaf(node) else {
                     node *= 2;
                     continue;
                 };
-                let mut candidates = items.iter().filter(|(_, bounds)| bounds.contains(point));
+                let mut candidates = items.iter().filter(|(_, bounds)| is_wanted(bounds));
                 if let Some(found) = candidates.find_map(|&(item, _)| test(item)) {
                     return Some(found);
                 }

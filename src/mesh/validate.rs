@@ -2,10 +2,16 @@
 
 use std::ops::RangeInclusive;
 
+use bytemuck::{Pod, Zeroable};
+use macrohdg_runtime::Actor;
+
 use super::cell_map::edges;
+use super::skeleton::End;
 use super::subdivision::child_corners;
+use super::actor_boxes::ActorBoxes;
 use super::vector::{self, add_scaled};
-use super::{CellMap, FaceId, Locator, Mesh, Point};
+use super::{CellId, CellMap, FaceId, Locator, Mesh, Point};
+use crate::rendezvous::ask;
 use crate::{Error, Result};
 
 /// The sizes of cells whose measures, squared, neither overflow nor underflow.
@@ -18,7 +24,7 @@ impl Mesh {
             let map = self.map(cell);
             let fault = if longest_edge(&map) > 0.0 && !LENGTHS.contains(&longest_edge(&map)) {
                 "is too large or too small to compute with. Save the mesh in another unit of length"
-            } else if is_flat(&map) && self.dimension == 2 {
+            } else if is_flat(&map) && self.dimension() == 2 {
                 "is flat: its corners lie on one line. Remove it, or mesh that place again"
             } else if is_flat(&map) {
                 "is flat: its corners lie in one plane. Remove it, or mesh that place again"
@@ -33,39 +39,84 @@ impl Mesh {
         Ok(())
     }
 
-    /// Refuses cells that overlap, and gives the boundary faces that touch another cell without being joined to it.
-    pub(super) fn check_contacts(&self) -> Result<Vec<FaceId>> {
-        let overlap = |a, b, advice| {
-            Error::input(format!("{}, overlaps {}. {advice}.", self.describe_cell(a), self.describe_cell(b)))
-        };
-        let positive: Vec<bool> = self.cells().map(|cell| self.map(cell).determinant() > 0.0).collect();
-        for face in self.faces() {
-            if let (inner, Some(outer)) = self.skeleton.contacts(face)
-                && positive[inner.0.index()] ^ inner.1.is_odd() == positive[outer.0.index()] ^ outer.1.is_odd()
-            {
-                return Err(overlap(
-                    inner.0,
-                    outer.0,
-                    "The mesh is folded over their common face: mesh that place again",
-                ));
-            }
-        }
+    /// Collective. Refuses cells that overlap, and gives the boundary faces that touch another cell without being
+    /// joined to it.
+    pub(super) fn check_contacts(&self, actor: &mut Actor) -> Result<Vec<FaceId>> {
+        self.check_folds(actor)?;
         // Where a mesh without folds covers a region twice, some of its boundary lies inside it.
         let locator = Locator::new(self);
-        let mut touching = Vec::new();
+        let boxes = ActorBoxes::new(actor, locator.bounds())?;
+        let (mut questions, mut subjects) = (Vec::new(), Vec::new());
         for face in self.boundary_faces() {
-            let cell = self.face(face).inner;
-            let (map, centroid) = (self.map(cell), self.face_centroid(face));
-            let step = 1e-6 * map.size() + vector::rounding(&centroid[..self.dimension]);
-            if let Some(other) = locator.other_cell_at(self, map.centroid(), cell) {
-                return Err(overlap(cell, other, "In Gmsh, cut overlapping shapes apart with BooleanFragments"));
-            }
-            if locator.other_cell_at(self, add_scaled(centroid, step, self.face_normal(face)), cell).is_some() {
-                touching.push(face);
+            let (cell, centroid) = (self.own_cell(face), self.face_centroid(face));
+            let step = 1e-6 * self.map(cell).size() + vector::rounding(&centroid[..self.dimension()]);
+            let outside = add_scaled(centroid, step, self.face_normal(face));
+            for (point, is_outside) in [(self.map(cell).centroid(), false), (outside, true)] {
+                for holder in boxes.at(point) {
+                    questions.push((holder, Place { point, except: self.number(cell).into() }));
+                    subjects.push((face, is_outside));
+                }
             }
         }
+        let find = |place: &Place| locator.other_cell_at(self, place.point, place.except as u32);
+        let witness = |place: &Place| find(place).map_or(Witness::zeroed(), |cell| self.witness(cell, 1));
+        let answers = ask(actor, questions, |places| Ok(places.iter().map(witness).collect()))?;
+
+        let mut touching = Vec::new();
+        for ((face, is_outside), other) in subjects.into_iter().zip(answers).filter(|(_, other)| other.says == 1) {
+            if !is_outside {
+                let advice = "In Gmsh, cut overlapping shapes apart with BooleanFragments";
+                return Err(self.overlap(self.own_cell(face), other, advice));
+            }
+            touching.push(face);
+        }
+        touching.dedup();
         Ok(touching)
     }
+
+    /// Collective. Refuses two cells on the same side of their common face.
+    fn check_folds(&self, actor: &mut Actor) -> Result<()> {
+        let positive: Vec<bool> = self.cells().map(|cell| self.map(cell).determinant() > 0.0).collect();
+        let side = |end: &End| u64::from(positive[end.index as usize] ^ end.slot.is_odd());
+        let ghosts = self.swap(actor, |face| self.witness(self.own_cell(face), side(self.face(face).own_end())))?;
+        let own = self.faces().filter_map(|face| {
+            let ([inner, outer], [Some(_), Some(cell)]) = (&self.face(face).ends, self.cells_of(face)) else { return None };
+            (side(inner) == side(outer)).then(|| (face, self.witness(cell, side(outer))))
+        });
+        match own.chain(ghosts).find(|(face, other)| self.inner(*face).is_some() && other.says == side(self.face(*face).own_end())) {
+            Some((face, other)) => {
+                let advice = "The mesh is folded over their common face: mesh that place again";
+                Err(self.overlap(self.own_cell(face), other, advice))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn witness(&self, cell: CellId, says: u64) -> Witness {
+        Witness { tag: self.cells[cell.index()].tag, centroid: self.map(cell).centroid(), says }
+    }
+
+    fn overlap(&self, cell: CellId, other: Witness, advice: &str) -> Error {
+        let other = self.describe_element(other.tag, other.centroid);
+        Error::input(format!("{}, overlaps {other}. {advice}.", self.describe_cell(cell)))
+    }
+}
+
+/// A point, and the number of a cell that does not count as holding it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Place {
+    point: Point,
+    except: u64,
+}
+
+/// A cell's answer to a check, and enough to name it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Witness {
+    says: u64,
+    tag: u64,
+    centroid: Point,
 }
 
 fn longest_edge(map: &CellMap) -> f64 {

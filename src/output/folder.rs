@@ -7,7 +7,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::lock::Lock;
-use crate::files::{self, Staged};
+use crate::files;
 use crate::format::bytes;
 use crate::{Error, Result};
 
@@ -54,7 +54,7 @@ impl Folder {
 
     /// Fails now, and not after the solve, if a file of this name cannot be written here.
     pub fn try_writing(&self, name: &str) -> Result<()> {
-        Staged::write(&self.join(name), |out| out.write_all(&[b' '; 4096])).map(drop)
+        files::try_writing(&self.join(name))
     }
 
     /// Fails if the disk has no room for `least` bytes, and warns if it has none for `likely` bytes.

@@ -58,6 +58,13 @@ impl Results {
             files::create_folder(self.folder.path())?;
             self.folder.try_writing(&piece_name(actor.rank()))?;
         }
+        let all_write = case.output.fields || self.series.is_some();
+        if all_write && rank_count(actor) > 1 && !files::is_common(actor, self.folder.path())? {
+            let folder = self.folder.path().display();
+            return Err(Error::other(format!(
+                "{folder} is not the same folder for all ranks. Choose an --out on a file system that all nodes share"
+            )));
+        }
         Ok(())
     }
 

@@ -4,18 +4,18 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use bytemuck::{Pod, Zeroable};
 use macrohdg_runtime::Actor;
 use rustc_hash::FxHashMap;
 
-use super::distribution::Distribution;
 use super::layouts::Layouts;
 use super::order::{FaceFlow, Order};
 use crate::algebra::{Lists, Table};
 use crate::case::{Condition, Problem};
 use crate::element::{Layout, MacroElement, Orientation, canonical};
-use crate::hdg::{Cell, Congruence, Signature};
-use crate::mesh::{self, CellId, Embedding, FaceId, Mesh};
-use crate::solver::{FaceSpace, Fault, Side, TraceSpace};
+use crate::hdg::{Cell, Coefficients, Congruence, Flow, Signature};
+use crate::mesh::{CellId, Embedding, FaceId, Mesh};
+use crate::solver::{Face, FaceSpace, Fault, Side, TraceSpace};
 use crate::{Error, Result};
 
 /// Cells with one operator.
@@ -39,76 +39,60 @@ pub struct BoundaryFace {
 pub struct Domain<'a> {
     pub problem: &'a Problem,
     pub element: &'a MacroElement,
-    pub whole: Arc<Distribution>,
-    pub order: Order,
+    pub mesh: Arc<Mesh>,
+    /// Class by class, and the place here of each cell of the mesh.
     pub cells: Vec<CellId>,
+    pub places: Vec<u32>,
     pub classes: Vec<Class>,
     pub boundary: Vec<BoundaryFace>,
+    pub order: Order,
     /// A cell's sides are in the order of its layout.
     pub space: Rc<TraceSpace>,
+    /// Those of the space, in the mesh.
+    pub faces: Vec<FaceId>,
+}
+
+/// What both holders of a face know of it, as the actor of its inner cell has found it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct FromInside {
+    vertices: [u64; 3],
+    flow: Flow,
+    size: f64,
 }
 
 impl<'a> Domain<'a> {
-    /// Collective. One actor alone may take any `share`, and orders it as if it had no neighbours.
-    pub fn new(
-        actor: &mut Actor,
-        problem: &'a Problem,
-        element: &'a MacroElement,
-        whole: Arc<Distribution>,
-        share: usize,
-    ) -> Result<Self> {
-        let mesh = &*whole.mesh;
-        let (cells, classes) = classify(actor, problem, element, &whole, share)?;
+    /// Collective.
+    pub fn new(actor: &mut Actor, problem: &'a Problem, element: &'a MacroElement, mesh: Arc<Mesh>) -> Result<Self> {
+        let (mut order, faces) = order_faces(actor, problem, element, &mesh)?;
+        order.is_triangular &= !Congruence::new(problem).depends_on_time;
+        let (cells, classes) = classify(actor, problem, element, &mesh)?;
+        let mut faces: Vec<_> = faces.into_iter().map(|face| (face, u64::MAX)).collect();
         let (mut cell_sides, mut boundary, mut sides) = (Lists::default(), Vec::new(), Vec::new());
-        let (mut numbers, mut faces) = (FxHashMap::default(), Vec::new());
         for (class, members) in classes.iter().enumerate() {
             for cell in members.cells.clone() {
-                canonical_sides(mesh, cells[cell], &mut sides);
+                canonical_sides(&mesh, cells[cell], &mut sides);
                 cell_sides.push(sides.iter().enumerate().map(|(side, &(_, orientation, face))| {
-                    if mesh.face(face).outer.is_none() {
+                    if mesh.is_boundary(face) {
                         boundary.push(BoundaryFace { class, cell, side, entry: mesh.face_label(face) });
                     }
-                    let face = *numbers.entry(face).or_insert_with(|| {
-                        faces.push((whole.face(face, 0), (class as u64) << u8::BITS | side as u64));
-                        faces.len() as u32 - 1
-                    });
-                    Side { face, orientation: orientation.index() as u8 }
+                    let key = &mut faces[face.index()].1;
+                    *key = (*key).min((class as u64) << u8::BITS | side as u64);
+                    Side { face: face.0, orientation: orientation.index() as u8 }
                 }));
             }
         }
-        drop(numbers);
-        let places: FxHashMap<_, _> = cells.iter().copied().zip(0..).collect();
-        let flow = |(face, _): &(crate::solver::Face, u64)| {
-            let id = FaceId(face.id as u32);
-            let (inner, outer) = (mesh.face(id).inner, mesh.face(id).outer);
-            FaceFlow {
-                id: face.id,
-                holders: if actor.count() == 1 { [0; 2] } else { face.holders },
-                cells: [Some(inner), outer].map(|cell| places.get(&cell?).copied()),
-                is_boundary: outer.is_none(),
-                is_given: outer.is_none()
-                    && matches!(problem.case.boundaries[mesh.face_label(id)].condition, Condition::Value(_)),
-                flow: whole.flows[id.index()],
-                size: mesh.map(inner).size(),
-            }
-        };
-        let flows: Vec<_> = faces.iter().map(flow).collect();
-        let stretch = cells.iter().map(|&cell| mesh.map(cell).aspect_ratio().powi(2)).sum();
-        let mut order = Order::new(actor, mesh.dimension(), &cell_sides.map(|side| side.face), &flows, stretch)?;
-        drop((places, flows));
-        order.is_triangular &= !Congruence::new(problem).depends_on_time;
-        faces.iter_mut().zip(std::mem::take(&mut order.levels)).for_each(|((face, _), level)| face.level = level);
-        let space = TraceSpace::new(face_space(element), share, &faces, cell_sides, problem.case.runtime.overlap);
-        Ok(Self { problem, element, whole, order, cells, classes, boundary, space: Rc::new(space) })
-    }
-
-    pub fn mesh(&self) -> &Mesh {
-        &self.whole.mesh
+        let in_mesh: Vec<_> = cell_sides.items().iter().map(|side| FaceId(side.face)).collect();
+        let space = TraceSpace::new(face_space(element), actor.id(), &faces, cell_sides, problem.case.runtime.overlap);
+        let (mut faces, mut places) = (vec![FaceId(0); mesh.face_count()], vec![0; cells.len()]);
+        space.cells.items().iter().zip(in_mesh).for_each(|(side, face)| faces[side.face as usize] = face);
+        cells.iter().zip(0..).for_each(|(cell, place)| places[cell.index()] = place);
+        Ok(Self { problem, element, mesh, cells, places, classes, boundary, order, space: Rc::new(space), faces })
     }
 
     /// One of the cells of a class, as the kernels take it.
     pub fn cell<'c>(&'c self, class: &'c Class, cell: usize) -> Cell<'c> {
-        Cell { mesh: self.mesh(), id: self.cells[cell], layout: &class.layout }
+        Cell { mesh: &self.mesh, id: self.cells[cell], layout: &class.layout }
     }
 
     /// The cell that stands for its class.
@@ -119,11 +103,6 @@ impl<'a> Domain<'a> {
     /// All cells, in order.
     pub fn each_cell(&self) -> impl Iterator<Item = Cell<'_>> {
         self.classes.iter().flat_map(move |class| class.cells.clone().map(move |cell| self.cell(class, cell)))
-    }
-
-    /// One of the space's faces, in the mesh.
-    pub fn face(&self, face: usize) -> &mesh::Face {
-        self.mesh().face(FaceId(self.space.faces[face].id as u32))
     }
 
     /// The place of a boundary face among the sides of all cells.
@@ -141,7 +120,7 @@ impl<'a> Domain<'a> {
             Fault::SingularFace(face) => Error::input(format!(
                 "the equation does not determine u on a face of {}. Give an inflow a value or a total_flux, and that place a \
                  diffusivity above zero if nothing flows there",
-                self.mesh().describe_cell(self.face(face).inner)
+                self.mesh.describe_cell(self.mesh.own_cell(self.faces[face]))
             )),
             Fault::Singular => Error::input(
                 "the trace system is singular, so the case has no single solution. Give every inflow a value or a total_flux",
@@ -149,6 +128,38 @@ impl<'a> Domain<'a> {
             Fault::Other(error) => error,
         }
     }
+}
+
+/// Collective. The order of the faces in the flow at the start, and each face of the mesh as the solver knows it.
+fn order_faces(actor: &mut Actor, problem: &Problem, element: &MacroElement, mesh: &Mesh) -> Result<(Order, Vec<Face>)> {
+    let flows = Coefficients::new(problem, element).flow_across_faces(mesh, problem.case.first_time())?;
+    let maps = mesh.cells().map(|cell| mesh.map(cell));
+    let (sizes, stretches): (Vec<_>, Vec<_>) = maps.map(|map| (map.size(), map.aspect_ratio().powi(2))).unzip();
+    let from_inside = |(face, flow)| {
+        let size = sizes[mesh.own_cell(face).index()];
+        FromInside { vertices: mesh.face_vertices(face).unwrap_or_default(), flow, size }
+    };
+    let mut known: Vec<_> = mesh.faces().zip(flows).map(from_inside).collect();
+    let theirs = mesh.swap(actor, |face| known[face.index()])?;
+    theirs.into_iter().filter(|&(face, _)| mesh.inner(face).is_none()).for_each(|(face, theirs)| known[face.index()] = theirs);
+
+    let has_value = |face| matches!(problem.case.boundaries[mesh.face_label(face)].condition, Condition::Value(_));
+    let flows = mesh.faces().zip(&known).map(|(face, &FromInside { flow, size, .. })| FaceFlow {
+        id: mesh.face_name(face),
+        holders: mesh.holders(face),
+        cells: mesh.cells_of(face).map(|cell| cell.map(|cell| cell.0)),
+        is_boundary: mesh.is_boundary(face),
+        is_given: mesh.is_boundary(face) && has_value(face),
+        flow,
+        size,
+    });
+    let mut cells = Lists::default();
+    mesh.cells().for_each(|cell| cells.push(mesh.sides(cell).iter().map(|side| side.face.0)));
+    let mut order = Order::new(actor, mesh.dimension(), &cells, &flows.collect::<Vec<_>>(), stretches.iter().sum())?;
+    let faces = mesh.faces().zip(known).zip(std::mem::take(&mut order.levels)).map(|((face, known), level)| {
+        Face { id: mesh.face_name(face), vertices: known.vertices, level, holders: mesh.holders(face) }
+    });
+    Ok((order, faces.collect()))
 }
 
 fn face_space(element: &MacroElement) -> FaceSpace {
@@ -160,17 +171,11 @@ fn face_space(element: &MacroElement) -> FaceSpace {
 }
 
 /// Collective within the team. An actor's cells, class by class.
-fn classify(
-    actor: &mut Actor,
-    problem: &Problem,
-    element: &MacroElement,
-    whole: &Distribution,
-    share: usize,
-) -> Result<(Vec<CellId>, Vec<Class>)> {
-    let (mesh, congruence) = (&*whole.mesh, Congruence::new(problem));
+fn classify(actor: &mut Actor, problem: &Problem, element: &MacroElement, mesh: &Mesh) -> Result<(Vec<CellId>, Vec<Class>)> {
+    let congruence = Congruence::new(problem);
     let (mut known, mut keys, mut sides) = (FxHashMap::default(), Vec::new(), Vec::new());
     let (mut classes, mut layouts) = (Vec::new(), Layouts::default());
-    for cell in mesh.cells().filter(|cell| whole.owners[cell.index()] as usize == share) {
+    for cell in mesh.cells() {
         let signature = problem.case.solver.share.then(|| congruence.signature(mesh, cell)).flatten();
         let class =
             signature.clone().map_or(classes.len(), |signature| *known.entry(signature).or_insert(classes.len()));
@@ -178,7 +183,7 @@ fn classify(
             canonical_sides(mesh, cell, &mut sides);
             classes.push((layouts.want(sides.iter().map(|&(embedding, ..)| embedding)), signature));
         }
-        let is_inside = mesh.sides(cell).iter().all(|side| whole.holders(side.face) == [share as u32; 2]);
+        let is_inside = mesh.sides(cell).iter().all(|side| mesh.owner_across(side.face).is_none());
         keys.push((class as u32, is_inside, cell));
     }
     keys.sort_unstable();

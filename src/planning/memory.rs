@@ -62,7 +62,7 @@ impl Machine {
 /// Bytes over the whole job.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
 pub struct Footprint {
-    /// The program and the mesh, on every rank.
+    /// The program, on every rank, and the mesh.
     pub mesh: f64,
     /// The factors of A, and B, C and D.
     pub operators: f64,
@@ -86,8 +86,6 @@ pub struct MemoryModel {
     pub sizes: Sizes,
     /// What no method changes.
     fixed: Footprint,
-    /// What the first node gathers for a checkpoint.
-    gathered: f64,
 }
 
 impl MemoryModel {
@@ -95,20 +93,20 @@ impl MemoryModel {
         let (case, table) = (&problem.case, WORD * (element.orthonormal.rows() * element.orthonormal.columns()) as f64);
         let points = (element.volume.packs() * LANES) as f64;
         let on_cells = WORD * sizes.cells * element.cell.size() as f64;
-        // u and the loads; in time also the step's start and base, its slopes, and the fields twice while they are joined.
+        // u and the loads; in time also the step's start and base, its slopes, the fields and their grid, and u
+        // three times on its way to a checkpoint.
         let fields = if case.output.fields { 2 * (1 + element.dimension()) } else { 0 };
-        let cell_vectors = case.time.as_ref().map_or(2, |time| 5 + time.order + fields);
-        let per_rank = PROCESS_BYTES + TABLES_PER_RANK * table + sizes.cells * Mesh::BYTES_PER_CELL as f64;
+        let cell_vectors = case.time.as_ref().map_or(2, |time| 8 + time.order + fields);
+        let per_rank = PROCESS_BYTES + TABLES_PER_RANK * table;
         let fixed = Footprint {
-            mesh: machine.ranks * per_rank + INDEX_BYTES_PER_CELL * sizes.cells,
+            mesh: machine.ranks * per_rank + (Mesh::BYTES_PER_CELL as f64 + INDEX_BYTES_PER_CELL) * sizes.cells,
             operators: WORD * (sizes.factored + sizes.masses + sizes.condensing)
                 + OVERHEAD_BYTES_PER_OPERATOR * sizes.operators
                 + machine.actors * (TABLES_PER_ACTOR * table + WORKSPACE_PER_POINT * WORD * points),
             vectors: cell_vectors as f64 * on_cells,
             ..Footprint::default()
         };
-        // u as it is received, in the mesh's order, and as bytes.
-        Self { machine, sizes, fixed, gathered: if case.time.is_some() { 3.0 * on_cells } else { 0.0 } }
+        Self { machine, sizes, fixed }
     }
 
     pub fn footprint(&self, method: &Method) -> Footprint {
@@ -131,7 +129,7 @@ impl MemoryModel {
     pub fn bytes_per_node(&self, method: &Method) -> f64 {
         let footprint = self.footprint(method);
         let on_one = if method.preconditioner.is_direct { footprint.preconditioner } else { 0.0 };
-        (footprint.total() - on_one) / self.machine.nodes + on_one + self.gathered
+        (footprint.total() - on_one) / self.machine.nodes + on_one
     }
 
     pub fn fits(&self, method: &Method) -> bool {

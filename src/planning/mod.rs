@@ -1,21 +1,17 @@
 //! All that is decided before a solve: who has which cells, how large that is, and what "auto" stands for.
 
 mod auto;
-mod distribution;
 mod domain;
 mod forecast;
 mod layouts;
 mod memory;
 mod order;
 pub mod refusal;
-mod rehearsal;
 mod sizes;
 mod survey;
 
 pub use auto::Plan;
-pub use distribution::Distribution;
 pub use domain::{BoundaryFace, Domain};
 pub use forecast::{Forecast, Link};
-pub use memory::{Footprint, memory_budget};
-pub use rehearsal::{Timings, rehearse};
-pub use survey::{Share, Survey};
+pub use memory::{Footprint, memory_budget, process_budget};
+pub use survey::Survey;

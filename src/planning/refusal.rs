@@ -11,7 +11,7 @@ use crate::{Error, Result};
 
 /// A lower bound that needs no reference element, which can itself be too large to build.
 pub fn check_at_once(problem: &Problem, ranks: usize, budget: f64) -> Result<()> {
-    let (dimension, cells) = (problem.mesh.dimension(), problem.mesh.cell_count() as f64);
+    let (dimension, cells) = (problem.mesh.dimension(), problem.mesh.total_cells() as f64);
     let (m, p) = (problem.case.discretization.m, problem.case.discretization.p);
     let [cell, face, sub] =
         [(dimension, m * p), (dimension - 1, m * p), (dimension, p)].map(|(d, n)| node_count(d, n) as f64);
@@ -68,7 +68,7 @@ fn refusal(need: String, divisible: Option<f64>, budget: f64, problem: &Problem,
     let (m, p) = (problem.case.discretization.m, problem.case.discretization.p);
     remedies.push(format!(
         "fewer than {} macro-elements, or a smaller discretization.m ({m}) or .p ({p})",
-        problem.mesh.cell_count()
+        problem.mesh.total_cells()
     ));
     // A tenth to spare, for what each further node repeats.
     remedies.extend(divisible.map(|total| format!("{} or more nodes like this one", (1.1 * total / budget).ceil())));

@@ -3,18 +3,15 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use macrohdg_runtime::{Actor, Start};
+use macrohdg_runtime::Start;
 
 use super::clock::Clock;
 use super::fields::Fields;
 use super::observer::{Observer, Phase, Step};
 use super::report::Report;
 use super::warnings::Warnings;
-use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
-use crate::hdg::check_exact;
-use crate::planning::Distribution;
 
 /// What a run needs beyond its problem.
 pub struct RunOptions {
@@ -56,15 +53,6 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// Collective within the rank. Divides the problem's own mesh among the actors, by the flow at `time`.
-    pub fn distribute(&self, actor: &mut Actor, time: f64) -> Result<Arc<Distribution>> {
-        let (mesh, shape) = (Arc::clone(&self.problem.mesh), actor.shape().to_vec());
-        Ok(actor.share(|| {
-            check_exact(self.problem)?;
-            Ok(Distribution::new(self.problem, self.element, mesh, &shape, time)?)
-        })?)
-    }
-
     pub fn announce(&self, phase: Phase) {
         self.observer.phase(phase);
     }

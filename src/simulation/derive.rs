@@ -85,7 +85,7 @@ pub fn derive(
         return Ok((errors, None));
     }
     let fields = Fields {
-        mesh: Arc::clone(&domain.whole.mesh),
+        mesh: Arc::clone(&domain.mesh),
         space: Arc::clone(space),
         owner: actor.id(),
         cells: domain.cells.clone(),

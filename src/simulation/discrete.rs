@@ -17,7 +17,8 @@ use super::solution::{NodeWeights, Solution};
 use crate::Result;
 use crate::case::{Choice, Form};
 use crate::hdg::LocalLu;
-use crate::planning::{Distribution, Domain, Plan, refusal};
+use crate::mesh::{self, Mesh};
+use crate::planning::{Domain, Plan, refusal};
 use crate::solver::Convergence;
 
 pub struct Discrete<'a> {
@@ -37,9 +38,8 @@ pub struct Discrete<'a> {
 
 impl<'a> Discrete<'a> {
     /// Collective. Refuses a mesh whose operators would not fit, before it builds any.
-    pub fn new(actor: &mut Actor, context: &Context<'a>, whole: Arc<Distribution>) -> Result<Self> {
-        let share = actor.id();
-        let domain = Domain::new(actor, context.problem, context.element, whole, share)?;
+    pub fn new(actor: &mut Actor, context: &Context<'a>, mesh: Arc<Mesh>) -> Result<Self> {
+        let domain = Domain::new(actor, context.problem, context.element, mesh)?;
         let plan = Plan::agree(actor, &domain, context.budget)?;
         refusal::check(context.problem, &plan)?;
         Ok(Self {
@@ -51,7 +51,7 @@ impl<'a> Discrete<'a> {
             lost_at_faces: 0.0,
             cache: OperatorCache::default(),
             operators: None,
-            components: actor.share(|| Ok(Components::of(domain.mesh())))?,
+            components: Arc::new(Components(mesh::Components::new(actor, &domain.mesh)?)),
             domain,
         })
     }

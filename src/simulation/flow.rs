@@ -30,5 +30,5 @@ pub fn divergences(actor: &mut Actor, domain: &Domain, operators: &Operators) ->
     };
     let classes = domain.classes.iter().zip(&operators.classes);
     let cells = classes.flat_map(|(class, operator)| class.cells.clone().map(|cell| (cell, operator.speed)));
-    Ok(cells.map(|(cell, speed)| [divergence(cell), speed / domain.mesh().length_scale()]).collect())
+    Ok(cells.map(|(cell, speed)| [divergence(cell), speed / domain.mesh.length_scale()]).collect())
 }

@@ -8,30 +8,28 @@ use super::report::{BoundaryFlux, MeshSize, Probe, Report, SolutionRange, Unknow
 use super::solution::dot;
 use crate::Result;
 use crate::element::Barycentric;
-use crate::mesh::Locator;
+use crate::mesh::{Located, Locator};
 use crate::planning::Domain;
 
 /// For each probe that lies in one of this actor's cells: its number, the cell, and its place there.
 pub struct Probes(Vec<(usize, usize, Barycentric)>);
 
 impl Probes {
-    /// Collective within the rank.
+    /// Collective.
     pub fn locate(actor: &mut Actor, domain: &Domain) -> Result<Self> {
-        let (mesh, points) = (domain.mesh(), &domain.problem.probes);
+        let (mesh, points) = (&*domain.mesh, &domain.problem.probes);
         if points.is_empty() {
             return Ok(Self(Vec::new()));
         }
-        let places = actor.share(|| {
-            let locator = Locator::new(mesh);
-            let locate = |&point| {
-                locator.locate(mesh, point).ok_or_else(|| crate::Error::other("a probe has left the refined mesh"))
-            };
-            Ok(points.iter().map(locate).collect::<Result<Vec<_>>>()?)
-        })?;
-        let own: rustc_hash::FxHashMap<_, _> = domain.cells.iter().zip(0..).collect();
-        Ok(Self(
-            places.iter().enumerate().filter_map(|(probe, (id, place))| Some((probe, *own.get(id)?, *place))).collect(),
-        ))
+        let mut own = Vec::new();
+        for (probe, place) in Locator::new(mesh).locate_among_actors(actor, mesh, points)?.into_iter().enumerate() {
+            match place {
+                Located::Here(cell, place) => own.push((probe, domain.places[cell.index()] as usize, place)),
+                Located::Elsewhere => {}
+                Located::Outside => return Err(crate::Error::other("a probe has left the refined mesh")),
+            }
+        }
+        Ok(Self(own))
     }
 }
 
@@ -62,18 +60,18 @@ pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Resul
         .fold([f64::MIN; 2], |[low, high], &u| [if -u > low { -u } else { low }, if u > high { u } else { high }]);
     actor.max(&mut extremes)?;
 
-    let (mesh, (at_probes, on_entries)) = (domain.mesh(), sums[2..].split_at(problem.probes.len()));
+    let (mesh, (at_probes, on_entries)) = (&*domain.mesh, sums[2..].split_at(problem.probes.len()));
     let boundaries = problem.case.boundaries.iter().zip(on_entries.as_chunks().0);
     Ok(Report {
         mesh: MeshSize {
             dimension: mesh.dimension(),
-            macro_elements: mesh.cell_count(),
-            elements: mesh.cell_count() * space.subs.len(),
+            macro_elements: mesh.total_cells(),
+            elements: mesh.total_cells() * space.subs.len(),
             measure: sums[0],
         },
         dofs: Unknowns {
-            trace: mesh.face_count() * domain.space.face_size(),
-            interior: mesh.cell_count() * space.size(),
+            trace: mesh.total_faces() * domain.space.face_size(),
+            interior: mesh.total_cells() * space.size(),
         },
         solution: SolutionRange { min: -extremes[0], max: extremes[1], integral: sums[1] },
         probes: problem

@@ -11,6 +11,7 @@ mod fields;
 mod flow;
 mod forcing;
 mod linear;
+mod marking;
 mod measure;
 mod neumann;
 mod observer;
@@ -29,7 +30,7 @@ use macrohdg_runtime::{Actor, Start};
 use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
-use crate::mesh::Mesh;
+use crate::hdg::check_exact;
 use crate::planning::refusal;
 use crate::rendezvous::rank_count;
 use clock::Clock;
@@ -46,15 +47,15 @@ use warnings::Warnings;
 pub fn run(
     actor: &mut Actor,
     problem: &Problem,
-    mesh: &Mesh,
     options: &RunOptions,
     observer: &dyn Observer,
 ) -> Result<Outcome> {
     let reading = Predicted::so_far().map_or_else(|| options.started.elapsed().as_secs_f64(), |so_far| so_far.seconds);
     let (case, clock) = (&problem.case, Clock::start(actor));
     refusal::check_at_once(problem, rank_count(actor), options.budget)?;
+    check_exact(problem)?;
     let element =
-        actor.share_in_team(|| MacroElement::new(mesh.dimension(), case.discretization.m, case.discretization.p))?;
+        actor.share_in_team(|| MacroElement::new(problem.mesh.dimension(), case.discretization.m, case.discretization.p))?;
     let context = Context {
         observer: if actor.id() == 0 { observer } else { &Silent },
         element: &element,

@@ -17,7 +17,7 @@ use super::solution::{NodeWeights, Solution};
 use crate::algebra::{Matrix, Table};
 use crate::case::{Condition, Form};
 use crate::hdg::{BoundaryData, Loads};
-use crate::mesh::{CellId, Mesh};
+use crate::mesh;
 use crate::planning::Domain;
 use crate::solver::{LocalOperator, Panels};
 use crate::{Error, Result};
@@ -56,27 +56,16 @@ impl Rank {
     }
 }
 
-/// The connected components of a mesh.
-pub struct Components {
-    of_cells: Vec<u32>,
-    first_cells: Vec<CellId>,
-}
+/// The connected components of a mesh, as a domain sees them.
+pub struct Components(pub mesh::Components);
 
 impl Components {
-    pub fn of(mesh: &Mesh) -> Self {
-        let (of_cells, mut first_cells) = (mesh.components(), Vec::new());
-        for (cell, &component) in mesh.cells().zip(&of_cells) {
-            first_cells.resize(first_cells.len().max(component as usize + 1), cell);
-        }
-        Self { of_cells, first_cells }
-    }
-
     fn of_cell(&self, domain: &Domain, cell: usize) -> usize {
-        self.of_cells[domain.cells[cell].index()] as usize
+        self.0.of_cells[domain.cells[cell].index()] as usize
     }
 
     fn of_unknown(&self, domain: &Domain, unknown: usize) -> usize {
-        self.of_cells[domain.face(unknown / domain.space.face_size()).inner.index()] as usize
+        self.0.of_cells[domain.mesh.own_cell(domain.faces[unknown / domain.space.face_size()]).index()] as usize
     }
 
     /// Collective. Sums all actors' (cell, values) pairs by component.
@@ -86,18 +75,15 @@ impl Components {
         domain: &Domain,
         terms: impl Iterator<Item = (usize, [f64; N])>,
     ) -> Result<Vec<[f64; N]>> {
-        let mut sums = vec![[0.0; N]; self.first_cells.len()];
+        let mut sums = vec![[0.0; N]; self.0.first_cells.len()];
         terms.for_each(|(cell, values)| (0..N).for_each(|k| sums[self.of_cell(domain, cell)][k] += values[k]));
         actor.sum(sums.as_flattened_mut())?;
         Ok(sums)
     }
 
     /// Names a component in a message, unless it is the whole mesh.
-    fn describe(&self, domain: &Domain, component: usize) -> String {
-        match &self.first_cells[..] {
-            [_] => String::new(),
-            cells => format!(" in the part of the mesh that holds {}", domain.mesh().describe_cell(cells[component])),
-        }
+    fn describe(&self, component: usize) -> String {
+        self.0.descriptions.get(component).map_or(String::new(), |cell| format!(" in the part of the mesh that holds {cell}"))
     }
 }
 
@@ -146,12 +132,12 @@ impl PureNeumann {
             return Err(Error::input(format!(
                 "nothing fixes the level of u{}: it has no capacity, and only fluxes on its boundary. Give it a capacity above \
                  zero, or some boundary a value or a transfer",
-                components.describe(domain, component)
+                components.describe(component)
             )));
         }
         let is_pinned = |&cell: &usize| {
             let component = components.of_cell(domain, cell);
-            ranks[component] != Rank::Regular && components.first_cells[component] == domain.cells[cell]
+            ranks[component] != Rank::Regular && components.0.first_cells[component] == domain.mesh.number(domain.cells[cell])
         };
         let pins = (0..domain.cells.len()).filter(is_pinned).map(|cell| Pin::add(domain, operators, cell)).collect();
         Ok(ranks.iter().any(|&rank| rank != Rank::Regular).then_some(Self { components, ranks, pins }))
@@ -215,7 +201,7 @@ impl PureNeumann {
             changes[component] =
                 if lags { (0.0, of_data / (1.0 - of_pin), false) } else { (of_data / of_source, 0.0, true) };
             if converged {
-                judge(actor, &components.describe(domain, component), changes[component].0 * measure, gross)?;
+                judge(actor, &components.describe(component), changes[component].0 * measure, gross)?;
             }
         }
         for (k, load) in unit_loads.iter_mut().enumerate() {
@@ -286,6 +272,9 @@ fn find_ranks(
     let fixed_faces = faces.clone().filter(|(_, data)| data.fixes_constant).map(|(face, _)| face.cell);
     let fixed = fixed_faces.chain(classes.flat_map(|(class, _)| class.cells.clone()));
     let fixed = components.sum(actor, domain, fixed.map(|cell| (cell, [1.0])))?;
+    if fixed.iter().all(|&[count]| count > 0.0) {
+        return Ok(vec![Rank::Regular; fixed.len()]);
+    }
     let mut crossings = |is_total: bool| {
         let has_kind = |entry: usize| matches!(case.boundaries[entry].condition, Condition::TotalFlux(_)) == is_total;
         let faces = faces.clone().filter(|(face, _)| has_kind(face.entry));

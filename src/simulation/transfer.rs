@@ -10,7 +10,7 @@ use super::solution::Solution;
 use crate::Result;
 use crate::algebra::{Pattern, Sparse};
 use crate::element::{Barycentric, Space, blend};
-use crate::mesh::{CellId, Origin, child_corners};
+use crate::mesh::{Origin, child_corners};
 
 /// Takes a function on a cell to its values at some points.
 struct Interpolation(Pattern, Vec<f64>);
@@ -32,33 +32,39 @@ impl Interpolation {
     }
 }
 
-/// Collective. Gives each cell of `fine` the solution of the cell of `coarse` that it came from.
-pub fn inherit(actor: &mut Actor, coarse: &Discrete, origins: &[Origin], fine: &mut Discrete) -> Result<()> {
-    let space = &fine.domain.element.cell;
-    let mut messages = BTreeMap::<_, Packet>::new();
-    for (&parent, u) in coarse.domain.cells.iter().zip(coarse.solution.u.chunks(space.size())) {
-        let first = origins.partition_point(|origin| origin.parent < parent);
-        let children = origins[first..].iter().take_while(|origin| origin.parent == parent).count();
-        let owners = &fine.domain.whole.owners[first..first + children];
-        for (_, &owner) in owners.iter().enumerate().filter(|&(k, owner)| !owners[..k].contains(owner)) {
-            messages.entry(owner as usize).or_default().put(&[parent.0]).put(u);
-        }
-    }
-    let (received, mut parents) = (actor.deliver(messages)?, FxHashMap::default());
-    for mut records in received.iter().map(|(_, packet)| packet.read()) {
-        while let &[parent] = records.take() {
-            parents.insert(CellId(parent), records.take::<f64>());
-        }
-    }
+/// Where the cells of a refined mesh came from, and the actors that they went to.
+pub struct Lineage {
+    pub origins: Vec<Origin>,
+    pub numbers: Vec<u32>,
+    pub owners: Vec<u32>,
+}
 
-    let dimension = space.dimension();
-    let to_child = |child| Interpolation::new(space, &child_corners(dimension, child), &space.nodes);
-    let to_children: Vec<_> = (0..1 << dimension).map(to_child).collect();
-    for (cell, u) in fine.domain.cells.iter().zip(fine.solution.u.chunks_mut(space.size())) {
-        let Origin { parent, child } = origins[cell.index()];
+/// Collective. Gives each cell of `fine` the solution of the cell of `coarse` that it came from.
+pub fn inherit(actor: &mut Actor, coarse: &Discrete, lineage: &Lineage, fine: &mut Discrete) -> Result<()> {
+    let (space, size) = (&fine.domain.element.cell, fine.domain.element.cell.size());
+    let to_child = |child| Interpolation::new(space, &child_corners(space.dimension(), child), &space.nodes);
+    let to_children: Vec<_> = (0..1 << space.dimension()).map(to_child).collect();
+    let (mut packets, mut values) = (BTreeMap::<_, Packet>::new(), vec![0.0; size]);
+    let mut store = |number: u32, values: &[f64]| {
+        let cell = fine.domain.mesh.find(number).expect("values go where their cell went");
+        fine.solution.u[fine.domain.places[cell.index()] as usize * size..][..size].copy_from_slice(values);
+    };
+    for ((&Origin { parent, child }, &number), &owner) in lineage.origins.iter().zip(&lineage.numbers).zip(&lineage.owners) {
+        let u = &coarse.solution.u[coarse.domain.places[parent.index()] as usize * size..][..size];
         match child {
-            Some(child) => to_children[usize::from(child)].apply(parents[&parent], u),
-            None => u.copy_from_slice(parents[&parent]),
+            Some(child) => to_children[usize::from(child)].apply(u, &mut values),
+            None => values.copy_from_slice(u),
+        }
+        if owner as usize == actor.id() {
+            store(number, &values);
+        } else {
+            packets.entry(owner as usize).or_default().put(&[number]).put(&values);
+        }
+    }
+    for (_, packet) in actor.deliver(packets)? {
+        let mut records = packet.read();
+        while let &[number] = records.take() {
+            store(number, records.take());
         }
     }
     set_trace(actor, fine)
@@ -78,7 +84,7 @@ pub fn set_trace(
                 .entry(*embedding)
                 .or_insert_with(|| Interpolation::new(space, &embedding.corners, &face.nodes))
                 .apply(u, &mut values);
-            if domain.face(side.face as usize).outer.is_some() {
+            if !domain.mesh.is_boundary(domain.faces[side.face as usize]) {
                 values.iter_mut().for_each(|value| *value *= 0.5);
             }
             domain.space.scatter(&[side], &values, 1, trace);

@@ -1,6 +1,6 @@
 //! The transient driver: implicit Runge-Kutta steps, with output and checkpoints on the way.
 
-use std::path::Path;
+use std::sync::Arc;
 
 use macrohdg_runtime::Actor;
 
@@ -28,12 +28,14 @@ pub fn run(
     options: &RunOptions,
     listener: &dyn Observer,
 ) -> Result<Outcome> {
-    let (output, schedule, file) = (&context.problem.case.output, Schedule::new(time), options.checkpoint.as_deref());
-    let whole = context.distribute(actor, schedule.time(1))?;
+    let (output, schedule) = (&context.problem.case.output, Schedule::new(time));
     context.clock.switch(actor, Activity::Setup);
-    let mut discrete = Discrete::new(actor, &context, whole)?;
+    let mut discrete = Discrete::new(actor, &context, Arc::clone(&context.problem.mesh))?;
     let probes = Probes::locate(actor, &discrete.domain)?;
-    let (mut history, repeated) = begin(actor, &mut discrete, time, schedule, file.filter(|_| options.resume))?;
+    let checkpoint =
+        options.checkpoint.as_deref().map(|path| Checkpoint::new(actor, path, &discrete.domain)).transpose()?;
+    let resume = checkpoint.as_ref().filter(|_| options.resume);
+    let (mut history, repeated) = begin(actor, &mut discrete, time, schedule, resume)?;
     let mut stepper = Stepper::new(time.order, &discrete);
 
     loop {
@@ -63,8 +65,8 @@ pub fn run(
         if stops && !snapshot {
             listener.snapshot(actor, None, &history)?;
         }
-        if let Some(file) = file.filter(|_| number > 0 && (snapshot || stops)) {
-            Checkpoint::write(actor, file, &discrete.domain, &history, &stepper.start)?;
+        if let Some(checkpoint) = checkpoint.as_ref().filter(|_| number > 0 && (snapshot || stops)) {
+            checkpoint.write(actor, &history, &stepper.start)?;
         }
         if stops {
             // An error ends every actor's next wait, so none may raise it before the checkpoint is whole.
@@ -103,24 +105,20 @@ fn begin(
     discrete: &mut Discrete,
     time: &Time,
     schedule: Schedule,
-    resume: Option<&Path>,
+    resume: Option<&Checkpoint>,
 ) -> Result<(Vec<Step>, Option<Step>)> {
     let domain = &discrete.domain;
-    let checkpoint =
-        actor.share(|| Ok(resume.map(|file| Checkpoint::read(file, domain, schedule)).transpose()?.flatten()))?;
-    let mut history = Vec::new();
-    if let Some(checkpoint) = &*checkpoint {
-        checkpoint.restore(domain, &mut discrete.solution.u);
-        history.extend_from_slice(checkpoint.history());
-    } else {
+    let stored = resume.map(|checkpoint| checkpoint.read(actor, schedule, &mut discrete.solution.u)).transpose()?;
+    let mut history = stored.flatten().unwrap_or_default();
+    if history.is_empty() {
         discrete.solution.u = Loads::new(domain.problem, domain.element).project(&time.initial, domain.each_cell())?;
     }
     match (resume.filter(|_| actor.id() == 0), history.last()) {
         (Some(_), Some(step)) => {
             tracing::info!("resuming from the checkpoint of step {}, t = {}", step.number, step.time)
         }
-        (Some(file), None) => {
-            tracing::warn!("there is no checkpoint {}, so the run starts at t = 0", file.display())
+        (Some(checkpoint), None) => {
+            tracing::warn!("there is no checkpoint {}, so the run starts at t = 0", checkpoint.path.display())
         }
         (None, _) => {}
     }

@@ -11,6 +11,7 @@ use crate::format::significant;
 use crate::hdg::BoundaryData;
 use crate::mesh::CellId;
 use crate::planning::{BoundaryFace, Domain};
+use crate::rendezvous::first_words;
 
 /// An imbalance above this puts the third digit of u in doubt.
 const LARGEST_IMBALANCE: f64 = 1e-3;
@@ -56,7 +57,7 @@ impl Warnings {
             );
         }
         if case.time.is_none() {
-            self.about_loops(actor, domain);
+            self.about_loops(actor, domain)?;
         }
         Ok(())
     }
@@ -100,24 +101,20 @@ impl Warnings {
         Ok(())
     }
 
-    fn about_loops(&mut self, actor: &Actor, domain: &Domain) {
-        let mut loops = domain
-            .order
-            .loops
-            .iter()
-            .rev()
-            .map(|&cell| domain.cells[cell as usize])
-            .map(|cell| (cell, material(domain, cell)));
-        if let Some((cell, material)) =
-            loops.find(|(_, material)| material.diffusivity.is_zero() && material.reaction.expr.is_zero())
-            && self.is_unsaid(actor, Topic::Loop)
-        {
-            material.diffusivity.entries()[0].origin.warn(format_args!(
-                "the flow circles through {}. With no diffusion, nothing fixes u on a closed streamline, so there it depends \
-                 on the mesh. Give a diffusivity above zero, a reaction, or [time]",
-                domain.mesh().describe_cell(cell)
-            ));
+    /// Collective.
+    fn about_loops(&mut self, actor: &mut Actor, domain: &Domain) -> Result<()> {
+        let only_advects = |material: &Material| material.diffusivity.is_zero() && material.reaction.expr.is_zero();
+        for (label, material) in domain.problem.materials.iter().enumerate().filter(|(_, material)| only_advects(material)) {
+            let mut loops = domain.order.loops.iter().rev().map(|&cell| CellId(cell));
+            let cell = loops.find(|&cell| domain.mesh.cell_label(cell) == label).map(|cell| domain.mesh.describe_cell(cell));
+            if let Some(cell) = first_words(actor, cell)? && self.is_unsaid(actor, Topic::Loop) {
+                material.diffusivity.entries()[0].origin.warn(format_args!(
+                    "the flow circles through {cell}. With no diffusion, nothing fixes u on a closed streamline, so there it \
+                     depends on the mesh. Give a diffusivity above zero, a reaction, or [time]",
+                ));
+            }
         }
+        Ok(())
     }
 
     pub fn about_round_off(&mut self, actor: &Actor, problem: &Problem, residual: f64) {
@@ -166,5 +163,5 @@ fn lacks_diffusion(domain: &Domain, face: &BoundaryFace, data: &BoundaryData) ->
 }
 
 fn material<'a>(domain: &Domain<'a>, cell: CellId) -> &'a Material {
-    &domain.problem.materials[domain.mesh().cell_label(cell)]
+    &domain.problem.materials[domain.mesh.cell_label(cell)]
 }

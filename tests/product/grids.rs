@@ -77,6 +77,15 @@ fn vtk_accepts_a_rank_without_cells() {
 }
 
 #[test]
+fn vtk_reads_pieces_that_many_actors_wrote_in_several_blocks_each() {
+    let folder = case("box = [37, 41]", 4, 2, "0", "x*y");
+    folder.solve(&["--set", "runtime={ clock = 'virtual', ranks = 2, threads = 3 }"]).succeeds();
+    let grid = &read_with_vtk(&folder, "solution.pvtu", &["x*y", "-y", "-x", "0"])[0];
+    assert_eq!(grid["cells"], 2 * 37 * 41 * 16);
+    assert_exact(grid, 1.0);
+}
+
+#[test]
 fn vtk_finds_the_postprocessed_solution_on_cells_of_one_degree_more() {
     let folder = case("box = [2, 2]", 1, 2, "0", "x*y");
     folder.solve(&["--set", "output.postprocess=true"]).succeeds();

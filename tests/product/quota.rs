@@ -51,6 +51,8 @@ fn the_grid_of_a_first_step_survives() {
 fn the_files_of_every_rank_survive() {
     let files = ["case.out/solution.pieces/rank-1.vtu", "case.out/solution.pvtu"];
     assert_files_survive(2, [&["run", "case.toml"]; 2], &files);
+    let run = ["run", "case.toml", "--set", "time={ step = 0.1, end = 0.2 }", "--resume"];
+    assert_files_survive(2, [&run; 2], &["case.out/solution.checkpoint"]);
 }
 
 #[test]

@@ -186,6 +186,17 @@ fn a_folder_that_cannot_be_written_is_found_before_the_solve() {
     }
 }
 
+#[cfg(feature = "mpi")]
+#[test]
+fn ranks_that_see_different_folders_are_found_before_the_solve() {
+    let (folder, launcher) = (Folder::with_case(CASE), crate::support::launcher());
+    let rank = |out| ["-n", "1", BINARY, "run", "case.toml", "--out", out];
+    let mut run = Command::new(&launcher[0]);
+    run.args(&launcher[1..]).args(rank("here")).arg(":").args(rank("there"));
+    let run = folder.start(&mut run).wait().fails(1, &["not the same folder for all ranks"]);
+    assert!(!run.stderr.contains("setting up") && contents(&folder.path("here")).is_empty());
+}
+
 #[test]
 fn a_second_run_keeps_out_of_a_folder_in_use() {
     let folder = Folder::with_case(CASE);

@@ -3,7 +3,6 @@
 use serde::{Serialize, Serializer};
 
 use crate::element::node_count;
-use crate::mesh::Mesh;
 
 /// The leading terms, each with the constant 1. They count Q unknowns in a macro-element, as its analysis does.
 #[derive(Serialize)]
@@ -26,8 +25,8 @@ fn by_block<S: Serializer>(bytes: &[u64; 4], serializer: S) -> Result<S::Ok, S::
 
 impl Estimates {
     /// For macro-elements, then for standard HDG.
-    pub fn of(mesh: &Mesh, m: usize, p: usize) -> [Self; 2] {
-        let (dimension, cells, faces) = (mesh.dimension(), mesh.cell_count() as f64, mesh.face_count() as f64);
+    pub fn of(dimension: usize, cells: usize, faces: usize, m: usize, p: usize) -> [Self; 2] {
+        let (cells, faces) = (cells as f64, faces as f64);
         let [subs, sub_faces] = [dimension, dimension - 1].map(|power| (m as f64).powi(power as i32));
         let faces_within = (dimension + 1) as f64 * (subs - sub_faces) / 2.0;
         [
@@ -58,10 +57,10 @@ mod tests {
 
     #[test]
     fn standard_hdg_has_the_faces_of_the_finer_box() {
-        for dimension in [2, 3] {
-            let cube =
-                |cubes| Mesh::unit_box(&vec![cubes; dimension], &vec![0.0; dimension], &vec![1.0; dimension]).unwrap();
-            let ([_, standard], [fine, _]) = (Estimates::of(&cube(2), 3, 2), Estimates::of(&cube(6), 1, 2));
+        // The cells and faces of boxes with 2 and 6 cubes to a side.
+        for (dimension, coarse, fine) in [(2, (8, 16), (72, 120)), (3, (48, 120), (1296, 2808))] {
+            let [_, standard] = Estimates::of(dimension, coarse.0, coarse.1, 3, 2);
+            let [fine, _] = Estimates::of(dimension, fine.0, fine.1, 1, 2);
             assert_eq!((standard.trace_unknowns, standard.operations), (fine.trace_unknowns, fine.operations));
         }
     }

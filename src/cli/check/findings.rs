@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::estimates::Estimates;
-use crate::case::{Choice, Problem};
-use crate::planning::{Footprint, Forecast, Link, Plan, Share, Survey};
+use crate::case::{Case, Choice};
+use crate::planning::{Footprint, Forecast, Link, Plan, Survey};
 
 /// The version of the JSON.
 const FORMAT: u32 = 1;
@@ -65,7 +65,7 @@ pub struct Layout {
     pub bytes: Bytes,
 }
 
-#[derive(Default, Serialize)]
+#[derive(Serialize)]
 pub struct Bytes {
     pub queue: usize,
     pub shared_memory: usize,
@@ -79,29 +79,21 @@ pub struct Prediction {
 }
 
 impl Findings {
-    pub fn new(problem: &Problem, survey: &Survey, prediction: Option<Prediction>) -> Self {
-        let (mesh, discretization, Plan { method, memory, .. }) =
-            (&*problem.mesh, &problem.case.discretization, &survey.plan);
-        let (mut members, mut faces) = (vec![0; mesh.groups().len()], vec![0; problem.case.boundaries.len()]);
-        let memberships = mesh
-            .cells()
-            .map(|cell| mesh.cell_groups(cell))
-            .chain(mesh.boundary_faces().map(|face| mesh.face_groups(face)));
-        memberships.flatten().for_each(|&group| members[group as usize] += 1);
-        mesh.boundary_faces().for_each(|face| faces[mesh.face_label(face)] += 1);
-        let groups = mesh.groups().iter().zip(members);
-        let boundaries = problem.case.boundaries.iter().zip(faces);
-        let [macro_element_hdg, standard_hdg] = Estimates::of(mesh, discretization.m, discretization.p);
+    pub fn new(case: &Case, survey: &Survey, prediction: Option<Prediction>) -> Self {
+        let (&Survey { dimension, cells, faces, .. }, Plan { method, memory, .. }) = (survey, &survey.plan);
+        let (groups, boundaries) = (survey.groups.iter().cloned(), case.boundaries.iter().zip(survey.entries.iter().copied()));
+        let (m, p) = (case.discretization.m, case.discretization.p);
+        let [macro_element_hdg, standard_hdg] = Estimates::of(dimension, cells, faces, m, p);
         Self {
             format: FORMAT,
-            dimension: mesh.dimension(),
-            macro_elements: mesh.cell_count(),
-            elements: mesh.cell_count() * survey.element.cell.subs.len(),
+            dimension,
+            macro_elements: cells,
+            elements: cells * m.pow(dimension as u32),
             groups: groups
                 .map(|(group, members)| Group {
                     dimension: group.dimension,
                     number: group.tag,
-                    name: group.name.clone(),
+                    name: group.name,
                     members,
                 })
                 .collect(),
@@ -124,27 +116,16 @@ impl Findings {
 }
 
 impl Layout {
-    fn new(Survey { shares, plan, element, .. }: &Survey) -> Self {
-        let mut bytes = Bytes::default();
-        for share in shares {
-            for &(peer, faces) in &share.neighbours {
-                *match (shares[peer].rank == share.rank, shares[peer].node == share.node) {
-                    (true, _) => &mut bytes.queue,
-                    (false, true) => &mut bytes.shared_memory,
-                    (false, false) => &mut bytes.mpi,
-                } += 8 * faces * element.face.size();
-            }
-        }
-        let most = |of: fn(&Share) -> usize| shares.iter().map(of).fold(0, usize::max);
+    fn new(survey: &Survey) -> Self {
+        let (machine, [queue, shared_memory, mpi]) = (survey.plan.memory.machine, survey.bytes);
         Self {
-            nodes: plan.memory.machine.nodes as usize,
-            ranks: plan.memory.machine.ranks as usize,
-            actors: shares.len(),
-            imbalance: most(|share| share.cells) as f64 * plan.memory.machine.actors / plan.memory.sizes.cells,
-            most_neighbours: most(|share| share.neighbours.len()),
-            mean_neighbours: shares.iter().map(|share| share.neighbours.len() as f64).sum::<f64>()
-                / plan.memory.machine.actors,
-            bytes,
+            nodes: machine.nodes as usize,
+            ranks: machine.ranks as usize,
+            actors: machine.actors as usize,
+            imbalance: survey.most_cells as f64 * machine.actors / survey.cells as f64,
+            most_neighbours: survey.most_neighbours,
+            mean_neighbours: survey.neighbours as f64 / machine.actors,
+            bytes: Bytes { queue, shared_memory, mpi },
         }
     }
 }

@@ -4,12 +4,16 @@ mod estimates;
 mod findings;
 mod text;
 
-use self::findings::{Findings, Prediction};
+use std::sync::Arc;
+
+use macrohdg_runtime::{Job, Model, Options, Start, VirtualClock};
+
+use self::findings::Findings;
 use super::arguments::CaseArguments;
 use super::console;
 use super::machine::MachineArguments;
 use crate::case::Problem;
-use crate::planning::{Forecast, Link, Survey, refusal};
+use crate::planning::{memory_budget, process_budget, refusal};
 use crate::simulation::dry_run;
 use crate::{Error, Result};
 
@@ -53,8 +57,8 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: &Arguments) -> Result<()> {
-    let problem = Problem::new(arguments.case.load()?)?;
-    let (runtime, is_described) = (&problem.case.runtime, arguments.machine.is_described());
+    let (job, case) = (Job::local(), Arc::new(arguments.case.load()?));
+    let (runtime, is_described) = (&case.runtime, arguments.machine.is_described());
     let for_cluster = arguments.nodes.is_some() || is_described;
     let node = arguments.machine.plan(runtime.threads, &runtime.placement, for_cluster)?;
     let ranks: Vec<_> = node.plan.ranks.iter().map(Vec::len).collect();
@@ -64,24 +68,20 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
         return Err(Error::input(format!("check partitions for at most {MOST_ACTORS} actors; ask for fewer --nodes")));
     }
     let memory = arguments.memory.map(|gibibytes| gibibytes * f64::from(1 << 30)).or(is_described.then_some(1e18));
-    let survey = Survey::new(&problem, &shape, memory)?;
-
-    let (fits, network) =
-        (refusal::check(&problem, &survey.plan), Link { latency: arguments.latency, bandwidth: arguments.bandwidth });
-    let mut prediction = None;
-    if fits.is_ok() {
-        dry_run::check_values(&problem, &survey)?;
-        if for_cluster {
-            let times = dry_run::time(&problem, &survey).inspect_err(|why| tracing::warn!("no prediction: {why}"));
-            let seconds = times.ok().map(|times| Forecast::new(&problem, &survey, times, network));
-            prediction = seconds.map(|seconds| Prediction { seconds, network });
-        }
-    }
-    let findings = Findings::new(&problem, &survey, prediction);
+    let mut model = Model::default();
+    (model.latency, model.bandwidth, model.pose) = (arguments.latency, arguments.bandwidth, Some(shape));
+    let budget = memory.unwrap_or_else(|| memory_budget().min(process_budget()));
+    let _clock = VirtualClock::start(&job, model, Start::now())?;
+    let found = job.run(&Options::default(), |actor| {
+        let problem = Problem::new(actor, Arc::clone(&case))?;
+        let survey = dry_run::survey(actor, &problem, budget)?;
+        Ok((actor.id() == 0).then(|| (Findings::new(&case, &survey, None), refusal::check(&problem, &survey.plan))))
+    })?;
+    let (findings, fits) = found.into_iter().flatten().next().expect("a job has a first actor");
     if arguments.json {
         console::print(format_args!("{:#}\n", serde_json::json!(findings)))?;
     } else {
-        console::print(text::describe(&problem.case, &findings))?;
+        console::print(text::describe(&case, &findings))?;
     }
     fits
 }

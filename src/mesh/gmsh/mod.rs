@@ -13,7 +13,6 @@ mod record;
 mod runs;
 mod slice;
 mod view;
-mod whole;
 mod words;
 
 use std::path::Path;
@@ -23,7 +22,6 @@ use macrohdg_runtime::Actor;
 pub use record::Element;
 pub use slice::{Slice, views};
 pub use view::{Support, View};
-pub use whole::alone;
 
 use super::groups::GroupSet;
 use super::input::Input;

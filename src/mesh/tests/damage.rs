@@ -48,7 +48,7 @@ fn fuzz(names: &[&str], read_and_use: impl Fn(&Path, &[u8]) -> crate::Result<()>
 fn damaged_meshes_never_panic() {
     fuzz(&gmsh::RODS, |path, bytes| {
         slices::same_on_all_layouts(path, bytes, &[2 + bytes.len() % 4])?;
-        let mesh = Mesh::parse_gmsh(path, bytes)?;
+        let mesh = super::parse_gmsh(path, bytes)?;
         let mesh = mesh.refine(&mesh.cells().map(|cell| cell.0 == 0).collect::<Vec<_>>()).mesh;
         assert!(mesh.length_scale().is_normal() && measure(&mesh).is_normal());
         assert!(Locator::new(&mesh).locate(&mesh, mesh.map(CellId(0)).centroid()).is_some());

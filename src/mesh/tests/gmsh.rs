@@ -24,7 +24,7 @@ const SQUARE: &str = "0 0 0, 1 0 0, 1 1 0, 0 1 0";
 const HALVES: &str = "2 1 1 2 3, 2 1 1 4 3";
 
 fn parse(bytes: impl AsRef<[u8]>) -> Result<Mesh> {
-    Mesh::parse_gmsh(Path::new("part.msh"), bytes.as_ref())
+    super::parse_gmsh(Path::new("part.msh"), bytes.as_ref())
 }
 
 #[track_caller]
@@ -44,7 +44,7 @@ fn every_format_gives_the_same_rod() {
     assert!((measure(&reference) / (2.0 * PI) - 1.0).abs() < 3e-3);
     assert!(reference.cells().any(|cell| reference.map(cell).bulges.is_none()));
     for name in RODS {
-        let mesh = Mesh::read_gmsh(&sample(name)).unwrap();
+        let mesh = super::alone(|actor| Mesh::read_gmsh(actor, &sample(name))).unwrap();
         check(&mesh, None);
         assert_eq!((mesh.groups(), mesh.cell_count()), (&groups[..], reference.cell_count()), "{name}");
         assert!((measure(&mesh) - measure(&reference)).abs() < 1e-12);

@@ -1,64 +1,60 @@
 //! Balance and cut of the partition.
 
 use super::*;
-use crate::mesh::partition;
+use crate::mesh::{Work, partition};
 
-fn cut(mesh: &Mesh, part: impl Fn(CellId) -> u32) -> usize {
-    mesh.faces()
-        .map(|face| mesh.face(face))
-        .filter(|f| f.outer.is_some_and(|outer| part(outer) != part(f.inner)))
-        .count()
+fn divided(actor: &mut Actor, mesh: Mesh, flow: Point) -> Result<Mesh> {
+    let owners = partition(actor, &mesh, |_| Work { cost: 1.0, flow })?;
+    mesh.migrated(actor, &owners)
 }
 
-fn unweighted(mesh: &Mesh, shape: &[Vec<usize>]) -> Vec<u32> {
-    partition(mesh, shape, &vec![1; mesh.cell_count()], &vec![1; mesh.face_count()])
+/// The normals of the faces between two actors.
+fn cut(mesh: &Mesh) -> Vec<Point> {
+    mesh.faces().filter(|&face| mesh.owner_across(face).is_some()).map(|face| mesh.face_normal(face)).collect()
 }
 
 #[test]
-fn uneven_costs_are_balanced_on_uneven_machines() {
-    let mut random = Random(3);
-    let mesh = unit_box(&[9, 9, 9]).join_periodic(&[0], &[1]).unwrap();
-    let mesh = mesh.refine(&mesh.cells().map(|_| random.below(8) == 0).collect::<Vec<_>>()).mesh;
-    for unit in [1, u32::MAX / 8] {
-        let cost: Vec<_> = mesh.cells().map(|cell| unit * (1 + 4 * u32::from(mesh.level(cell)))).collect();
-        let prices: Vec<_> = mesh.faces().map(|_| 1 + random.below(20) as u32).collect();
-        for shape in [vec![vec![2]], vec![vec![3], vec![1, 5]], vec![vec![4, 4]; 3]] {
-            let owners = partition(&mesh, &shape, &cost, &prices);
-            assert_eq!(owners, partition(&mesh, &shape, &cost, &prices));
-            let mut loads = vec![0.0; shape.iter().flatten().sum()];
-            owners.iter().zip(&cost).for_each(|(&owner, &cost)| loads[owner as usize] += f64::from(cost));
-            let mean = loads.iter().sum::<f64>() / loads.len() as f64;
-            assert!(loads.iter().all(|load| (load / mean - 1.0).abs() < 0.02), "{loads:?}");
-        }
+fn uneven_costs_are_balanced_on_a_graded_mesh() {
+    for actors in [2, 7, 24] {
+        let loads = on_actors(actors, |actor| {
+            let mut mesh = unit_box(actor, &[9, 9, 9])?.join_periodic(actor, &[0], &[1])?;
+            for round in 0..12 {
+                let is_near = |cell| vector::norm(mesh.map(cell).centroid()) < 0.4 * 0.5_f64.powi(round);
+                mesh = refine(actor, &mesh, is_near)?.mesh;
+            }
+            let cost = |mesh: &Mesh, cell| f64::from(1 + mesh.level(cell) % 3);
+            let owners = partition(actor, &mesh, |cell| Work { cost: cost(&mesh, cell), flow: [0.0; 3] })?;
+            let mesh = mesh.migrated(actor, &owners)?;
+            Ok(mesh.cells().map(|cell| cost(&mesh, cell)).sum::<f64>())
+        });
+        let loads = loads.unwrap();
+        let mean = loads.iter().sum::<f64>() / actors as f64;
+        assert!(loads.iter().all(|load| (load / mean - 1.0).abs() < 0.02), "{loads:?}");
     }
 }
 
 #[test]
-fn the_link_between_nodes_cuts_about_one_cross_section() {
-    let mesh = Mesh::unit_box(&[32, 8, 8], &[0.0; 3], &[4.0, 1.0, 1.0]).unwrap();
-    let owners = unweighted(&mesh, &[vec![2, 1], vec![3]]);
-    assert!(cut(&mesh, |cell| owners[cell.index()] / 3) <= 128 * 5 / 4);
+fn the_cut_is_the_smallest_cross_section_however_the_cells_are_stretched() {
+    for length in [4.0, 0.01] {
+        let mesh = |actor: &mut Actor| Mesh::unit_box(actor, &[32, 8, 8], &[0.0; 3], &[length, 1.0, 1.0]);
+        let halves = on_actors(2, |actor| mesh(actor).and_then(|mesh| divided(actor, mesh, [0.0; 3]))).unwrap();
+        assert_eq!(cut(&halves[0]).len(), 128);
+    }
 }
 
 #[test]
-fn dear_faces_are_spared() {
-    let mesh = unit_box(&[64, 64]);
+fn cuts_run_along_the_flow() {
     for axis in 0..2 {
-        let prices: Vec<_> =
-            mesh.faces().map(|face| if mesh.face_normal(face)[axis] == 0.0 { 1 } else { 20 }).collect();
-        let owners = partition(&mesh, &[vec![2]], &vec![1; mesh.cell_count()], &prices);
-        let is_cut =
-            |face| mesh.face(face).outer.is_some_and(|c| owners[c.index()] != owners[mesh.face(face).inner.index()]);
-        let price: u32 = mesh.faces().filter(|&face| is_cut(face)).map(|face| prices[face.index()]).sum();
-        assert!(price <= 2 * 64, "{price}");
+        let flow = std::array::from_fn(|k| f64::from(k == axis));
+        let halves = on_actors(2, |actor| unit_box(actor, &[64, 48]).and_then(|mesh| divided(actor, mesh, flow))).unwrap();
+        assert!(cut(&halves[0]).iter().all(|normal| normal[axis] == 0.0));
     }
 }
 
 #[test]
 fn actors_may_outnumber_cells() {
-    for mesh in [unit_box(&[1, 1]), unit_box(&[1, 1, 1]), unit_box(&[1, 1]).join_periodic(&[0], &[1]).unwrap()] {
-        let mut owners = unweighted(&mesh, &[vec![2, 2], vec![3]]);
-        owners.sort_unstable();
-        assert!(owners.windows(2).all(|pair| pair[0] < pair[1] && pair[1] < 7), "{owners:?}");
+    for cubes in [&[1, 1][..], &[1, 1, 1]] {
+        let parts = on_actors(7, |actor| unit_box(actor, cubes).and_then(|mesh| divided(actor, mesh, [0.0; 3]))).unwrap();
+        assert!(parts.iter().all(|part| part.cell_count() <= 1));
     }
 }

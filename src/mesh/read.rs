@@ -1,0 +1,62 @@
+//! From the cells of a file to a mesh that has passed every check.
+
+use std::path::Path;
+
+use macrohdg_runtime::Actor;
+use rustc_hash::FxHashMap;
+
+use super::roots::{RootCell, Roots};
+use super::{Cell, Mesh, NONE, Source, gmsh};
+use crate::Result;
+use crate::rendezvous::{first_words, home, route};
+
+impl Mesh {
+    /// Collective. Reads the triangles or tetrahedra of a Gmsh file, of first or second order, with their physical groups.
+    pub fn read_gmsh(actor: &mut Actor, path: &Path) -> Result<Mesh> {
+        let roots = gmsh::read(actor, path)?;
+        Self::of_roots(actor, path, roots)
+    }
+
+    pub(super) fn of_roots(actor: &mut Actor, path: &Path, roots: Roots) -> Result<Mesh> {
+        let Roots { dimension, cells, bulges, facets, groups } = roots;
+        let mut curves = Vec::new();
+        let cell = |(k, RootCell { corners, vertices, tag, number, groups }): (usize, RootCell)| {
+            let bulges = bulges.get(k).copied().flatten();
+            let curve = bulges.map_or(NONE, |_| curves.len() as u32);
+            curves.extend(bulges);
+            Cell { corners, vertices, tag, number, groups, curve, label: 0, level: 0 }
+        };
+        let cells = cells.into_iter().enumerate().map(cell).collect();
+        let mesh = Mesh::unconnected(actor, dimension, cells, curves, Source { path: Some(path.to_owned()), groups })?;
+        mesh.check_cells()?;
+
+        let actors = actor.count();
+        let facets = facets.into_iter().map(|(key, groups)| (home(key[0], actors), Tagged { key, groups, unused: 0 }));
+        let facets: FxHashMap<_, _> = route(actor, facets)?.into_iter().map(|facet| (facet.key, facet.groups)).collect();
+        let mesh = mesh.connect(actor, |vertex| home(vertex, actors), |key| facets.get(&key).copied().unwrap_or_default())?;
+
+        let touching = mesh.check_contacts(actor)?;
+        let mut count = [touching.len() as f64];
+        actor.sum(&mut count)?;
+        let place = touching.first().map(|&face| mesh.describe_point(mesh.face_centroid(face)));
+        if count[0] > 0.0 && let Some(place) = first_words(actor, place)? && actor.id() == 0 {
+            tracing::warn!(
+                "{}: {} boundary faces coincide with other elements but share no nodes with them, the first near {place}. \
+                 They count as boundary, and nothing passes between the two sides. To join them in Gmsh, use Coherence or \
+                 BooleanFragments",
+                path.display(),
+                count[0],
+            );
+        }
+        Ok(mesh)
+    }
+}
+
+/// A facet that the file puts in some groups.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Tagged {
+    key: super::connect::FacetKey,
+    groups: super::groups::GroupSet,
+    unused: u32,
+}
