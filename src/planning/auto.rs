@@ -4,7 +4,7 @@ use macrohdg_runtime::Actor;
 
 use super::domain::Domain;
 use super::memory::{Machine, MemoryModel, process_budget};
-use super::sizes::Sizes;
+use super::sizes::{CACHED_ENTRIES, Sizes};
 use crate::Result;
 use crate::algebra::{Fill, Precision};
 use crate::case::{Case, Flux, LocalSolver, SolverSettings};
@@ -15,8 +15,6 @@ use crate::solver::{Goal, Method, OperatorForm, Trouble};
 
 /// With the continuous flux, dense LU beats sparse LU of the uneliminated system at 1,000 unknowns, by a falling margin.
 const MOST_DENSE_UNKNOWNS: usize = 2000;
-/// Blocks that fit in an actor's second cache gain nothing from single precision.
-const CACHED_ENTRIES: f64 = 1e5;
 /// Beyond this contrast, rounding the strong couplings to single precision would drown the weak ones.
 const MOST_SINGLE_CONTRAST: f64 = 1e3;
 /// A dense product runs about this much faster, entry for entry, than the sparse steps.
@@ -58,6 +56,7 @@ impl Plan {
 
     pub(super) fn new(case: &Case, element: &MacroElement, memory: MemoryModel, contrast: f64) -> Self {
         let (settings, system) = (case.solver, memory.sizes.system);
+        // Blocks that are in the cache gain nothing from single precision.
         let is_single = system.read > CACHED_ENTRIES * memory.machine.actors && contrast < MOST_SINGLE_CONTRAST;
         let wanted = Method {
             preconditioner: settings.preconditioner.unwrap_or(if system.is_triangular {

@@ -15,7 +15,7 @@ use crate::case::{Condition, Problem};
 use crate::element::{Layout, MacroElement, Orientation, canonical};
 use crate::hdg::{Cell, Coefficients, Congruence, Flow, Signature};
 use crate::mesh::{CellId, Embedding, FaceId, Mesh};
-use crate::solver::{Face, FaceSpace, Fault, Side, TraceSpace};
+use crate::solver::{Face, FaceSpace, Fault, Sharing, Side, TraceSpace};
 use crate::{Error, Result};
 
 /// Cells with one operator.
@@ -44,6 +44,8 @@ pub struct Domain<'a> {
     pub cells: Vec<CellId>,
     pub places: Vec<u32>,
     pub classes: Vec<Class>,
+    /// The classes that others of the team have too.
+    pub sharing: Sharing,
     pub boundary: Vec<BoundaryFace>,
     pub order: Order,
     /// A cell's sides are in the order of its layout.
@@ -67,6 +69,7 @@ impl<'a> Domain<'a> {
         let (mut order, faces) = order_faces(actor, problem, element, &mesh)?;
         order.is_triangular &= !Congruence::new(problem).depends_on_time;
         let (cells, classes) = classify(actor, problem, element, &mesh)?;
+        let sharing = Sharing::agree(actor, classes.iter().map(|class| class.signature.clone()))?;
         let mut faces: Vec<_> = faces.into_iter().map(|face| (face, u64::MAX)).collect();
         let (mut cell_sides, mut boundary, mut sides) = (Lists::default(), Vec::new(), Vec::new());
         for (class, members) in classes.iter().enumerate() {
@@ -87,7 +90,7 @@ impl<'a> Domain<'a> {
         let (mut faces, mut places) = (vec![FaceId(0); mesh.face_count()], vec![0; cells.len()]);
         space.cells.items().iter().zip(in_mesh).for_each(|(side, face)| faces[side.face as usize] = face);
         cells.iter().zip(0..).for_each(|(cell, place)| places[cell.index()] = place);
-        Ok(Self { problem, element, mesh, cells, places, classes, boundary, order, space: Rc::new(space), faces })
+        Ok(Self { problem, element, mesh, cells, places, classes, sharing, boundary, order, space: Rc::new(space), faces })
     }
 
     /// One of the cells of a class, as the kernels take it.

@@ -14,4 +14,5 @@ pub use auto::Plan;
 pub use domain::{BoundaryFace, Domain};
 pub use forecast::{Forecast, Link};
 pub use memory::{Footprint, memory_budget, process_budget};
+pub use sizes::shares_blocks;
 pub use survey::Survey;

@@ -6,8 +6,19 @@ use rustc_hash::FxHashMap;
 use super::domain::Domain;
 use crate::Result;
 use crate::case::Flux;
+use crate::element::MacroElement;
 use crate::hdg::LocalLu;
-use crate::solver::{Sharing, SystemSizes};
+use crate::solver::SystemSizes;
+
+/// Blocks that fit in an actor's second cache.
+pub(super) const CACHED_ENTRIES: f64 = 1e5;
+
+/// Whether a team that shares this many operators also shares their condensed matrices and blocks. A copy that fits in
+/// the cache is built sooner than the team could meet a dozen times to divide the work.
+pub fn shares_blocks(element: &MacroElement, operators: usize) -> bool {
+    let traces = ((element.dimension() + 1) * element.face.size()) as f64;
+    operators as f64 * traces * traces > CACHED_ENTRIES
+}
 
 /// Counts over one actor or over all. They are `f64`, so that no refused size overflows.
 #[derive(Clone, Copy, Debug, Default)]
@@ -27,8 +38,7 @@ pub struct Sizes {
 impl Sizes {
     /// Collective. Those of the whole job.
     pub fn agree(actor: &mut Actor, domain: &Domain, lu: LocalLu) -> Result<Self> {
-        let sharing = Sharing::agree(actor, domain.classes.iter().map(|class| class.signature.clone()))?;
-        Self::of(domain, lu, |class| sharing.holders(class)).sum_over_actors(actor)
+        Self::of(domain, lu, domain.sharing.total(), |class| domain.sharing.holders(class)).sum_over_actors(actor)
     }
 
     /// For each of the domains of one team.
@@ -36,17 +46,22 @@ impl Sizes {
         let mut holders = FxHashMap::<_, usize>::default();
         let signatures = domains.iter().flat_map(|domain| &domain.classes).filter_map(|class| class.signature.as_ref());
         signatures.for_each(|signature| *holders.entry(signature).or_default() += 1);
+        let shared = holders.values().filter(|&&holders| holders > 1).count();
         let of = |domain: &Domain| {
-            Self::of(domain, lu, |class| domain.classes[class].signature.as_ref().map_or(1, |known| holders[known]))
+            Self::of(domain, lu, shared, |class| {
+                domain.classes[class].signature.as_ref().map_or(1, |known| holders[known])
+            })
         };
         domains.iter().map(of).collect()
     }
 
-    /// `holders` gives for each class how many actors of the team have it.
-    fn of(domain: &Domain, lu: LocalLu, holders: impl Fn(usize) -> usize) -> Self {
+    /// The team has `shared` operators in common, and `holders` gives for each class how many of its actors have it.
+    fn of(domain: &Domain, lu: LocalLu, shared: usize, holders: impl Fn(usize) -> usize) -> Self {
         let (case, element, classes) = (&domain.problem.case, domain.element, &domain.classes);
         let classes = classes.iter().enumerate().map(|(number, class)| (class, holders(number) as f64));
-        let groups = classes.clone().map(|(class, holders)| (class.cells.clone(), holders));
+        let shares_blocks = shares_blocks(element, shared);
+        let groups =
+            classes.clone().map(|(class, holders)| (class.cells.clone(), if shares_blocks { holders } else { 1.0 }));
         let mut sizes = Self {
             cells: domain.cells.len() as f64,
             system: SystemSizes::of(&domain.space, groups, domain.order.is_triangular),
@@ -68,7 +83,7 @@ impl Sizes {
             sizes.operators += 1.0 / holders;
             sizes.factored += factored / holders;
             sizes.masses += if case.time.is_some() { a / holders } else { 0.0 };
-            if holders > 1.0 {
+            if shares_blocks && holders > 1.0 {
                 // As panels, and joined.
                 sizes.condensing += 2.0 * traces * traces / holders;
             } else {

@@ -155,7 +155,7 @@ impl<'a> Discrete<'a> {
             operator: Some(method.operator).name().to_owned(),
             fused_product: method.fused,
             local: if *lu == LocalLu::Dense { "dense" } else { "sparse" }.to_owned(),
-            distinct_operators: count_distinct(actor, &self.domain, self.operators())?,
+            distinct_operators: count_distinct(actor, &self.domain)?,
             setups: context.setups,
         })
     }

@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::Result;
 use crate::algebra::Table;
 use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, LocalLu, Signature, State};
-use crate::planning::Domain;
+use crate::planning::{Domain, shares_blocks};
 use crate::solver::{Fault, Panels, Sharing, Side, System, batches};
 
 /// When the coefficients are taken, and the factor 1/(γ Δt) of the mass matrix: zero in a steady problem.
@@ -64,11 +64,7 @@ impl Operators {
     ) -> Result<Self> {
         let mut reused: Vec<_> = domain.classes.iter().map(|class| cache.remove(class.signature.as_ref()?)).collect();
         drop(cache);
-        let (terms, first_term) = (BoundaryGroup::all(domain, boundary), domain.classes.len());
-        let signatures = domain.classes.iter().map(|class| class.signature.clone());
-        let sharing = Sharing::agree(actor, signatures.chain(terms.iter().map(|term| Some(term.signature.clone()))))?;
-
-        let mut assembler = None;
+        let (count, mut assembler) = (domain.classes.len(), None);
         let mut build = |class: usize| -> Result<_> {
             let Some(operator) = reused[class].take() else {
                 let assembler = assembler.get_or_insert_with(|| Assembler::new(domain.problem, domain.element));
@@ -77,8 +73,8 @@ impl Operators {
             };
             Ok(operator)
         };
-        let (mut lent, mut classes) = (sharing.lend(actor, 0..first_term, &mut build)?, Vec::with_capacity(first_term));
-        for class in 0..first_term {
+        let (mut lent, mut classes) = (domain.sharing.lend(actor, 0..count, &mut build)?, Vec::with_capacity(count));
+        for class in 0..count {
             actor.progress()?;
             classes.push(lent.remove(&class).map_or_else(|| build(class), Ok)?);
         }
@@ -88,14 +84,18 @@ impl Operators {
             .map(|(operator, class)| (Arc::clone(&operator.local), class.cells.len()));
         let mut system = System::new(Rc::clone(&domain.space), domain.element.cell.size(), groups);
 
-        let (conditions, groups) =
-            (BoundaryTerms::new(domain.problem, domain.element), first_term..first_term + terms.len());
-        let build = |group: usize| Arc::new(conditions.operator(terms[group - first_term].matrix));
-        let mut lent = sharing.lend(actor, groups.clone(), |group| Result::<_>::Ok(build(group)))?;
+        let terms = BoundaryGroup::all(domain, boundary);
+        if shares_blocks(domain.element, domain.sharing.total()) {
+            let signatures = domain.classes.iter().map(|class| class.signature.clone());
+            let signatures = signatures.chain(terms.iter().map(|term| Some(term.signature.clone())));
+            system.sharing = Sharing::agree(actor, signatures)?;
+        }
+        let (conditions, groups) = (BoundaryTerms::new(domain.problem, domain.element), count..count + terms.len());
+        let build = |group: usize| Arc::new(conditions.operator(terms[group - count].matrix));
+        let mut lent = system.sharing.lend(actor, groups.clone(), |group| Result::<_>::Ok(build(group)))?;
         for (group, term) in groups.zip(&terms) {
             system.add_face_terms(lent.remove(&group).unwrap_or_else(|| build(group)), &term.sides);
         }
-        system.sharing = sharing;
         Ok(Self { stage, classes, system })
     }
 
@@ -150,9 +150,9 @@ impl Operators {
 }
 
 /// Collective. The operators of the job that differ. Each signature is counted by one actor, wherever it turns up.
-pub fn count_distinct(actor: &mut Actor, domain: &Domain, operators: &Operators) -> Result<usize> {
+pub fn count_distinct(actor: &mut Actor, domain: &Domain) -> Result<usize> {
     let (mut digests, mut unshared) = (BTreeMap::<_, Vec<_>>::new(), 0);
-    for class in operators.system.sharing.made(domain.classes.len()).map(|class| &domain.classes[class]) {
+    for class in domain.sharing.made(domain.classes.len()).map(|class| &domain.classes[class]) {
         match class.signature.as_ref().map(Signature::digest) {
             Some(digest) => digests.entry(digest as usize % actor.count()).or_default().push(digest),
             None => unshared += 1,

@@ -64,6 +64,20 @@ fn congruent_cells_share_an_operator() {
 }
 
 #[test]
+fn shared_blocks_give_one_answer_and_the_same_bits_in_every_run() {
+    let folder = manufactured(3, SMOOTH);
+    let boundary = "boundary=[{ where = 'x > 1.1', flux = 1 }, { where = 'x <= 1.1', value = 'u' }]";
+    let common = ["discretization.m=4", "mesh.box=[3, 2, 2]", "solver.restart=300", "runtime.placement=none", boundary];
+    let expected = folder.solve_with(&common).number("solution.integral");
+    for choice in ["solver.preconditioner=multilevel", "solver.preconditioner=face", "solver.operator=condensed"] {
+        let settings = [&common[..], &[choice, "runtime.threads=4"]].concat();
+        let [first, second] = [(); 2].map(|()| folder.solve_on_with(2, &settings).succeeds());
+        assert_near(first.number("solution.integral"), expected, 1e-8);
+        assert_eq!(first.report["solver"]["history"], second.report["solver"]["history"]);
+    }
+}
+
+#[test]
 fn the_actors_of_a_rank_keep_one_copy_of_what_they_share() {
     let folder = manufactured(3, SMOOTH);
     let size = ["mesh.box=[3, 3, 3]", "discretization.m=8", "output.fields=false", "runtime.placement=none"];
