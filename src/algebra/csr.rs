@@ -30,11 +30,11 @@ impl RowSum {
         self.sums[column] += value;
     }
 
-    /// Moves the row, times `factor`, to the end of a matrix.
-    pub fn append_to(&mut self, matrix: &mut Csr, factor: f64) {
+    /// Moves the row to the end of a matrix.
+    pub fn append_to(&mut self, matrix: &mut Csr) {
         self.columns.sort_unstable();
         for &column in &self.columns {
-            matrix.values.push(factor * std::mem::take(&mut self.sums[column as usize]));
+            matrix.values.push(std::mem::take(&mut self.sums[column as usize]));
             self.present[column as usize] = false;
         }
         matrix.pattern.push_row(self.columns.drain(..));
@@ -49,7 +49,7 @@ impl Csr {
         let (mut matrix, mut sum) = (Self::default(), RowSum::new(columns));
         for row in 0..rows {
             lists.get(row).iter().for_each(|&(column, value)| sum.add(column as usize, value));
-            sum.append_to(&mut matrix, 1.0);
+            sum.append_to(&mut matrix);
         }
         matrix
     }
@@ -74,8 +74,9 @@ impl Csr {
     }
 
     pub(super) fn transposed(&self) -> Self {
-        let entries: Vec<_> = self.view().triplets().map(|(i, j, value)| (j as u32, (i as u32, value))).collect();
-        Self::from_entries(self.columns, self.rows(), &entries)
+        let (pattern, places) = self.pattern.transposed(self.columns);
+        let values = places.iter().map(|&place| self.values[place as usize]).collect();
+        Self { pattern, values, columns: self.rows() }
     }
 
     pub(super) fn times(&self, right: &Self) -> Self {
@@ -84,7 +85,7 @@ impl Csr {
             for (k, factor) in self.view().row(row) {
                 right.view().row(k).for_each(|(column, value)| sum.add(column, factor * value));
             }
-            sum.append_to(&mut product, 1.0);
+            sum.append_to(&mut product);
         }
         product
     }

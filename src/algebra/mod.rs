@@ -27,7 +27,7 @@ pub use frontal::Frontal;
 pub use ilu::{BlockMatrix, Ilu};
 pub use lists::Lists;
 pub use matrix::Matrix;
-pub use multigrid::{Multigrid, MultigridScratch};
+pub use multigrid::Multigrid;
 pub use pages::Pages;
 pub use partition::{Graph, partition};
 pub(crate) use simd::dispatch;

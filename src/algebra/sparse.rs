@@ -54,12 +54,33 @@ impl Pattern {
     /// The positions of a row's entries.
     #[inline(always)]
     pub fn span(&self, row: usize) -> Range<usize> {
-        self.starts[row] as usize..self.starts[row + 1] as usize
+        self.spans(row..row + 1)
+    }
+
+    #[inline(always)]
+    pub fn spans(&self, rows: Range<usize>) -> Range<usize> {
+        self.starts[rows.start] as usize..self.starts[rows.end] as usize
     }
 
     #[inline(always)]
     pub fn row(&self, row: usize) -> &[u32] {
         &self.columns[self.span(row)]
+    }
+
+    /// The pattern of the transpose, and the position that each of its entries has in this one.
+    pub fn transposed(&self, columns: usize) -> (Self, Vec<u32>) {
+        let mut starts = vec![0; columns + 1];
+        self.columns.iter().for_each(|&j| starts[j as usize] += 1);
+        (0..columns).for_each(|j| starts[j + 1] += starts[j]);
+        let (mut rows, mut positions) = (vec![0; self.entries()], vec![0; self.entries()]);
+        for i in (0..self.rows()).rev() {
+            for (position, &j) in self.span(i).zip(self.row(i)) {
+                starts[j as usize] -= 1;
+                let place = starts[j as usize] as usize;
+                (rows[place], positions[place]) = (i as u32, position as u32);
+            }
+        }
+        (Self { starts, columns: rows }, positions)
     }
 
     /// The position of a stored entry.

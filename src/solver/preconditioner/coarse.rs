@@ -1,21 +1,23 @@
 //! The coarse level: traces that are linear on each face and continuous at the vertices, the range of P.
 //!
-//! Its matrix is Galerkin's, Pᵀ S P. Each rank keeps all of it.
+//! Its matrix is Galerkin's, Pᵀ S P. Each actor gives the terms of its own elements to a multigrid.
 
-use std::sync::Arc;
-
-use macrohdg_runtime::{Actor, Failure, Packet};
+use macrohdg_runtime::{Actor, Failure};
 use rustc_hash::FxHashMap;
 
-use crate::algebra::{Csr, Multigrid, MultigridScratch, Table};
-use crate::solver::gather::all_gather_by_rank;
+use crate::algebra::{Csr, Multigrid, Table};
+use crate::rendezvous::mix;
 use crate::solver::space::TraceSpace;
 use crate::solver::system::System;
 
 /// The coarse matrix while the groups' matrices are added.
 pub struct CoarseSums {
-    /// The coarse unknowns of each free face, by their names: vertex × components + component.
-    names: Vec<u32>,
+    /// How many coarse unknowns this actor's faces have.
+    size: usize,
+    /// Those of each free face.
+    rows: Vec<u32>,
+    /// Those on faces between actors, with their names in the whole job.
+    shared: Vec<(u32, u64)>,
     entries: FxHashMap<[u32; 2], f64>,
     /// Pᵀ S and S P of the last matrix S, with a table for each side that P acts on.
     projected: [Vec<Table>; 2],
@@ -24,26 +26,30 @@ pub struct CoarseSums {
 }
 
 pub struct Coarse {
-    /// The coarse unknowns of each free face, by their rows.
     rows: Vec<u32>,
-    /// The names that occur, ascending, and the solver. That is `None` if the matrix is singular: the sweeps then work
-    /// alone.
-    whole: Arc<(Vec<u32>, Option<Multigrid>)>,
+    multigrid: Multigrid,
     on_faces: Vec<f64>,
-    rhs: Vec<f64>,
-    solution: Vec<f64>,
-    scratch: MultigridScratch,
+    vector: Vec<f64>,
 }
 
 impl CoarseSums {
     pub fn new(space: &TraceSpace) -> Self {
-        let (size, components) = (space.reference.coarse_size() as u32, space.reference.components as u32);
-        let vertices = size / components;
-        let names = space.faces[..space.free].iter().flat_map(|face| {
-            (0..size).map(|k| face.vertices[(k % vertices) as usize] as u32 * components + k / vertices)
-        });
+        let (coarse_size, components) = (space.reference.coarse_size(), space.reference.components);
+        let vertices = coarse_size / components;
+        let (mut numbers, mut shared) = (FxHashMap::default(), Vec::new());
+        let mut rows = Vec::with_capacity(space.free * coarse_size);
+        for (number, face) in space.faces[..space.free].iter().enumerate() {
+            for k in 0..coarse_size {
+                let (name, next) = (mix(face.vertices[k % vertices]) ^ (k / vertices) as u64, numbers.len() as u32);
+                let (row, is_shared) = numbers.entry(name).or_insert((next, false));
+                if space.halo.is_shared(number) && !std::mem::replace(is_shared, true) {
+                    shared.push((*row, name));
+                }
+                rows.push(*row);
+            }
+        }
         let (entries, projected, galerkin) = Default::default();
-        Self { names: names.collect(), entries, projected, galerkin }
+        Self { size: numbers.len(), rows, shared, entries, projected, galerkin }
     }
 
     /// Adds the elements of a group, and gives Pᵀ S and S P.
@@ -72,9 +78,9 @@ impl CoarseSums {
             slots.clear();
             for (number, side) in system.space.free_sides(system.sides(element)) {
                 for (k, &own) in reference.coarse_permutation(side.orientation).iter().enumerate() {
-                    let name = self.names[side.face as usize * coarse_size + own as usize];
-                    let slot = distinct.iter().position(|&known| known == name).unwrap_or(distinct.len());
-                    distinct.resize(distinct.len().max(slot + 1), name);
+                    let row = self.rows[side.face as usize * coarse_size + own as usize];
+                    let slot = distinct.iter().position(|&known| known == row).unwrap_or(distinct.len());
+                    distinct.resize(distinct.len().max(slot + 1), row);
                     slots.push((usize::from(number), k, slot));
                 }
             }
@@ -93,29 +99,14 @@ impl CoarseSums {
 
     /// Collective.
     pub fn finish(self, actor: &mut Actor) -> Result<Coarse, Failure> {
-        let (places, values): (Vec<_>, Vec<_>) = self.entries.into_iter().unzip();
-        let whole = all_gather_by_rank(actor, Packet::of(&places).put(&values), |parts| {
-            let mut entries = Vec::new();
-            for mut part in parts.iter().map(Packet::read) {
-                let places = part.take::<[u32; 2]>();
-                entries.extend(places.iter().zip(part.take::<f64>()).map(|(&[i, j], &value)| (i, (j, value))));
-            }
-            let mut names: Vec<_> = entries.iter().filter(|(i, (j, _))| i == j).map(|&(i, _)| i).collect();
-            names.sort_unstable();
-            names.dedup();
-            let mut rows = vec![0; names.last().map_or(0, |&last| last as usize + 1)];
-            names.iter().zip(0..).for_each(|(&name, row)| rows[name as usize] = row);
-            entries.iter_mut().for_each(|(i, (j, _))| (*i, *j) = (rows[*i as usize], rows[*j as usize]));
-            let matrix = (!names.is_empty()).then(|| Csr::from_entries(names.len(), names.len(), &entries));
-            Ok((names, matrix.and_then(|matrix| Multigrid::new(matrix).ok())))
-        })?;
+        let entries = Vec::from_iter(self.entries.into_iter().map(|([i, j], value)| (i, (j, value))));
+        let matrix = Csr::from_entries(self.size, self.size, &entries);
+        drop(entries);
         Ok(Coarse {
-            rows: self.names.iter().map(|name| whole.0.partition_point(|other| other < name) as u32).collect(),
-            on_faces: vec![0.0; self.names.len()],
-            rhs: vec![0.0; whole.0.len()],
-            solution: vec![0.0; whole.0.len()],
-            scratch: MultigridScratch::default(),
-            whole,
+            multigrid: Multigrid::new(actor, matrix, &self.shared)?,
+            on_faces: vec![0.0; self.rows.len()],
+            vector: vec![0.0; self.size],
+            rows: self.rows,
         })
     }
 }
@@ -124,14 +115,11 @@ impl Coarse {
     /// Collective. `restrict` adds this actor's part of Pᵀ r at the vertices of each face; the solution comes back there.
     pub fn solve(&mut self, actor: &mut Actor, restrict: impl FnOnce(&mut [f64])) -> Result<&[f64], Failure> {
         self.on_faces.fill(0.0);
-        if let Some(solver) = &self.whole.1 {
-            restrict(&mut self.on_faces);
-            self.rhs.fill(0.0);
-            self.rows.iter().zip(&self.on_faces).for_each(|(&row, value)| self.rhs[row as usize] += value);
-            actor.sum(&mut self.rhs)?;
-            solver.solve(&self.rhs, &mut self.solution, &mut self.scratch);
-            self.rows.iter().zip(&mut self.on_faces).for_each(|(&row, value)| *value = self.solution[row as usize]);
-        }
+        restrict(&mut self.on_faces);
+        self.vector.fill(0.0);
+        self.rows.iter().zip(&self.on_faces).for_each(|(&row, value)| self.vector[row as usize] += value);
+        self.multigrid.solve(actor, &mut self.vector)?;
+        self.rows.iter().zip(&mut self.on_faces).for_each(|(&row, value)| *value = self.vector[row as usize]);
         Ok(&self.on_faces)
     }
 }

@@ -1,0 +1,211 @@
+//! Classical algebraic multigrid over the actors, upwinded on every level so that it smooths at any Péclet number.
+//!
+//! Each level is given as a sum of the actors' parts, and so are its right-hand sides. Adding those up at the owners is
+//! also what moves a level onto fewer actors. The last is factored on one; a small matrix has no other level.
+
+mod coarsening;
+mod interpolation;
+mod last;
+mod route;
+mod rows;
+#[cfg(test)]
+mod tests;
+
+use macrohdg_runtime::{Actor, Failure};
+use tracing::trace_span;
+
+use self::coarsening::{select, strong_couplings, thin};
+use self::interpolation::interpolation;
+use self::last::Last;
+use self::rows::{Assembly, Id, Part, Rows, Teams, author, id, numbered};
+use super::csr::Csr;
+use super::factors::Singular;
+use crate::rendezvous::{ask, home};
+
+/// Up to this many entries, sparse LU costs less than the iterations that it saves.
+const DIRECT_ENTRIES: usize = 12_000;
+/// More actors than this make those iterations cheaper, but not the LU.
+const DIRECT_ACTORS: usize = 8;
+/// The most rows of the last of several levels.
+const LAST_ROWS: usize = 150;
+/// An owner with fewer rows than this spends more on messages than it saves in arithmetic.
+const OWNER_ROWS: usize = 64;
+/// With fewer rows than this for each actor, a level costs more in waiting than it saves in iterations.
+const AGGRESSIVE_ROWS: usize = 200;
+
+/// A fixed linear approximation to the inverse of a matrix.
+pub struct Multigrid {
+    levels: Vec<Level>,
+    to_last: Assembly,
+    /// `None` on all actors but one. A singular last level has none at all, and corrects nothing.
+    last: Option<Last>,
+    on_last: Vec<f64>,
+}
+
+struct Level {
+    assembly: Assembly,
+    rows: Rows,
+    inverse_diagonal: Vec<f64>,
+    /// From the unknowns of this actor's part of the next level.
+    interpolation: Csr,
+    rhs: Vec<f64>,
+    x: Vec<f64>,
+    coarse: Vec<f64>,
+}
+
+impl Multigrid {
+    /// Collective. The matrix is the sum of the actors' parts, and has a symmetric pattern that includes the diagonal.
+    ///
+    /// `shared` has those unknowns of this part that others may have too, each with a name that all of them give it.
+    pub fn new(actor: &mut Actor, matrix: Csr, shared: &[(u32, u64)]) -> Result<Self, Failure> {
+        let _span = trace_span!("multigrid").entered();
+        let mut part = Part { ids: identify(actor, matrix.rows(), shared)?, matrix };
+        let (mut levels, mut teams, mut above) = (Vec::new(), actor.count(), usize::MAX);
+        let mut direct_entries = DIRECT_ENTRIES / actor.count().div_ceil(DIRECT_ACTORS);
+        loop {
+            let [size, entries] = measure(actor, &part)?;
+            let is_direct = entries <= std::mem::take(&mut direct_entries);
+            // Borders can stop the coarsening, but not on one actor.
+            let most = if size > above / 4 * 3 { teams / 2 } else { teams };
+            let is_last = size <= LAST_ROWS;
+            let wanted = if is_direct || is_last { 1 } else { most.min(size / OWNER_ROWS).max(1) };
+            // Halving again and again follows the partition, and keeps teams compact.
+            if wanted < teams {
+                teams = 1 << wanted.ilog2();
+            }
+            let (mut rows, assembly) = Rows::assemble(actor, part, Teams::new(actor, teams))?;
+            if is_direct {
+                let last = Last::new(&rows.matrix);
+                let mut is_singular = [f64::from(last.is_err())];
+                actor.max(&mut is_singular)?;
+                if is_singular == [0.0] {
+                    return Ok(Self::ending(levels, assembly, &rows, last));
+                }
+            }
+            upwind(actor, &mut rows)?;
+            if is_last {
+                return Ok(Self::ending(levels, assembly, &rows, Last::new(&rows.matrix)));
+            }
+            let strong = strong_couplings(&rows.matrix);
+            let mut coarse = select(actor, &mut rows, &strong)?;
+            // Never on the first level, where it would tie separate conductors together.
+            let is_aggressive = !levels.is_empty() && size < AGGRESSIVE_ROWS * actor.count();
+            if is_aggressive {
+                thin(actor, &mut rows, &strong, &mut coarse)?;
+            }
+            let (ids, interpolation) =
+                interpolation(actor, &mut rows, &strong, &coarse, 2 + usize::from(is_aggressive))?;
+            let matrix = interpolation.transposed().times(&rows.matrix.times(&interpolation));
+            (part, above) = (Part { ids, matrix }, size);
+            levels.push(Level::new(assembly, rows, interpolation));
+        }
+    }
+
+    fn ending(levels: Vec<Level>, to_last: Assembly, rows: &Rows, last: Result<Option<Last>, Singular>) -> Self {
+        Self { levels, to_last, last: last.ok().flatten(), on_last: vec![0.0; rows.size()] }
+    }
+
+    /// Collective. Takes this actor's term of the right-hand side, and overwrites it with the approximate solution.
+    pub fn solve(&mut self, actor: &mut Actor, vector: &mut [f64]) -> Result<(), Failure> {
+        let Self { levels, to_last, last, on_last } = self;
+        cycle(actor, levels, vector, |actor, vector| {
+            on_last.fill(0.0);
+            to_last.add(actor, vector, on_last)?;
+            match last {
+                Some(last) => last.solve(on_last),
+                None => on_last.fill(0.0),
+            }
+            to_last.spread(actor, on_last, vector)
+        })
+    }
+}
+
+fn cycle(
+    actor: &mut Actor,
+    levels: &mut [Level],
+    vector: &mut [f64],
+    solve_last: impl FnOnce(&mut Actor, &mut [f64]) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let [level, below @ ..] = levels else { return solve_last(actor, vector) };
+    [&mut level.rhs, &mut level.x, &mut level.coarse].into_iter().for_each(|vector| vector.fill(0.0));
+    level.assembly.add(actor, vector, &mut level.rhs)?;
+    level.smooth();
+    level.rows.refresh(actor, &mut level.x)?;
+    for i in level.rows.own.clone() {
+        let residual = level.rhs[i] - level.rows.matrix.dot(i, &level.x);
+        level.interpolation.view().row(i).for_each(|(j, weight)| level.coarse[j] += weight * residual);
+    }
+    cycle(actor, below, &mut level.coarse, solve_last)?;
+    // The ghosts are corrected too, which saves an exchange.
+    level.x.iter_mut().enumerate().for_each(|(i, x)| *x += level.interpolation.dot(i, &level.coarse));
+    level.smooth();
+    level.assembly.spread(actor, &level.x, vector)
+}
+
+impl Level {
+    fn new(assembly: Assembly, rows: Rows, interpolation: Csr) -> Self {
+        // A diagonal that outweighs the ghosts keeps the smoother convergent although they lag.
+        let inverse = |i: usize| {
+            let entries = || rows.matrix.view().row(i);
+            let diagonal = entries().find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value);
+            let lagged: f64 = entries().filter(|(j, _)| !rows.own.contains(j)).map(|(_, value)| value.abs()).sum();
+            if diagonal > 0.0 { diagonal.max(lagged).recip() } else { 0.0 }
+        };
+        let [rhs, x, coarse] = [rows.size(), rows.size(), interpolation.columns()].map(|size| vec![0.0; size]);
+        Self {
+            inverse_diagonal: (0..rows.size()).map(inverse).collect(),
+            assembly,
+            rows,
+            interpolation,
+            rhs,
+            x,
+            coarse,
+        }
+    }
+
+    /// Gauss-Seidel in both directions, with the ghosts held fixed.
+    fn smooth(&mut self) {
+        let Self { rows: Rows { matrix, own, .. }, inverse_diagonal, rhs, x, .. } = self;
+        own.clone().chain(own.clone().rev()).for_each(|i| x[i] += inverse_diagonal[i] * (rhs[i] - matrix.dot(i, x)));
+    }
+}
+
+/// Collective. Each unknown takes its id from the lowest actor that has it.
+fn identify(actor: &mut Actor, size: usize, shared: &[(u32, u64)]) -> Result<Vec<Id>, Failure> {
+    let (mut ids, actors) = (Vec::from_iter((0..size).map(|i| id(actor.id(), i))), actor.count());
+    let claims = shared.iter().map(|&(i, name)| (home(name, actors), [name, ids[i as usize]]));
+    let granted = ask(actor, claims, |claims| {
+        let (names, numbers) = numbered(claims.iter().map(|&[name, _]| name));
+        let mut first = vec![0; names.len()];
+        claims.iter().zip(&numbers).rev().for_each(|(&[_, id], &name)| first[name as usize] = id);
+        Ok(numbers.iter().map(|&name| first[name as usize]).collect())
+    })?;
+    shared.iter().zip(granted).for_each(|(&(i, _), id)| ids[i as usize] = id);
+    Ok(ids)
+}
+
+/// Collective. The rows of the whole matrix, and a lower bound on its entries.
+fn measure(actor: &mut Actor, part: &Part) -> Result<[usize; 2], Failure> {
+    let rows = (0..part.ids.len()).filter(|&i| author(part.ids[i]) == actor.id());
+    let entries: usize = rows.clone().map(|i| part.matrix.view().pattern.span(i).len()).sum();
+    let mut counts = [rows.count() as f64, entries as f64];
+    actor.sum(&mut counts)?;
+    Ok(counts.map(|count| count as usize))
+}
+
+/// Collective among neighbours. Adds the least diffusion that keeps the skew part from making a coupling positive.
+/// Row and column sums stay.
+fn upwind(actor: &mut Actor, rows: &mut Rows) -> Result<(), Failure> {
+    let mirrored = rows.mirrored(actor)?;
+    for i in rows.own.clone() {
+        let pattern = rows.matrix.view().pattern;
+        let (span, diagonal, mut added) = (pattern.span(i), pattern.position(i, i as u32), 0.0);
+        for (a, &b) in rows.matrix.values[span.clone()].iter_mut().zip(&mirrored[span]) {
+            let diffusion = a.max(b).max(0.0).min((*a - b).abs() / 2.0);
+            *a -= diffusion;
+            added += diffusion;
+        }
+        rows.matrix.values[diagonal] += added;
+    }
+    Ok(())
+}
