@@ -37,7 +37,7 @@ impl Dissection {
             graph.push(1, others.filter(|&other| other as usize != element).map(|other| (other, 1)));
         }
         let leaves = (elements.count() / LEAF_ELEMENTS).next_power_of_two();
-        let leaf_of: Vec<_> = partition(&graph, &[vec![leaves]]).into_iter().map(|part| leaves as u32 + part).collect();
+        let leaf_of: Vec<_> = partition(&graph, leaves as u32).into_iter().map(|part| leaves as u32 + part).collect();
 
         // A row is eliminated where the paths from its two elements to the root meet, and borders every node below.
         let (mut nodes, mut borders) = (Vec::with_capacity(rows), vec![Vec::new(); 2 * leaves]);

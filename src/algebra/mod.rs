@@ -29,7 +29,6 @@ pub use lists::Lists;
 pub use matrix::Matrix;
 pub use multigrid::Multigrid;
 pub use pages::Pages;
-pub use partition::{Graph, partition};
 pub(crate) use simd::dispatch;
 pub use simd::{LANES, Pack, flat, flat_mut, once};
 pub use sparse::{PANEL_COLUMNS, Pattern, Sparse};

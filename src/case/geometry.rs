@@ -78,7 +78,9 @@ fn refine(actor: &mut Actor, case: &Case, mut mesh: Mesh) -> Result<Mesh> {
                 }
                 break;
             }
-            require_room(actor, splits.total_cells as f64, &case.origin("mesh.refine"), |_| format!("refine = {round}"))?;
+            require_room(actor, splits.total_cells as f64, &case.origin("mesh.refine"), |_| {
+                format!("refine = {round}")
+            })?;
         }
         mesh = mesh.refine(actor, &splits)?.mesh;
     }

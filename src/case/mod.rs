@@ -34,7 +34,7 @@ pub use spec::{
 pub use template::{template_for_box, template_for_mesh};
 
 /// All that describes a run, without the mesh itself.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Case {
     pub name: String,
     pub mesh: MeshSpec,

@@ -44,7 +44,8 @@ impl<'a> Centroids<'a> {
     pub fn sample(&self, expr: &Expr) -> Result<Vec<f64>> {
         let [x, normal] = [&self.x, &self.normal].map(|axes| axes.each_ref().map(Vec::as_slice));
         let mut values = vec![0.0; x[0].len()];
-        Program::compile(std::slice::from_ref(expr)).evaluate(&Points { x, normal, time: self.time, u: &[] }, &mut values)?;
+        Program::compile(std::slice::from_ref(expr))
+            .evaluate(&Points { x, normal, time: self.time, u: &[] }, &mut values)?;
         Ok(values)
     }
 
@@ -152,10 +153,13 @@ fn assign<'a, M: Member>(
             }
             ([0.0, ..], _) if M::CODIMENSION == 0 => return nothing("its groups are empty"),
             ([0.0, ..], _) => return nothing("the faces that it names are all interior, or joined by mesh.periodic"),
-            ([_, 0.0, _], _) => return nothing("earlier entries take them all, and the first match wins; move it up or remove it"),
+            ([_, 0.0, _], _) => {
+                return nothing("earlier entries take them all, and the first match wins; move it up or remove it");
+            }
             ([named, free, 0.0], Some(condition)) => {
                 let among = if free < named { " that earlier entries leave" } else { "" };
-                let message = format!("selects no {}: it holds at none of the centroids{among}; {}", M::NOUN, extent(mesh));
+                let message =
+                    format!("selects no {}: it holds at none of the centroids{among}; {}", M::NOUN, extent(mesh));
                 return Err(condition.error(message));
             }
             _ => {}
@@ -182,7 +186,8 @@ fn uncovered(actor: &mut Actor, case: &Case, mesh: &Mesh, faces: &[FaceId]) -> R
     }
     actor.sum(&mut counts)?;
     let example = first_words(actor, faces.first().map(|&face| mesh.describe_point(mesh.face_centroid(face))))?;
-    let in_groups = || mesh.groups().iter().zip(&counts[2..]).filter(|&(_, &count)| count > 0.0).map(|(group, _)| group);
+    let in_groups =
+        || mesh.groups().iter().zip(&counts[2..]).filter(|&(_, &count)| count > 0.0).map(|(group, _)| group);
     let loose = counts[1] as usize;
     let whereabouts = match (groups::list(in_groups()), loose) {
         (none, _) if none.is_empty() => "They are in no physical group".to_owned(),

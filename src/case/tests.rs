@@ -263,14 +263,14 @@ fn identity_follows_the_solution_and_not_the_spelling() {
 
 #[test]
 fn templates_load_with_an_entry_for_each_group_that_can_have_one() {
-    let square = load(&template_for_box().unwrap(), &[]).unwrap();
+    let square = load(&crate::mesh::tests::alone(template_for_box).unwrap(), &[]).unwrap();
     assert_eq!(faces_per_entry(&square), [("xmin", 8), ("xmax", 8), ("ymin", 8), ("ymax", 8)]);
 
     let name = "rod_v22_binary.msh";
     let template = |actor: &mut macrohdg_runtime::Actor| {
- let mesh = Mesh::read_gmsh(actor, &samples().join(name))?;
- template_for_mesh(actor, &mesh, name)
-};
+        let mesh = Mesh::read_gmsh(actor, &samples().join(name))?;
+        Ok(template_for_mesh(&mesh, name))
+    };
     let text = crate::mesh::tests::alone(template).unwrap();
     let rod = load(&text, &[]).unwrap();
     let names: Vec<_> = rod.case.boundaries.iter().map(|entry| entry.name.as_str()).collect();

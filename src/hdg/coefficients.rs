@@ -149,7 +149,9 @@ impl<'a> Coefficients<'a> {
         const FACES_AT_ONCE: usize = 64 * LANES;
         let mut flows = vec![Flow::default(); mesh.face_count()];
         let mut by_material = vec![Vec::new(); self.samplers.len()];
-        mesh.faces().for_each(|face| mesh.inner(face).into_iter().for_each(|cell| by_material[mesh.cell_label(cell)].push(face)));
+        mesh.faces().for_each(|face| {
+            mesh.inner(face).into_iter().for_each(|cell| by_material[mesh.cell_label(cell)].push(face))
+        });
         for (material, faces) in by_material.iter().enumerate() {
             self.properties = self.samplers[material].0;
             for faces in faces.chunks(FACES_AT_ONCE) {

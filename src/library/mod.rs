@@ -7,5 +7,5 @@ mod value;
 
 pub use case::Case;
 pub use solution::Solution;
-pub use solve::{Audience, Request, solve};
+pub use solve::{Audience, Request, act, solve};
 pub use value::Value;

@@ -30,7 +30,7 @@ pub struct Request {
 /// Follows a run beyond its solve.
 pub trait Audience: Observer {
     /// On every actor, once the mesh is built.
-    fn begin(&self, actor: &Actor, case: &Case, mesh: &Mesh);
+    fn begin(&self, _actor: &Actor, _case: &Case, _mesh: &Mesh) {}
 
     /// On the job's first actor.
     fn writing(&self) {}
@@ -60,7 +60,8 @@ pub fn solve<A: Audience>(
     let options = RunOptions { checkpoint, resume, keeps_fields, budget: memory_budget(), started };
 
     let endings = job.run(&layout(&case, &options), |actor| {
-        let Outcome { report, fields, .. } = act(actor, &case, &options, results, &audience)?;
+        let problem = trace_span!("mesh").in_scope(|| Problem::new(actor, Arc::clone(&case)))?;
+        let Outcome { report, fields, .. } = act(actor, &problem, &options, results, &audience)?;
         let part = match fields.filter(|_| keeps_fields) {
             Some(fields) => Some((Territory::new(actor, Arc::clone(&fields.mesh), fields.cells.clone())?, fields)),
             None => None,
@@ -88,17 +89,17 @@ fn layout(case: &Case, options: &RunOptions) -> Options {
 }
 
 /// Collective. One actor's part in a run. The folder is touched only once the mesh and the case are known to be good.
-fn act(
+pub fn act(
     actor: &mut Actor,
-    case: &Arc<Case>,
+    problem: &Problem,
     options: &RunOptions,
     results: Option<&Results>,
     audience: &impl Audience,
 ) -> Result<Outcome> {
-    let problem = trace_span!("mesh").in_scope(|| Problem::new(actor, Arc::clone(case)))?;
+    let case = &*problem.case;
     results.map_or(Ok(()), |results| trace_span!("output").in_scope(|| results.open(actor, case, &problem.mesh)))?;
     audience.begin(actor, case, &problem.mesh);
-    let mut outcome = simulation::run(actor, &problem, options, &Listener { audience, results })?;
+    let mut outcome = simulation::run(actor, problem, options, &Listener { audience, results })?;
 
     let speaks = actor.id() == 0;
     if speaks {

@@ -45,7 +45,8 @@ impl Mesh {
     ) -> Result<Self> {
         let bounds = Bounds::around(cells.iter().flat_map(|cell| cell.corners)).over_actors(actor)?;
         // The diagonal stands in for messages until the boundary is known.
-        let whole = Whole { dimension, cells: 0, faces: 0, bounds, length_scale: bounds.diagonal(), source: Arc::new(source) };
+        let whole =
+            Whole { dimension, cells: 0, faces: 0, bounds, length_scale: bounds.diagonal(), source: Arc::new(source) };
         Ok(Self { whole, actor: actor.id() as u32, cells, curves, skeleton: Default::default() })
     }
 
@@ -62,7 +63,8 @@ impl Mesh {
         let twin = |(cell, facet): (CellId, usize)| twins[cell.index()][facet];
         let loose = facets.clone().filter(|&facet| twin(facet) == NONE).map(|(cell, facet)| self.loose(cell, facet));
         let loose: Vec<_> = loose.collect();
-        let meetings = ask(actor, loose.iter().map(|&facet| (home(facet.key[0]), facet)), |all| Ok(meet(all, groups_of)))?;
+        let meetings =
+            ask(actor, loose.iter().map(|&facet| (home(facet.key[0]), facet)), |all| Ok(meet(all, groups_of)))?;
 
         let mut faces = Vec::with_capacity(((dimension + 1) * self.cell_count() + loose.len()) / 2);
         let (mut loose, mut surface) = (loose.into_iter().zip(meetings), 0.0);
@@ -125,7 +127,8 @@ impl Mesh {
         let vertices: Vec<_> = self.cells.iter().map(|cell| cell.vertices.map(&mut number)).collect();
         let each_facet = |visit: &mut dyn FnMut([u32; 3], u32)| {
             for (cell, vertices) in (0..).zip(&vertices) {
-                (0..=self.dimension()).for_each(|facet| visit(self.sorted_facet(vertices, facet, NONE), 4 * cell + facet as u32));
+                (0..=self.dimension())
+                    .for_each(|facet| visit(self.sorted_facet(vertices, facet, NONE), 4 * cell + facet as u32));
             }
         };
         // A counting sort by the lowest vertex leaves a few facets in each bucket.

@@ -46,7 +46,11 @@ impl Locator {
             let (barycentric, distance) = mesh.map(CellId(item)).nearest(point)?;
             Some(((CellId(item), barycentric), distance))
         })?;
-        (distance <= reach(mesh, cell) + vector::rounding(&point[..mesh.dimension()])).then_some((cell, barycentric, distance))
+        (distance <= reach(mesh, cell) + vector::rounding(&point[..mesh.dimension()])).then_some((
+            cell,
+            barycentric,
+            distance,
+        ))
     }
 
     /// Collective. Of the cells that are equally near a point, that with the lowest number has it, so that no layout
@@ -57,9 +61,11 @@ impl Locator {
         actor.max(&mut least)?;
         let first = |(&point, &least): (&Point, &f64)| {
             let point = in_plane(mesh, point);
-            let limit = Some(vector::rounding(&point) + f64::EPSILON * mesh.length_scale() - least).filter(|x| x.is_finite())?;
+            let limit = Some(vector::rounding(&point) + f64::EPSILON * mesh.length_scale() - least)
+                .filter(|x| x.is_finite())?;
             let near = self.tree.near(point, limit).into_iter().map(CellId);
-            let places = near.filter_map(|cell| Some((cell, mesh.map(cell).nearest(point).filter(|found| found.1 <= limit)?.0)));
+            let places =
+                near.filter_map(|cell| Some((cell, mesh.map(cell).nearest(point).filter(|found| found.1 <= limit)?.0)));
             places.min_by_key(|&(cell, _)| cell)
         };
         let own: Vec<_> = points.iter().zip(&least).map(first).collect();
@@ -78,7 +84,8 @@ impl Locator {
     pub(super) fn other_cell_at(&self, mesh: &Mesh, point: Point, except: u32) -> Option<CellId> {
         self.tree.find(point, |item| {
             let cell = CellId(item);
-            (mesh.number(cell) != except && mesh.map(cell).invert(point)?.iter().all(|&weight| weight > -1e-12)).then_some(cell)
+            (mesh.number(cell) != except && mesh.map(cell).invert(point)?.iter().all(|&weight| weight > -1e-12))
+                .then_some(cell)
         })
     }
 }

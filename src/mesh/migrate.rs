@@ -1,11 +1,12 @@
-//! Moves cells to other actors.
+//! Moves cells to other actors, or parts them from those.
 
 use std::collections::BTreeMap;
 
 use macrohdg_runtime::{Actor, Packet};
 use rustc_hash::FxHashMap;
 
-use super::skeleton::Face;
+use super::embedding::tables;
+use super::skeleton::{End, Face};
 use super::{Cell, Mesh, NONE, Point};
 use crate::Result;
 
@@ -45,20 +46,27 @@ impl Mesh {
         }
 
         let mut shipments = BTreeMap::<u32, Shipment>::new();
-        cells.into_iter().zip(owners).for_each(|(cell, &owner)| shipments.entry(owner).or_default().push(cell, &curves));
+        cells
+            .into_iter()
+            .zip(owners)
+            .for_each(|(cell, &owner)| shipments.entry(owner).or_default().push(cell, &curves));
         for mut face in faces {
             let [has_inner, has_outer] = face.ends.map(|end| end.index != NONE);
             face.ends.iter_mut().filter(|end| end.index != NONE).for_each(|end| end.owner = owners[end.index as usize]);
             face.ends[1].owner = face.outer().unwrap_or(face.ends[0]).owner;
             // A face goes with each of its cells, but only once to one actor.
             let [inner, outer] = face.ends.map(|end| end.owner);
-            for owner in [has_inner.then_some(inner), (has_outer && outer != inner).then_some(outer)].into_iter().flatten() {
+            for owner in
+                [has_inner.then_some(inner), (has_outer && outer != inner).then_some(outer)].into_iter().flatten()
+            {
                 shipments.entry(owner).or_default().faces.push(face);
             }
         }
 
         let mut kept = shipments.remove(&me).unwrap_or_default();
-        for (_, packet) in actor.deliver(shipments.into_iter().map(|(peer, shipment)| (peer as usize, shipment.packed())))? {
+        for (_, packet) in
+            actor.deliver(shipments.into_iter().map(|(peer, shipment)| (peer as usize, shipment.packed())))?
+        {
             let mut packet = packet.read();
             let (cells, curves) = (packet.take::<Cell>(), packet.take());
             cells.iter().for_each(|&cell| kept.push(cell, curves));
@@ -73,5 +81,19 @@ impl Mesh {
             end.index = if end.owner == me && end.number != NONE { indices[&end.number] } else { NONE };
         }
         Ok(Self::new(whole, me, cells, curves, faces))
+    }
+
+    /// Collective. The mesh of a job that has only the first of its actors. The cut is a boundary with this label.
+    pub fn cut_off(&self, actor: &mut Actor, label: usize) -> Result<Mesh> {
+        let close = |face: &Face| match *face.own_end() {
+            _ if face.ends.iter().all(|end| (end.owner as usize) < actor.count()) => *face,
+            own if own.slot.sub_face().is_none() => {
+                Face { label: label as u32, ..Face::new(tables(self.dimension()), own, None) }
+            }
+            // A boundary face is a whole facet, so a part of one just loses its neighbour.
+            own => Face { ends: face.ends.map(|end| End { owner: own.owner, ..end }), ..*face },
+        };
+        let faces = self.skeleton.faces.iter().map(close).collect();
+        Self::new(self.whole.clone(), self.actor, self.cells.clone(), self.curves.clone(), faces).recounted(actor)
     }
 }

@@ -12,7 +12,7 @@ const BITS: u32 = 21;
 /// Collective. The number of each of this actor's points among those of all, and the total. Ties go by actor, then by
 /// index.
 pub fn numbers(actor: &mut Actor, points: impl Iterator<Item = Point> + Clone) -> Result<(Vec<u32>, usize)> {
-    let bounds = together::bounds(actor, Bounds::around(points.clone()))?;
+    let bounds = Bounds::around(points.clone()).over_actors(actor)?;
     let factor = f64::from((1 << BITS) - 1) / bounds.extent().into_iter().fold(0.0, f64::max);
     let key = |(point, tie)| {
         let [x, y, z] = vector::sub(point, bounds.lower).map(|offset| spread((offset * factor) as u64));

@@ -59,7 +59,9 @@ pub fn partition(actor: &mut Actor, mesh: &Mesh, work: impl Fn(CellId) -> Work) 
         team = if actor.id() < cut { team.start..cut } else { cut..team.end };
     }
     let me = actor.id() as u32;
-    for [index, owner] in route(actor, records.iter().map(|&Record { source: [from, index], .. }| (from as usize, [index, me])))? {
+    for [index, owner] in
+        route(actor, records.iter().map(|&Record { source: [from, index], .. }| (from as usize, [index, me])))?
+    {
         owners[index as usize] = owner;
     }
     Ok(owners)
@@ -71,7 +73,8 @@ impl Record {
         let (bounds, unit) = (Bounds::around(corners.iter().copied()), whole.diagonal().recip());
         // The middle of the bounds keeps the simplices of a cube together, which halves a cut. A trace of the centroid
         // still lets one part them.
-        let off_centre = corners.iter().fold([0.0; 3], |sum, &corner| vector::add(sum, vector::sub(corner, bounds.centre())));
+        let off_centre =
+            corners.iter().fold([0.0; 3], |sum, &corner| vector::add(sum, vector::sub(corner, bounds.centre())));
         let position = vector::add_scaled(vector::sub(bounds.centre(), whole.centre()), 1e-6, off_centre);
         Self {
             position: vector::scale(position, unit),
@@ -90,14 +93,21 @@ fn slowest_link(shape: &[Vec<usize>], team: &Range<usize>) -> usize {
             *end += size;
             Some(*end)
         });
-        ends.filter(|end| (team.start + 1..team.end).contains(end)).min_by_key(|end| (2 * end).abs_diff(team.start + team.end))
+        ends.filter(|end| (team.start + 1..team.end).contains(end))
+            .min_by_key(|end| (2 * end).abs_diff(team.start + team.end))
     };
     let between_nodes = nearest(&mut shape.iter().map(|ranks| ranks.iter().sum()));
     between_nodes.or_else(|| nearest(&mut shape.iter().flatten().copied())).unwrap_or(team.start + team.len() / 2)
 }
 
 /// Collective in a team. Whether each record lies before the plane that has `share` of the cost before it.
-fn bisect(actor: &mut Actor, team: &Range<usize>, records: &[Record], dimension: usize, share: f64) -> Result<Vec<bool>> {
+fn bisect(
+    actor: &mut Actor,
+    team: &Range<usize>,
+    records: &[Record],
+    dimension: usize,
+    share: f64,
+) -> Result<Vec<bool>> {
     let mut moments = Moments::of(records);
     sum_in_team(actor, team, bytemuck::cast_slice_mut(std::slice::from_mut(&mut moments)))?;
     let normal = moments.best_normal(dimension);
@@ -185,9 +195,17 @@ impl Moments {
 }
 
 /// Collective in a team. Spreads the left records evenly over the actors before `cut`, and the others over the rest.
-fn regroup(actor: &mut Actor, team: &Range<usize>, cut: usize, records: &[Record], is_left: &[bool]) -> Result<Vec<Record>> {
+fn regroup(
+    actor: &mut Actor,
+    team: &Range<usize>,
+    cut: usize,
+    records: &[Record],
+    is_left: &[bool],
+) -> Result<Vec<Record>> {
     let (me, mut counts) = (actor.id() - team.start, vec![[0.0; 2]; team.len()]);
-    let on = |side: usize| records.iter().zip(is_left).filter(move |&(_, &is_left)| is_left == (side == 0)).map(|(&record, _)| record);
+    let on = |side: usize| {
+        records.iter().zip(is_left).filter(move |&(_, &is_left)| is_left == (side == 0)).map(|(&record, _)| record)
+    };
     counts[me] = [0, 1].map(|side| on(side).count() as f64);
     sum_in_team(actor, team, counts.as_flattened_mut())?;
 
@@ -217,7 +235,8 @@ fn regroup(actor: &mut Actor, team: &Range<usize>, cut: usize, records: &[Record
 /// Collective in a team. An all-reduce up and down a binomial tree.
 fn sum_in_team(actor: &mut Actor, team: &Range<usize>, values: &mut [f64]) -> Result<()> {
     let me = actor.id() - team.start;
-    let children = (0..me.trailing_zeros()).map(|bit| team.start + me + (1 << bit)).take_while(|child| team.contains(child));
+    let children =
+        (0..me.trailing_zeros()).map(|bit| team.start + me + (1 << bit)).take_while(|child| team.contains(child));
     let children: Vec<_> = children.collect();
     for &child in &children {
         actor.receive(child, |theirs| values.iter_mut().zip(theirs).for_each(|(sum, term)| *sum += term))?;

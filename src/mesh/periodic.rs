@@ -4,9 +4,9 @@ use bytemuck::{Pod, Zeroable};
 use macrohdg_runtime::Actor;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::actor_boxes::ActorBoxes;
 use super::embedding::{Slot, tables};
 use super::skeleton::{End, Face};
-use super::actor_boxes::ActorBoxes;
 use super::tree::{Bounds, Tree};
 use super::vector::{self, distance};
 use super::{FaceId, Mesh, NONE, Point};
@@ -37,7 +37,8 @@ impl Mesh {
     /// groups `second`.
     pub fn join_periodic(self, actor: &mut Actor, first: &[u32], second: &[u32]) -> Result<Mesh> {
         let names = [first, second].map(|groups| self.describe_groups(groups));
-        let refuse = |reason: String| Error::input(format!("{} and {} cannot be periodic: {reason}", names[0], names[1]));
+        let refuse =
+            |reason: String| Error::input(format!("{} and {} cannot be periodic: {reason}", names[0], names[1]));
         let [from, to] = [first, second].map(|groups| self.boundary_faces_in(groups));
         let common = from.iter().filter(|face| to.binary_search(face).is_ok());
         let mut counts = [from.len(), to.len(), common.count()].map(|count| count as f64);
@@ -51,9 +52,12 @@ impl Mesh {
         }
 
         let [here, there] = [&from, &to].map(|faces| Vec::from_iter(faces.iter().map(|&face| self.facet(face))));
-        let mut centre = |facets: &[Facet]| Bounds::around(facets.iter().flat_map(|facet| facet.points)).over_actors(actor);
+        let mut centre =
+            |facets: &[Facet]| Bounds::around(facets.iter().flat_map(|facet| facet.points)).over_actors(actor);
         let shift = vector::sub(centre(&there)?.centre(), centre(&here)?.centre());
-        let tree = Tree::new(&Vec::from_iter(there.iter().map(|facet| Bounds::around([facet.centroid]).widened(facet.tolerance))));
+        let tree = Tree::new(&Vec::from_iter(
+            there.iter().map(|facet| Bounds::around([facet.centroid]).widened(facet.tolerance)),
+        ));
         let boxes = ActorBoxes::new(actor, tree.bounds())?;
         let holders = |k: usize| boxes.at(vector::add(here[k].centroid, shift)).map(move |holder| (holder, k));
         let questions: Vec<_> = (0..here.len()).flat_map(holders).collect();
@@ -65,7 +69,9 @@ impl Mesh {
                 let partner = self.translate_in(facet, shift, &there[k as usize]);
                 Some((to[k as usize], partner.filter(|_| !joined.contains_key(&to[k as usize]))?))
             });
-            let Some((face, partner)) = found else { return Facet { end: End { number: NONE, ..facet.end }, ..*facet } };
+            let Some((face, partner)) = found else {
+                return Facet { end: End { number: NONE, ..facet.end }, ..*facet };
+            };
             joined.insert(face, [facet.end.seen_from(self.actor), partner.end]);
             images.extend(partner.vertices.into_iter().zip(facet.vertices).take(self.dimension()));
             partner
@@ -85,7 +91,9 @@ impl Mesh {
             };
             if partner.end.number == facet.end.number || partner.level != facet.level {
                 let cell = self.describe_cell(self.own_cell(face));
-                return Err(refuse(format!("{cell}, would meet itself or an element of another level. Use a finer mesh")));
+                return Err(refuse(format!(
+                    "{cell}, would meet itself or an element of another level. Use a finer mesh"
+                )));
             }
             joined.insert(face, [facet.end, partner.end.seen_from(self.actor)]);
         }
@@ -94,7 +102,9 @@ impl Mesh {
             None => Some(*self.face(face)),
             // Where this actor has both, the first side's face stands for the pair.
             Some([first, _]) if first.owner == self.actor && to.binary_search(&face).is_ok() => None,
-            Some(&[first, second]) => Some(Face { is_periodic: 1, ..Face::new(tables(self.dimension()), first, Some(second)) }),
+            Some(&[first, second]) => {
+                Some(Face { is_periodic: 1, ..Face::new(tables(self.dimension()), first, Some(second)) })
+            }
         });
         let faces = faces.collect();
         Self::new(self.whole, self.actor, self.cells, self.curves, faces).renamed(actor, images)?.recounted(actor)
@@ -114,7 +124,9 @@ impl Mesh {
     }
 
     fn boundary_faces_in(&self, groups: &[u32]) -> Vec<FaceId> {
-        self.boundary_faces().filter(|&face| self.face_groups(face).iter().any(|group| groups.contains(group))).collect()
+        self.boundary_faces()
+            .filter(|&face| self.face_groups(face).iter().any(|group| groups.contains(group)))
+            .collect()
     }
 
     fn describe_groups(&self, groups: &[u32]) -> String {
@@ -129,7 +141,8 @@ impl Mesh {
         let (end, dimension) = (self.face(face).ends[0], self.dimension());
         let (cell, corners) = (&self.cells[end.index as usize], [0, 1, dimension - 1].map(|k| end.slot.corners()[k]));
         let points = corners.map(|corner| cell.corners[corner]);
-        let shortest = (0..dimension).map(|k| distance(points[k], points[(k + 1) % dimension])).fold(f64::INFINITY, f64::min);
+        let shortest =
+            (0..dimension).map(|k| distance(points[k], points[(k + 1) % dimension])).fold(f64::INFINITY, f64::min);
         Facet {
             vertices: corners.map(|corner| cell.vertices[corner]),
             centroid: self.face_centroid(face),

@@ -32,14 +32,19 @@ impl Mesh {
 
         let actors = actor.count();
         let facets = facets.into_iter().map(|(key, groups)| (home(key[0], actors), Tagged { key, groups, unused: 0 }));
-        let facets: FxHashMap<_, _> = route(actor, facets)?.into_iter().map(|facet| (facet.key, facet.groups)).collect();
-        let mesh = mesh.connect(actor, |vertex| home(vertex, actors), |key| facets.get(&key).copied().unwrap_or_default())?;
+        let facets: FxHashMap<_, _> =
+            route(actor, facets)?.into_iter().map(|facet| (facet.key, facet.groups)).collect();
+        let mesh =
+            mesh.connect(actor, |vertex| home(vertex, actors), |key| facets.get(&key).copied().unwrap_or_default())?;
 
         let touching = mesh.check_contacts(actor)?;
         let mut count = [touching.len() as f64];
         actor.sum(&mut count)?;
         let place = touching.first().map(|&face| mesh.describe_point(mesh.face_centroid(face)));
-        if count[0] > 0.0 && let Some(place) = first_words(actor, place)? && actor.id() == 0 {
+        if count[0] > 0.0
+            && let Some(place) = first_words(actor, place)?
+            && actor.id() == 0
+        {
             tracing::warn!(
                 "{}: {} boundary faces coincide with other elements but share no nodes with them, the first near {place}. \
                  They count as boundary, and nothing passes between the two sides. To join them in Gmsh, use Coherence or \

@@ -54,9 +54,11 @@ impl Mesh {
                 }
             }
             let ghosts = self.swap(actor, |face| u8::from(own[self.own_cell(face).index()]))?;
-            let forced = ghosts.into_iter().filter(|&(_, is_split)| is_split == 1).filter_map(|(face, _)| coarser(face));
+            let forced =
+                ghosts.into_iter().filter(|&(_, is_split)| is_split == 1).filter_map(|(face, _)| coarser(face));
             pending.extend(forced.filter(|cell| !own[cell.index()]));
-            let mut counts = [pending.len(), own.iter().filter(|&&is_split| is_split).count()].map(|count| count as f64);
+            let mut counts =
+                [pending.len(), own.iter().filter(|&&is_split| is_split).count()].map(|count| count as f64);
             actor.sum(&mut counts)?;
             if counts[0] == 0.0 {
                 return Ok(Splits { own, total_cells: self.total_cells() + counts[1] as usize * self.extra_cells() });
@@ -73,7 +75,8 @@ impl Mesh {
             let (cell, map, is_split) = (self.cells[parent.index()], self.map(parent), splits.own[parent.index()]);
             fates.push((is_split, number, cells.len() as u32));
             let mut push = |cell: Cell, bulges: Option<[Point; 6]>, child: Option<u8>| {
-                let (number, curve) = (number + u32::from(child.unwrap_or(0)), bulges.map_or(NONE, |_| curves.len() as u32));
+                let (number, curve) =
+                    (number + u32::from(child.unwrap_or(0)), bulges.map_or(NONE, |_| curves.len() as u32));
                 cells.push(Cell { number, curve, ..cell });
                 curves.extend(bulges);
                 origins.push(Origin { parent, child });
@@ -114,13 +117,16 @@ impl Mesh {
         }
         let slabs = Slabs { count: self.total_cells(), actors: actor.count() };
         let numbers = numbers.map(|number| (slabs.holder(number as usize), number));
-        let mut split = route(actor, numbers.clone().zip(&splits.own).filter_map(|(number, is_split)| is_split.then_some(number)))?;
+        let mut split =
+            route(actor, numbers.clone().zip(&splits.own).filter_map(|(number, is_split)| is_split.then_some(number)))?;
         split.sort_unstable();
         let mut counts = vec![0.0; actor.count()];
         counts[actor.id()] = split.len() as f64;
         actor.sum(&mut counts)?;
         let earlier = counts[..actor.id()].iter().sum::<f64>() as usize;
-        let new = |&number: &u32| number + ((earlier + split.partition_point(|&other| other < number)) * self.extra_cells()) as u32;
+        let new = |&number: &u32| {
+            number + ((earlier + split.partition_point(|&other| other < number)) * self.extra_cells()) as u32
+        };
         ask(actor, numbers, |numbers| Ok(numbers.iter().map(new).collect()))
     }
 
@@ -131,12 +137,17 @@ impl Mesh {
             let (is_split, number, _) = fates[self.own_cell(face).index()];
             [is_split.into(), number]
         })?;
-        let ghosts: FxHashMap<_, _> = ghosts.into_iter().map(|(face, [is_split, number])| (face, (is_split == 1, number, NONE))).collect();
-        let descend = |owner: u32, (_, number, index): Fate, ChildSlot { child, slot }| {
-            End { number: number + u32::from(child), owner, index: index.saturating_add(child.into()), slot }
+        let ghosts: FxHashMap<_, _> =
+            ghosts.into_iter().map(|(face, [is_split, number])| (face, (is_split == 1, number, NONE))).collect();
+        let descend = |owner: u32, (_, number, index): Fate, ChildSlot { child, slot }| End {
+            number: number + u32::from(child),
+            owner,
+            index: index.saturating_add(child.into()),
+            slot,
         };
 
-        let mut faces = Vec::with_capacity(self.face_count() + (cells - self.cell_count()) * (self.dimension() + 2) / 2);
+        let mut faces =
+            Vec::with_capacity(self.face_count() + (cells - self.cell_count()) * (self.dimension() + 2) / 2);
         for &fate in fates.iter().filter(|(is_split, ..)| *is_split) {
             for pair in &tables.between_children {
                 let [first, second] = pair.map(|place| descend(self.actor, fate, place));
@@ -177,7 +188,9 @@ fn midpoint_name(a: (u64, Point), b: (u64, Point)) -> u64 {
     let edge = vector::sub(b.1, a.1);
     // No edge of a structured mesh makes this angle with an axis.
     let least = 0.317 * vector::norm(edge);
-    let code = |sign: f64| edge.iter().fold(0, |code, &x| 3 * code + u64::from(sign * x > least) + u64::from(sign * x > -least));
+    let code = |sign: f64| {
+        edge.iter().fold(0, |code, &x| 3 * code + u64::from(sign * x > least) + u64::from(sign * x > -least))
+    };
     let ((low, direction), high) = ((a.0, code(1.0)).min((b.0, code(-1.0))), a.0.max(b.0));
     mix(mix(mix(low).wrapping_add(direction + 1)).wrapping_add(high))
 }

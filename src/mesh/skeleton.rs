@@ -101,7 +101,10 @@ impl Skeleton {
                 split_facets[cell.index()] |= 1 << outer.slot.facet();
             }
             if inner.owner != outer.owner {
-                neighbours.entry(if inner.index == NONE { inner } else { outer }.owner as usize).or_default().push(face);
+                neighbours
+                    .entry(if inner.index == NONE { inner } else { outer }.owner as usize)
+                    .or_default()
+                    .push(face);
             }
         }
         neighbours.values_mut().for_each(|shared| shared.sort_unstable_by_key(|face| faces[face.index()].name()));
@@ -119,7 +122,8 @@ impl Skeleton {
         for (face, Face { ends, .. }) in (0..).map(FaceId).zip(&faces) {
             for &End { index, slot, .. } in ends.iter().filter(|end| end.index != NONE) {
                 let position = sides_before(index as usize, slot.facet()) + slot.sub_face().unwrap_or(0);
-                sides[first_side[index as usize] as usize + position] = Side { face, embedding: tables.embedding(slot) };
+                sides[first_side[index as usize] as usize + position] =
+                    Side { face, embedding: tables.embedding(slot) };
             }
         }
         Self { faces, neighbours: neighbours.into_iter().collect(), sides, first_side }

@@ -3,18 +3,12 @@
 use bytemuck::Pod;
 use macrohdg_runtime::{Actor, Packet};
 
-use super::tree::Bounds;
 use crate::{Error, Result};
 
 /// Collective. The items of all actors, in their order.
 pub fn joined<T: Pod>(actor: &mut Actor, items: &[T]) -> Result<Vec<T>> {
     let packets = actor.all_gather_packets(&Packet::of(items))?;
     Ok(packets.iter().flat_map(|packet| packet.read().take::<T>()).copied().collect())
-}
-
-/// Collective. The box around those of all actors.
-pub fn bounds(actor: &mut Actor, own: Bounds) -> Result<Bounds> {
-    Ok(joined(actor, &[own])?.into_iter().fold(Bounds::EMPTY, Bounds::union))
 }
 
 /// Collective. If any actor has a fault, all get the error for the one of the lowest order, which its actor words.

@@ -121,10 +121,13 @@ impl Tree {
     /// The items whose box, widened by `margin`, holds the point.
     pub fn near(&self, point: Point, margin: f64) -> Vec<u32> {
         let mut items = Vec::new();
-        self.search(|bounds| bounds.widened(margin).contains(point), |item| {
-            items.push(item);
-            None::<()>
-        });
+        self.search(
+            |bounds| bounds.widened(margin).contains(point),
+            |item| {
+                items.push(item);
+                None::<()>
+            },
+        );
         items
     }
 

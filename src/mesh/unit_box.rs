@@ -38,15 +38,20 @@ impl Mesh {
 
         let [xs, ys, zs] = block(counts.map(|count| 0..count), 0..actor.count(), actor.id());
         let mut cells = Vec::with_capacity(xs.len() * ys.len() * zs.len() * paths.len());
-        for origin in zs.flat_map(|z| ys.clone().map(move |y| (y, z))).flat_map(|(y, z)| xs.clone().map(move |x| [x, y, z])) {
+        for origin in
+            zs.flat_map(|z| ys.clone().map(move |y| (y, z))).flat_map(|(y, z)| xs.clone().map(move |x| [x, y, z]))
+        {
             let first = (origin[0] + counts[0] * (origin[1] + counts[1] * origin[2])) * paths.len();
             let ticks: [_; 3] = from_fn(|axis| [0, 1].map(|step| tick(axis, origin[axis] + step)));
             for (number, path) in (first as u32..).zip(paths) {
                 // An unused corner is the origin.
-                let steps = from_fn(|k| from_fn(|axis| usize::from(path.get(..k).is_some_and(|so_far| so_far.contains(&axis)))));
+                let steps = from_fn(|k| {
+                    from_fn(|axis| usize::from(path.get(..k).is_some_and(|so_far| so_far.contains(&axis))))
+                });
                 cells.push(Cell {
                     corners: steps.map(|steps: [usize; 3]| from_fn(|axis| ticks[axis][steps[axis]])),
-                    vertices: steps.map(|steps| (0..3).map(|axis| ((origin[axis] + steps[axis]) * strides[axis]) as u64).sum()),
+                    vertices: steps
+                        .map(|steps| (0..3).map(|axis| ((origin[axis] + steps[axis]) * strides[axis]) as u64).sum()),
                     tag: u64::from(number) + 1,
                     groups: GroupSet::default(),
                     curve: NONE,
@@ -63,12 +68,16 @@ impl Mesh {
         let position = |vertex: u64, axis: usize| vertex as usize / strides[axis] % (counts[axis] + 1);
         let vertices = Slabs { count: cubes.iter().map(|count| count + 1).product(), actors: actor.count() };
         let mesh = Mesh::unconnected(actor, dimension, cells, Vec::new(), Source { path: None, groups })?;
-        mesh.connect(actor, |vertex| vertices.holder(vertex as usize), |facet| {
-            // A facet's lowest and highest vertex differ along every axis but that of its side.
-            let [first, last] = [facet[0], facet[dimension - 1]];
-            let axis = (0..dimension).find(|&axis| position(first, axis) == position(last, axis));
-            axis.map_or_else(GroupSet::default, |axis| sets[2 * axis + usize::from(position(first, axis) > 0)])
-        })
+        mesh.connect(
+            actor,
+            |vertex| vertices.holder(vertex as usize),
+            |facet| {
+                // A facet's lowest and highest vertex differ along every axis but that of its side.
+                let [first, last] = [facet[0], facet[dimension - 1]];
+                let axis = (0..dimension).find(|&axis| position(first, axis) == position(last, axis));
+                axis.map_or_else(GroupSet::default, |axis| sets[2 * axis + usize::from(position(first, axis) > 0)])
+            },
+        )
     }
 }
 

@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 use bytemuck::{Pod, Zeroable};
 use macrohdg_runtime::Actor;
 
+use super::actor_boxes::ActorBoxes;
 use super::cell_map::edges;
 use super::skeleton::End;
 use super::subdivision::child_corners;
-use super::actor_boxes::ActorBoxes;
 use super::vector::{self, add_scaled};
 use super::{CellId, CellMap, FaceId, Locator, Mesh, Point};
 use crate::rendezvous::ask;
@@ -80,10 +80,15 @@ impl Mesh {
         let side = |end: &End| u64::from(positive[end.index as usize] ^ end.slot.is_odd());
         let ghosts = self.swap(actor, |face| self.witness(self.own_cell(face), side(self.face(face).own_end())))?;
         let own = self.faces().filter_map(|face| {
-            let ([inner, outer], [Some(_), Some(cell)]) = (&self.face(face).ends, self.cells_of(face)) else { return None };
+            let ([inner, outer], [Some(_), Some(cell)]) = (&self.face(face).ends, self.cells_of(face)) else {
+                return None;
+            };
             (side(inner) == side(outer)).then(|| (face, self.witness(cell, side(outer))))
         });
-        match own.chain(ghosts).find(|(face, other)| self.inner(*face).is_some() && other.says == side(self.face(*face).own_end())) {
+        match own
+            .chain(ghosts)
+            .find(|(face, other)| self.inner(*face).is_some() && other.says == side(self.face(*face).own_end()))
+        {
             Some((face, other)) => {
                 let advice = "The mesh is folded over their common face: mesh that place again";
                 Err(self.overlap(self.own_cell(face), other, advice))

@@ -40,21 +40,22 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Collective. Each node may have another `budget`.
-    pub fn agree(actor: &mut Actor, domain: &Domain, budget: f64) -> Result<Self> {
+    /// Collective. Each node may have another budget.
+    pub fn agree(actor: &mut Actor, domain: &Domain, machine: Machine) -> Result<Self> {
         let case = &domain.problem.case;
         let sizes = Sizes::agree(actor, domain, local_lu(case, domain.element))?;
         // Only now are the actors' stacks and heaps mapped, which count against `ulimit -v`.
+        let budget = machine.budget;
         let ranks_on_node = actor.shape().iter().map(Vec::len).max().unwrap_or(1) as f64;
         let mut least = [-if actor.leads_rank() { budget.min(ranks_on_node * process_budget()) } else { budget }];
         actor.max(&mut least)?;
-        let memory = MemoryModel::new(domain.problem, domain.element, Machine::new(actor.shape(), -least[0]), sizes);
+        let memory = MemoryModel::new(domain.problem, domain.element, Machine { budget: -least[0], ..machine }, sizes);
         let mut plan = Self::new(case, domain.element, memory, domain.order.contrast);
-        plan.count_fill(plan.method, || Ok(direct::count_fill(actor, &domain.space)?))?;
+        plan.count_fill(actor, domain, plan.method)?;
         Ok(plan)
     }
 
-    pub(super) fn new(case: &Case, element: &MacroElement, memory: MemoryModel, contrast: f64) -> Self {
+    fn new(case: &Case, element: &MacroElement, memory: MemoryModel, contrast: f64) -> Self {
         let (settings, system) = (case.solver, memory.sizes.system);
         // Blocks that are in the cache gain nothing from single precision.
         let is_single = system.read > CACHED_ENTRIES * memory.machine.actors && contrast < MOST_SINGLE_CONTRAST;
@@ -122,7 +123,7 @@ impl Plan {
 
     /// Collective. Whether factoring, on one core, beats this many iterations on all, or they are more than allowed.
     fn direct_pays(&mut self, actor: &mut Actor, domain: &Domain, direct: &Method, iterations: f64) -> Result<bool> {
-        self.count_fill(*direct, || Ok(direct::count_fill(actor, &domain.space)?))?;
+        self.count_fill(actor, domain, *direct)?;
         let (system, actors) = (self.memory.sizes.system, self.memory.machine.actors);
         Ok(system.fill.is_some_and(|fill| {
             let cost = DIRECT_COSTS.operations * fill.operations + DIRECT_COSTS.entries * fill.entries;
@@ -130,10 +131,10 @@ impl Plan {
         }))
     }
 
-    /// Completes the sizes for a direct method. That takes time, and is not done if even the matrix will not fit.
-    pub(super) fn count_fill(&mut self, method: Method, count: impl FnOnce() -> Result<Fill>) -> Result<()> {
+    /// Collective. Completes the sizes for a direct method. That takes time, so not if even the matrix will not fit.
+    fn count_fill(&mut self, actor: &mut Actor, domain: &Domain, method: Method) -> Result<()> {
         if method.preconditioner.is_direct && self.memory.sizes.system.fill.is_none() && self.memory.fits(&method) {
-            self.memory.sizes.system.fill = Some(count()?);
+            self.memory.sizes.system.fill = Some(direct::count_fill(actor, &domain.space)?);
         }
         Ok(())
     }
@@ -156,7 +157,7 @@ impl Plan {
     }
 }
 
-pub(super) fn local_lu(case: &Case, element: &MacroElement) -> LocalLu {
+fn local_lu(case: &Case, element: &MacroElement) -> LocalLu {
     let is_dense_faster = case.discretization.flux == Flux::Continuous && element.cell.size() <= MOST_DENSE_UNKNOWNS;
     match case.solver.local {
         LocalSolver::Dense => LocalLu::Dense,

@@ -90,7 +90,19 @@ impl<'a> Domain<'a> {
         let (mut faces, mut places) = (vec![FaceId(0); mesh.face_count()], vec![0; cells.len()]);
         space.cells.items().iter().zip(in_mesh).for_each(|(side, face)| faces[side.face as usize] = face);
         cells.iter().zip(0..).for_each(|(cell, place)| places[cell.index()] = place);
-        Ok(Self { problem, element, mesh, cells, places, classes, sharing, boundary, order, space: Rc::new(space), faces })
+        Ok(Self {
+            problem,
+            element,
+            mesh,
+            cells,
+            places,
+            classes,
+            sharing,
+            boundary,
+            order,
+            space: Rc::new(space),
+            faces,
+        })
     }
 
     /// One of the cells of a class, as the kernels take it.
@@ -134,7 +146,12 @@ impl<'a> Domain<'a> {
 }
 
 /// Collective. The order of the faces in the flow at the start, and each face of the mesh as the solver knows it.
-fn order_faces(actor: &mut Actor, problem: &Problem, element: &MacroElement, mesh: &Mesh) -> Result<(Order, Vec<Face>)> {
+fn order_faces(
+    actor: &mut Actor,
+    problem: &Problem,
+    element: &MacroElement,
+    mesh: &Mesh,
+) -> Result<(Order, Vec<Face>)> {
     let flows = Coefficients::new(problem, element).flow_across_faces(mesh, problem.case.first_time())?;
     let maps = mesh.cells().map(|cell| mesh.map(cell));
     let (sizes, stretches): (Vec<_>, Vec<_>) = maps.map(|map| (map.size(), map.aspect_ratio().powi(2))).unzip();
@@ -144,7 +161,10 @@ fn order_faces(actor: &mut Actor, problem: &Problem, element: &MacroElement, mes
     };
     let mut known: Vec<_> = mesh.faces().zip(flows).map(from_inside).collect();
     let theirs = mesh.swap(actor, |face| known[face.index()])?;
-    theirs.into_iter().filter(|&(face, _)| mesh.inner(face).is_none()).for_each(|(face, theirs)| known[face.index()] = theirs);
+    theirs
+        .into_iter()
+        .filter(|&(face, _)| mesh.inner(face).is_none())
+        .for_each(|(face, theirs)| known[face.index()] = theirs);
 
     let has_value = |face| matches!(problem.case.boundaries[mesh.face_label(face)].condition, Condition::Value(_));
     let flows = mesh.faces().zip(&known).map(|(face, &FromInside { flow, size, .. })| FaceFlow {
@@ -159,8 +179,11 @@ fn order_faces(actor: &mut Actor, problem: &Problem, element: &MacroElement, mes
     let mut cells = Lists::default();
     mesh.cells().for_each(|cell| cells.push(mesh.sides(cell).iter().map(|side| side.face.0)));
     let mut order = Order::new(actor, mesh.dimension(), &cells, &flows.collect::<Vec<_>>(), stretches.iter().sum())?;
-    let faces = mesh.faces().zip(known).zip(std::mem::take(&mut order.levels)).map(|((face, known), level)| {
-        Face { id: mesh.face_name(face), vertices: known.vertices, level, holders: mesh.holders(face) }
+    let faces = mesh.faces().zip(known).zip(std::mem::take(&mut order.levels)).map(|((face, known), level)| Face {
+        id: mesh.face_name(face),
+        vertices: known.vertices,
+        level,
+        holders: mesh.holders(face),
     });
     Ok((order, faces.collect()))
 }
@@ -174,7 +197,12 @@ fn face_space(element: &MacroElement) -> FaceSpace {
 }
 
 /// Collective within the team. An actor's cells, class by class.
-fn classify(actor: &mut Actor, problem: &Problem, element: &MacroElement, mesh: &Mesh) -> Result<(Vec<CellId>, Vec<Class>)> {
+fn classify(
+    actor: &mut Actor,
+    problem: &Problem,
+    element: &MacroElement,
+    mesh: &Mesh,
+) -> Result<(Vec<CellId>, Vec<Class>)> {
     let congruence = Congruence::new(problem);
     let (mut known, mut keys, mut sides) = (FxHashMap::default(), Vec::new(), Vec::new());
     let (mut classes, mut layouts) = (Vec::new(), Layouts::default());

@@ -127,9 +127,17 @@ impl MemoryModel {
 
     /// The bytes that the fullest node needs.
     pub fn bytes_per_node(&self, method: &Method) -> f64 {
+        self.fullest_of(self.machine.nodes, method)
+    }
+
+    pub fn bytes_per_rank(&self, method: &Method) -> f64 {
+        self.fullest_of(self.machine.ranks, method)
+    }
+
+    fn fullest_of(&self, parts: f64, method: &Method) -> f64 {
         let footprint = self.footprint(method);
         let on_one = if method.preconditioner.is_direct { footprint.preconditioner } else { 0.0 };
-        (footprint.total() - on_one) / self.machine.nodes + on_one
+        (footprint.total() - on_one) / parts + on_one
     }
 
     pub fn fits(&self, method: &Method) -> bool {

@@ -12,7 +12,7 @@ mod survey;
 
 pub use auto::Plan;
 pub use domain::{BoundaryFace, Domain};
-pub use forecast::{Forecast, Link};
-pub use memory::{Footprint, memory_budget, process_budget};
+pub use forecast::{Forecast, Link, expected_iterations};
+pub use memory::{Footprint, Machine, memory_budget, process_budget};
 pub use sizes::shares_blocks;
 pub use survey::Survey;

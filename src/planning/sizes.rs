@@ -1,7 +1,6 @@
 //! How large a problem is, counted before anything large is allocated.
 
 use macrohdg_runtime::Actor;
-use rustc_hash::FxHashMap;
 
 use super::domain::Domain;
 use crate::Result;
@@ -38,28 +37,9 @@ pub struct Sizes {
 impl Sizes {
     /// Collective. Those of the whole job.
     pub fn agree(actor: &mut Actor, domain: &Domain, lu: LocalLu) -> Result<Self> {
-        Self::of(domain, lu, domain.sharing.total(), |class| domain.sharing.holders(class)).sum_over_actors(actor)
-    }
-
-    /// For each of the domains of one team.
-    pub fn of_team(domains: &[Domain], lu: LocalLu) -> Vec<Self> {
-        let mut holders = FxHashMap::<_, usize>::default();
-        let signatures = domains.iter().flat_map(|domain| &domain.classes).filter_map(|class| class.signature.as_ref());
-        signatures.for_each(|signature| *holders.entry(signature).or_default() += 1);
-        let shared = holders.values().filter(|&&holders| holders > 1).count();
-        let of = |domain: &Domain| {
-            Self::of(domain, lu, shared, |class| {
-                domain.classes[class].signature.as_ref().map_or(1, |known| holders[known])
-            })
-        };
-        domains.iter().map(of).collect()
-    }
-
-    /// The team has `shared` operators in common, and `holders` gives for each class how many of its actors have it.
-    fn of(domain: &Domain, lu: LocalLu, shared: usize, holders: impl Fn(usize) -> usize) -> Self {
         let (case, element, classes) = (&domain.problem.case, domain.element, &domain.classes);
-        let classes = classes.iter().enumerate().map(|(number, class)| (class, holders(number) as f64));
-        let shares_blocks = shares_blocks(element, shared);
+        let classes = classes.iter().enumerate().map(|(number, class)| (class, domain.sharing.holders(number) as f64));
+        let shares_blocks = shares_blocks(element, domain.sharing.total());
         let groups =
             classes.clone().map(|(class, holders)| (class.cells.clone(), if shares_blocks { holders } else { 1.0 }));
         let mut sizes = Self {
@@ -91,7 +71,7 @@ impl Sizes {
             }
         }
         sizes.condensing += largest;
-        sizes
+        sizes.sum_over_actors(actor)
     }
 
     /// Collective.
@@ -100,11 +80,6 @@ impl Sizes {
         actor.sum(&mut sums)?;
         self.counts().zip(sums).for_each(|(count, sum)| *count = sum);
         Ok(self)
-    }
-
-    pub fn plus(mut self, mut other: Self) -> Self {
-        self.counts().zip(other.counts()).for_each(|(sum, count)| *sum += *count);
-        self
     }
 
     fn counts(&mut self) -> impl Iterator<Item = &mut f64> {

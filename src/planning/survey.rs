@@ -4,7 +4,7 @@ use macrohdg_runtime::Actor;
 
 use super::auto::Plan;
 use super::domain::Domain;
-use super::memory::WORD;
+use super::memory::{Machine, WORD};
 use crate::Result;
 use crate::mesh::Group;
 
@@ -28,12 +28,17 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// Collective. For nodes with `budget` bytes.
-    pub fn new(actor: &mut Actor, domain: &Domain, budget: f64) -> Result<Self> {
+    /// Collective. If the `machine` has more actors than the job, the layout's figures are scaled to it.
+    pub fn new(actor: &mut Actor, domain: &Domain, machine: Machine) -> Result<Self> {
         let (mesh, neighbours) = (&domain.mesh, &domain.space.halo.neighbours);
-        let (mut members, mut entries) = (vec![0.0; mesh.groups().len()], vec![0.0; domain.problem.case.boundaries.len()]);
+        let (mut members, mut entries) =
+            (vec![0.0; mesh.groups().len()], vec![0.0; domain.problem.case.boundaries.len()]);
         let of_faces = mesh.boundary_faces().map(|face| mesh.face_groups(face));
-        mesh.cells().map(|cell| mesh.cell_groups(cell)).chain(of_faces).flatten().for_each(|&group| members[group as usize] += 1.0);
+        mesh.cells()
+            .map(|cell| mesh.cell_groups(cell))
+            .chain(of_faces)
+            .flatten()
+            .for_each(|&group| members[group as usize] += 1.0);
         domain.boundary.iter().for_each(|face| entries[face.entry] += 1.0);
 
         let [nodes, ranks] = first_actors(actor.shape());
@@ -45,28 +50,32 @@ impl Survey {
             let link = 2 - usize::from(are_together(&nodes, *peer)) - usize::from(are_together(&ranks, *peer));
             bytes[link] += WORD * (faces.len() * domain.space.face_size()) as f64;
         }
-        let (mut most, mut links) = ([mesh.cell_count(), neighbours.len()].map(|count| count as f64), [neighbours.len() as f64]);
+        let (mut most, mut links) =
+            ([mesh.cell_count(), neighbours.len()].map(|count| count as f64), [neighbours.len() as f64]);
         actor.max(&mut most)?;
         for sums in [&mut members[..], &mut entries, &mut bytes, &mut links] {
             actor.sum(sums)?;
         }
+        let more = machine.actors / actor.count() as f64;
         Ok(Self {
             dimension: mesh.dimension(),
             cells: mesh.total_cells(),
             faces: mesh.total_faces(),
             groups: mesh.groups().iter().cloned().zip(members.into_iter().map(|count| count as usize)).collect(),
             entries: entries.into_iter().map(|count| count as usize).collect(),
-            most_cells: most[0] as usize,
+            most_cells: (most[0] / more).ceil() as usize,
             most_neighbours: most[1] as usize,
-            neighbours: links[0] as usize,
-            bytes: bytes.map(|bytes| bytes as usize),
-            plan: Plan::agree(actor, domain, budget)?,
+            neighbours: (more * links[0]) as usize,
+            bytes: bytes.map(|bytes| (bytes * more.powf(1.0 / mesh.dimension() as f64)) as usize),
+            plan: Plan::agree(actor, domain, machine)?,
         })
     }
 }
 
 /// Of each node, and of each rank.
 fn first_actors(shape: &[Vec<usize>]) -> [Vec<usize>; 2] {
-    let firsts = |sizes: Vec<usize>| sizes.into_iter().scan(0, |next, size| Some(std::mem::replace(next, *next + size))).collect();
+    let firsts = |sizes: Vec<usize>| {
+        sizes.into_iter().scan(0, |next, size| Some(std::mem::replace(next, *next + size))).collect()
+    };
     [shape.iter().map(|ranks| ranks.iter().sum()).collect(), shape.concat()].map(firsts)
 }

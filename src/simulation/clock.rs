@@ -4,9 +4,9 @@ use macrohdg_runtime::{Actor, Packet, clock};
 use tracing::span::EnteredSpan;
 use tracing::trace_span;
 
-use super::report::{ActorRun, Bytes, LoadBalance, RuntimeRun, Seconds};
+use super::report::{ActorRun, Bytes, LoadBalance, RuntimeRun, Seconds, Waits};
 use crate::Result;
-use crate::solver::ProductTally;
+use crate::solver::Tally;
 
 /// What an actor is doing. Each is a span of the trace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,14 +50,24 @@ pub struct Clock {
     busy: [f64; 2],
     /// Sent during the solves.
     bytes: [u64; 3],
-    pub products: ProductTally,
+    /// All waiting during the solves.
+    waited: f64,
+    pub tally: Tally,
 }
 
 impl Clock {
     pub fn start(actor: &Actor) -> Self {
-        let (wall, busy, bytes, products) = Default::default();
-        let mut clock =
-            Self { activity: Activity::Partition, span: None, since: Reading::now(actor), wall, busy, bytes, products };
+        let (wall, busy, bytes, waited, tally) = Default::default();
+        let mut clock = Self {
+            activity: Activity::Partition,
+            span: None,
+            since: Reading::now(actor),
+            wall,
+            busy,
+            bytes,
+            waited,
+            tally,
+        };
         clock.switch(actor, Activity::Partition);
         clock
     }
@@ -72,6 +82,7 @@ impl Clock {
             Activity::Setup | Activity::Precondition | Activity::Load | Activity::Recover => self.busy[0] += busy,
             Activity::Solve => {
                 self.busy[1] += busy;
+                self.waited += now.waited - self.since.waited;
                 (0..3).for_each(|k| self.bytes[k] += now.bytes[k] - self.since.bytes[k]);
             }
             _ => {}
@@ -92,11 +103,12 @@ impl Clock {
     }
 
     /// Counts the products of a solve, whose step 2 is a local operation.
-    pub fn add_products(&mut self, tally: ProductTally) {
-        self.products.count += tally.count;
-        self.products.seconds += tally.seconds;
-        self.products.local_seconds += tally.local_seconds;
-        self.busy = [self.busy[0] + tally.local_seconds, self.busy[1] - tally.local_seconds];
+    pub fn add(&mut self, tally: Tally) {
+        self.tally.products += tally.products;
+        self.tally.in_products += tally.in_products;
+        self.tally.local += tally.local;
+        self.tally.waits.iter_mut().zip(tally.waits).for_each(|(sum, wait)| *sum += wait);
+        self.busy = [self.busy[0] + tally.local, self.busy[1] - tally.local];
     }
 
     /// Load balance is that of the last mesh.
@@ -125,9 +137,8 @@ impl Clock {
         };
 
         let mut most_busy = self.busy.map(|busy| busy.max(f64::MIN_POSITIVE));
-        let (bytes, products) =
-            (self.bytes.map(|bytes| bytes as f64), [self.products.seconds, self.products.local_seconds]);
-        let mut sums = [&most_busy[..], &bytes, &products, &self.wall].concat();
+        let (bytes, products) = (self.bytes.map(|bytes| bytes as f64), [self.tally.in_products, self.tally.local]);
+        let mut sums = [&most_busy[..], &bytes, &products, &self.tally.waits, &[self.waited], &self.wall].concat();
         actor.sum(&mut sums)?;
         actor.max(&mut most_busy)?;
         let mut sums = sums.into_iter();
@@ -135,6 +146,7 @@ impl Clock {
         let [local, global] = most_busy.map(|most| (next() / count / most).min(1.0));
         let [queue, shared_memory, mpi] = bytes.map(|_| next() as u64);
         let [products, step_2] = products.map(|_| next() / count);
+        let [halo, wavefront, coarse, waited] = [(); 4].map(|()| next() / count);
         let [mesh, operators, preconditioner, load, solve, recover, measure, estimate, adapt, output] =
             self.wall.map(|_| next() / count);
         let setup = operators + preconditioner + load;
@@ -153,6 +165,7 @@ impl Clock {
             estimate,
             adapt,
             output,
+            waits: Waits { halo, wavefront, coarse, reductions: (waited - halo - wavefront - coarse).max(0.0) },
         };
         let runtime = RuntimeRun {
             nodes: actor.shape().len(),

@@ -18,7 +18,7 @@ use crate::Result;
 use crate::case::{Choice, Form};
 use crate::hdg::LocalLu;
 use crate::mesh::{self, Mesh};
-use crate::planning::{Domain, Plan, refusal};
+use crate::planning::{Domain, Machine, Plan, refusal};
 use crate::solver::Convergence;
 
 pub struct Discrete<'a> {
@@ -40,7 +40,7 @@ impl<'a> Discrete<'a> {
     /// Collective. Refuses a mesh whose operators would not fit, before it builds any.
     pub fn new(actor: &mut Actor, context: &Context<'a>, mesh: Arc<Mesh>) -> Result<Self> {
         let domain = Domain::new(actor, context.problem, context.element, mesh)?;
-        let plan = Plan::agree(actor, &domain, context.budget)?;
+        let plan = Plan::agree(actor, &domain, Machine::new(actor.shape(), context.budget))?;
         refusal::check(context.problem, &plan)?;
         Ok(Self {
             weights: NodeWeights::new(&domain),
@@ -148,7 +148,7 @@ impl<'a> Discrete<'a> {
             limited_by_round_off: convergence.limited_by_round_off,
             iterations: convergence.iterations(),
             total_iterations: context.total_iterations,
-            products: context.clock.products.count,
+            products: context.clock.tally.products,
             residual: convergence.residual,
             history: convergence.history.clone(),
             preconditioner: method.preconditioner.name.to_owned(),

@@ -9,17 +9,17 @@ use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
 use crate::hdg::{Coefficients, Loads, State, check_exact};
-use crate::planning::{Domain, Survey, refusal};
+use crate::planning::{Domain, Machine, Survey, refusal};
 
-/// Collective. For nodes with `budget` bytes. If the problem fits, this evaluates all coefficients and data wherever a
+/// Collective. For a `machine` that may have more nodes than the job. If the problem fits, this evaluates all coefficients and data wherever a
 /// run first would, for the mistakes that only values show.
-pub fn survey(actor: &mut Actor, problem: &Problem, budget: f64) -> Result<Survey> {
+pub fn survey(actor: &mut Actor, problem: &Problem, machine: Machine) -> Result<Survey> {
     let (case, time) = (&problem.case, problem.case.first_time());
     refusal::check_at_once(problem, crate::rendezvous::rank_count(actor), f64::MAX)?;
     let (m, p) = (case.discretization.m, case.discretization.p);
     let element = actor.share_in_team(|| MacroElement::new(problem.mesh.dimension(), m, p))?;
     let domain = Domain::new(actor, problem, &element, Arc::clone(&problem.mesh))?;
-    let survey = Survey::new(actor, &domain, budget)?;
+    let survey = Survey::new(actor, &domain, machine)?;
     if refusal::check(problem, &survey.plan).is_ok() {
         check_exact(problem)?;
         let mut coefficients = Coefficients::new(problem, &element);

@@ -61,7 +61,7 @@ impl LinearSolver {
             let solver = self.solver.as_mut().expect("it is prepared");
             let mut monitor = Escalation { plan: &mut self.plan, domain, observer: context.observer };
             let has_ended = solver.solve(actor, &operators.system, (&b, free), goal, &mut monitor, &mut convergence);
-            context.clock.add_products(solver.take_tally());
+            context.clock.add(solver.take_tally());
             if has_ended.map_err(|fault| domain.explain(fault))? {
                 context.total_iterations += convergence.iterations();
                 return Ok(convergence);

@@ -41,21 +41,17 @@ pub use fields::Fields;
 pub use observer::{Observer, Phase, Silent, Step};
 use report::Predicted;
 pub use report::Report;
+pub use scheme::Schedule;
 use warnings::Warnings;
 
 /// Collective. Solves a problem.
-pub fn run(
-    actor: &mut Actor,
-    problem: &Problem,
-    options: &RunOptions,
-    observer: &dyn Observer,
-) -> Result<Outcome> {
+pub fn run(actor: &mut Actor, problem: &Problem, options: &RunOptions, observer: &dyn Observer) -> Result<Outcome> {
     let reading = Predicted::so_far().map_or_else(|| options.started.elapsed().as_secs_f64(), |so_far| so_far.seconds);
     let (case, clock) = (&problem.case, Clock::start(actor));
     refusal::check_at_once(problem, rank_count(actor), options.budget)?;
     check_exact(problem)?;
-    let element =
-        actor.share_in_team(|| MacroElement::new(problem.mesh.dimension(), case.discretization.m, case.discretization.p))?;
+    let element = actor
+        .share_in_team(|| MacroElement::new(problem.mesh.dimension(), case.discretization.m, case.discretization.p))?;
     let context = Context {
         observer: if actor.id() == 0 { observer } else { &Silent },
         element: &element,

@@ -83,7 +83,10 @@ impl Components {
 
     /// Names a component in a message, unless it is the whole mesh.
     fn describe(&self, component: usize) -> String {
-        self.0.descriptions.get(component).map_or(String::new(), |cell| format!(" in the part of the mesh that holds {cell}"))
+        self.0
+            .descriptions
+            .get(component)
+            .map_or(String::new(), |cell| format!(" in the part of the mesh that holds {cell}"))
     }
 }
 
@@ -137,7 +140,8 @@ impl PureNeumann {
         }
         let is_pinned = |&cell: &usize| {
             let component = components.of_cell(domain, cell);
-            ranks[component] != Rank::Regular && components.0.first_cells[component] == domain.mesh.number(domain.cells[cell])
+            ranks[component] != Rank::Regular
+                && components.0.first_cells[component] == domain.mesh.number(domain.cells[cell])
         };
         let pins = (0..domain.cells.len()).filter(is_pinned).map(|cell| Pin::add(domain, operators, cell)).collect();
         Ok(ranks.iter().any(|&rank| rank != Rank::Regular).then_some(Self { components, ranks, pins }))

@@ -179,6 +179,20 @@ parts! {
         pub local: f64,
         /// The paper's global operations: the rest of the solve.
         pub global: f64,
+        /// The part of `solve` in which an actor waited for others.
+        pub waits: Waits,
+    }
+
+    /// Seconds of waiting during the solves, as means over the actors.
+    pub struct Waits {
+        /// In products, for what the interior work did not hide.
+        pub halo: f64,
+        /// In the preconditioner, outside its coarse level.
+        pub wavefront: f64,
+        /// On the coarse level.
+        pub coarse: f64,
+        /// In all else, which is mostly GMRES's sums.
+        pub reductions: f64,
     }
 
     /// The run's time on a machine with a core for each actor: a prediction.

@@ -98,7 +98,8 @@ fn refine<'a>(
     indicator: &[f64],
 ) -> Result<Option<Discrete<'a>>> {
     let Domain { mesh, places, .. } = &coarse.domain;
-    let cells: Vec<_> = mesh.cells().map(|cell| (mesh.number(cell), indicator[places[cell.index()] as usize])).collect();
+    let cells: Vec<_> =
+        mesh.cells().map(|cell| (mesh.number(cell), indicator[places[cell.index()] as usize])).collect();
     let marked = mark(actor, &cells, adapt.fraction)?;
     let splits = mesh.splits(actor, &marked)?;
     let most = adapt.max_elements.map_or(Mesh::MAX_CELLS, |elements| elements / context.element.cell.subs.len());

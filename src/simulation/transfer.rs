@@ -49,7 +49,9 @@ pub fn inherit(actor: &mut Actor, coarse: &Discrete, lineage: &Lineage, fine: &m
         let cell = fine.domain.mesh.find(number).expect("values go where their cell went");
         fine.solution.u[fine.domain.places[cell.index()] as usize * size..][..size].copy_from_slice(values);
     };
-    for ((&Origin { parent, child }, &number), &owner) in lineage.origins.iter().zip(&lineage.numbers).zip(&lineage.owners) {
+    for ((&Origin { parent, child }, &number), &owner) in
+        lineage.origins.iter().zip(&lineage.numbers).zip(&lineage.owners)
+    {
         let u = &coarse.solution.u[coarse.domain.places[parent.index()] as usize * size..][..size];
         match child {
             Some(child) => to_children[usize::from(child)].apply(u, &mut values),

@@ -104,10 +104,15 @@ impl Warnings {
     /// Collective.
     fn about_loops(&mut self, actor: &mut Actor, domain: &Domain) -> Result<()> {
         let only_advects = |material: &Material| material.diffusivity.is_zero() && material.reaction.expr.is_zero();
-        for (label, material) in domain.problem.materials.iter().enumerate().filter(|(_, material)| only_advects(material)) {
+        for (label, material) in
+            domain.problem.materials.iter().enumerate().filter(|(_, material)| only_advects(material))
+        {
             let mut loops = domain.order.loops.iter().rev().map(|&cell| CellId(cell));
-            let cell = loops.find(|&cell| domain.mesh.cell_label(cell) == label).map(|cell| domain.mesh.describe_cell(cell));
-            if let Some(cell) = first_words(actor, cell)? && self.is_unsaid(actor, Topic::Loop) {
+            let cell =
+                loops.find(|&cell| domain.mesh.cell_label(cell) == label).map(|cell| domain.mesh.describe_cell(cell));
+            if let Some(cell) = first_words(actor, cell)?
+                && self.is_unsaid(actor, Topic::Loop)
+            {
                 material.diffusivity.entries()[0].origin.warn(format_args!(
                     "the flow circles through {cell}. With no diffusion, nothing fixes u on a closed streamline, so there it \
                      depends on the mesh. Give a diffusivity above zero, a reaction, or [time]",

@@ -27,7 +27,7 @@ impl Goal {
     }
 
     /// What a solve that has run out of iterations must have reached.
-    pub(super) fn when_cut_off(self) -> f64 {
+    pub fn when_cut_off(self) -> f64 {
         Self { reduction: None, ..self }.residual(1.0, 1.0)
     }
 

@@ -7,8 +7,7 @@ use macrohdg_runtime::Actor;
 use super::fault::Result;
 use super::gmres::{DEEPEST_CYCLE, Gmres, norm};
 use super::goal::{Goal, offset};
-use super::operator::ProductTally;
-use super::preconditioned::{Method, Preconditioned};
+use super::preconditioned::{Method, Preconditioned, Tally};
 use super::preconditioner::FaceMatrices;
 use super::system::System;
 use crate::Error;
@@ -70,8 +69,8 @@ impl TraceSolver {
         Ok(Self { operator, gmres: Gmres::new(system.space.unknowns(), method.restart), restart: method.restart })
     }
 
-    /// The products since the last call.
-    pub fn take_tally(&mut self) -> ProductTally {
+    /// What was spent since the last call.
+    pub fn take_tally(&mut self) -> Tally {
         std::mem::take(&mut self.operator.tally)
     }
 

@@ -11,7 +11,6 @@
 
 mod block;
 mod fault;
-mod gather;
 mod gmres;
 mod goal;
 mod halo;
@@ -28,14 +27,11 @@ mod system;
 mod tests;
 
 pub use fault::Fault;
-pub use gather::all_gather_by_rank;
-pub use gmres::Gmres;
 pub use goal::Goal;
-pub use halo::Halo;
 pub use iteration::{Convergence, Monitor, TraceSolver, Trouble};
 pub use local::{LocalOperator, Panels};
-pub use operator::{OperatorForm, ProductTally};
-pub use preconditioned::{Method, Preconditioned};
+pub use operator::OperatorForm;
+pub use preconditioned::{Method, Tally};
 pub use sharing::Sharing;
 pub use sizes::SystemSizes;
 pub use space::{Face, FaceSpace, GIVEN, Side, TraceSpace};

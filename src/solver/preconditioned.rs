@@ -9,7 +9,7 @@ use macrohdg_runtime::{Actor, Failure, clock};
 use tracing::trace_span;
 
 use super::fault::{Fault, Result};
-use super::operator::{Operator, OperatorForm, ProductTally};
+use super::operator::{Operator, OperatorForm};
 use super::preconditioner::{FaceMatrices, Kind, Preconditioner, Setup};
 use super::system::System;
 use crate::algebra::{Precision, Table, dispatch};
@@ -26,6 +26,17 @@ pub struct Method {
     pub restart: usize,
 }
 
+/// What the products and the preconditioner have cost, in seconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub products: usize,
+    pub in_products: f64,
+    /// The part of that in step 2, or in the dense product that stands for it.
+    pub local: f64,
+    /// Waiting in products, in the preconditioner outside its coarse level, and on that level.
+    pub waits: [f64; 3],
+}
+
 pub struct Preconditioned {
     operator: Operator,
     preconditioner: Box<dyn Preconditioner>,
@@ -35,7 +46,7 @@ pub struct Preconditioned {
     unscaled: Vec<f64>,
     /// M⁻¹ W⁻¹ of the last vector.
     pub(super) direction: Vec<f64>,
-    pub tally: ProductTally,
+    pub tally: Tally,
 }
 
 impl Preconditioned {
@@ -62,14 +73,14 @@ impl Preconditioned {
         };
         let scales = diagonals.into_iter().enumerate().map(scale).collect::<Result<_>>()?;
         let [unscaled, direction] = [(); 2].map(|()| vec![0.0; space.unknowns()]);
-        Ok(Self { operator, preconditioner, method, scales, unscaled, direction, tally: ProductTally::default() })
+        Ok(Self { operator, preconditioner, method, scales, unscaled, direction, tally: Tally::default() })
     }
 
     /// Collective. One iteration's work: w = W S M⁻¹ W⁻¹ v.
     pub fn apply(&mut self, actor: &mut Actor, system: &System, v: &[f64], w: &mut [f64]) -> Result<(), Failure> {
         self.precondition(actor, system, v)?;
         let Self { operator, preconditioner, method, unscaled, direction, tally, .. } = self;
-        timed(tally, || match method.fused {
+        timed(actor, tally, |actor| match method.fused {
             true => preconditioner.product(actor, &system.space, unscaled, direction, w).map(|()| 0.0),
             false => operator.apply(actor, system, direction, w),
         })?;
@@ -84,7 +95,7 @@ impl Preconditioned {
         [b, x]: [&[f64]; 2],
         r: &mut [f64],
     ) -> Result<(), Failure> {
-        timed(&mut self.tally, || self.operator.apply(actor, system, x, r))?;
+        timed(actor, &mut self.tally, |actor| self.operator.apply(actor, system, x, r))?;
         r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
         self.weigh(actor, system, r)
     }
@@ -104,7 +115,8 @@ impl Preconditioned {
     /// Collective. Sets `direction` from a vector.
     pub(super) fn precondition(&mut self, actor: &mut Actor, system: &System, vector: &[f64]) -> Result<(), Failure> {
         let _span = trace_span!("preconditioner").entered();
-        let (Self { preconditioner, method, unscaled, direction, scales, .. }, size) = (self, system.space.face_size());
+        let (Self { preconditioner, method, unscaled, direction, scales, tally, .. }, size) =
+            (self, system.space.face_size());
         let faces = unscaled.chunks_exact_mut(size).zip(vector.chunks_exact(size));
         dispatch!(|_simd| for ((unscaled, values), factor) in faces.zip(scales.iter().map(|scale| scale.recip())) {
             unscaled.iter_mut().zip(values).for_each(|(unscaled, value)| *unscaled = factor * value);
@@ -113,16 +125,26 @@ impl Preconditioned {
             std::mem::swap(unscaled, direction);
             return Ok(());
         }
-        preconditioner.apply(actor, &system.space, unscaled, direction)
+        let before = actor.wait_seconds();
+        preconditioner.apply(actor, &system.space, unscaled, direction)?;
+        let on_coarse = preconditioner.take_coarse_wait();
+        tally.waits[1] += actor.wait_seconds() - before - on_coarse;
+        tally.waits[2] += on_coarse;
+        Ok(())
     }
 }
 
 /// `product` gives its local seconds.
-fn timed(tally: &mut ProductTally, product: impl FnOnce() -> Result<f64, Failure>) -> Result<(), Failure> {
-    let started = clock::now();
-    tally.local_seconds += trace_span!("product").in_scope(product)?;
-    tally.count += 1;
-    tally.seconds += started.elapsed().as_secs_f64();
+fn timed(
+    actor: &mut Actor,
+    tally: &mut Tally,
+    product: impl FnOnce(&mut Actor) -> Result<f64, Failure>,
+) -> Result<(), Failure> {
+    let (started, waited) = (clock::now(), actor.wait_seconds());
+    tally.local += trace_span!("product").in_scope(|| product(actor))?;
+    tally.products += 1;
+    tally.in_products += started.elapsed().as_secs_f64();
+    tally.waits[0] += actor.wait_seconds() - waited;
     Ok(())
 }
 

@@ -9,6 +9,7 @@ use macrohdg_runtime::{Actor, Job, Options};
 
 use super::fault::Result;
 use super::operator::Operator;
+use super::preconditioned::Preconditioned;
 use super::preconditioner::{ALL, sweep};
 use super::*;
 use crate::algebra::{Factors, Lists, Matrix, Precision, Table};

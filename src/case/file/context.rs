@@ -16,7 +16,7 @@ use crate::mesh::{DataField, Mesh};
 use crate::{Error, ErrorKind, Result, text};
 
 /// A field in a data file, as the first key that uses it gives it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Field {
     path: PathBuf,
     name: String,

@@ -6,7 +6,7 @@ use super::context::Field;
 use super::item::Item;
 use crate::case::Coefficient;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Document {
     pub root: Item,
     pub definitions: BTreeMap<String, Coefficient>,

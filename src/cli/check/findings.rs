@@ -23,6 +23,7 @@ pub struct Findings {
     /// Bytes over all nodes.
     pub memory: Footprint,
     pub bytes_per_node: f64,
+    pub bytes_per_rank: f64,
     pub layout: Layout,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub prediction: Option<Prediction>,
@@ -76,12 +77,16 @@ pub struct Bytes {
 pub struct Prediction {
     pub network: Link,
     pub seconds: Forecast,
+    /// Of all solves.
+    pub iterations: usize,
+    pub rehearsed_actors: usize,
 }
 
 impl Findings {
     pub fn new(case: &Case, survey: &Survey, prediction: Option<Prediction>) -> Self {
         let (&Survey { dimension, cells, faces, .. }, Plan { method, memory, .. }) = (survey, &survey.plan);
-        let (groups, boundaries) = (survey.groups.iter().cloned(), case.boundaries.iter().zip(survey.entries.iter().copied()));
+        let (groups, boundaries) =
+            (survey.groups.iter().cloned(), case.boundaries.iter().zip(survey.entries.iter().copied()));
         let (m, p) = (case.discretization.m, case.discretization.p);
         let [macro_element_hdg, standard_hdg] = Estimates::of(dimension, cells, faces, m, p);
         Self {
@@ -107,6 +112,7 @@ impl Findings {
             },
             memory: memory.footprint(method),
             bytes_per_node: memory.bytes_per_node(method),
+            bytes_per_rank: memory.bytes_per_rank(method),
             layout: Layout::new(survey),
             macro_element_hdg,
             standard_hdg,

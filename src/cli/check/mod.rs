@@ -1,7 +1,8 @@
-//! `macrohdg check`: validates a case and says what it would need, here or on a cluster. It solves nothing.
+//! `macrohdg check`: validates a case and says what it would need, here or on a cluster. It writes nothing.
 
 mod estimates;
 mod findings;
+mod rehearsal;
 mod text;
 
 use std::sync::Arc;
@@ -9,11 +10,12 @@ use std::sync::Arc;
 use macrohdg_runtime::{Job, Model, Options, Start, VirtualClock};
 
 use self::findings::Findings;
+use self::rehearsal::Cast;
 use super::arguments::CaseArguments;
 use super::console;
 use super::machine::MachineArguments;
 use crate::case::Problem;
-use crate::planning::{memory_budget, process_budget, refusal};
+use crate::planning::{Machine, memory_budget, process_budget, refusal};
 use crate::simulation::dry_run;
 use crate::{Error, Result};
 
@@ -22,17 +24,18 @@ Examples:
   macrohdg check part.toml --set discretization.p=3
   macrohdg check part.toml --nodes 8 --synthetic 'package:2 core:48 pu:1' --latency 1.5e-6 --memory 384";
 
-/// The most actors to partition for.
+/// The most actors to plan for, and the most threads to start for them.
 const MOST_ACTORS: usize = 1 << 16;
+const MOST_POSED: usize = 1 << 12;
 
-/// Validate a case, and list its groups, sizes, memory and work; solve nothing
+/// Validate a case, and list its groups, sizes, memory and work; write nothing
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
     case: CaseArguments,
 
-    /// Partition for a cluster of this many nodes, and predict its time per iteration
+    /// Partition for a cluster of this many nodes, and predict its time
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     nodes: Option<u16>,
 
@@ -68,16 +71,27 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
         return Err(Error::input(format!("check partitions for at most {MOST_ACTORS} actors; ask for fewer --nodes")));
     }
     let memory = arguments.memory.map(|gibibytes| gibibytes * f64::from(1 << 30)).or(is_described.then_some(1e18));
-    let mut model = Model::default();
-    (model.latency, model.bandwidth, model.pose) = (arguments.latency, arguments.bandwidth, Some(shape));
     let budget = memory.unwrap_or_else(|| memory_budget().min(process_budget()));
-    let _clock = VirtualClock::start(&job, model, Start::now())?;
+    let (machine, actors) = (Machine::new(&shape, budget), shape.iter().flatten().sum::<usize>());
+    let posed = &shape[..(shape.len() * MOST_POSED / actors).clamp(1, shape.len())];
+    let mut model = Model::default();
+    (model.latency, model.bandwidth, model.pose) = (arguments.latency, arguments.bandwidth, Some(posed.to_vec()));
+
+    let clock = VirtualClock::start(&job, model.clone(), Start::now())?;
     let found = job.run(&Options::default(), |actor| {
-        let problem = Problem::new(actor, Arc::clone(&case))?;
-        let survey = dry_run::survey(actor, &problem, budget)?;
-        Ok((actor.id() == 0).then(|| (Findings::new(&case, &survey, None), refusal::check(&problem, &survey.plan))))
+        let (problem, seconds) = (Problem::new(actor, Arc::clone(&case))?, rehearsal::now());
+        let survey = dry_run::survey(actor, &problem, machine)?;
+        Ok((problem, seconds, (actor.id() == 0).then_some(survey)))
     })?;
-    let (findings, fits) = found.into_iter().flatten().next().expect("a job has a first actor");
+    drop(clock);
+    let (problems, times, surveys): (Vec<_>, Vec<_>, Vec<_>) = found.into_iter().collect();
+    let survey = surveys.into_iter().flatten().next().expect("a job has a first actor");
+    let fits = refusal::check(&problems[0], &survey.plan);
+    let (seconds, stand_for) = (times.into_iter().fold(0.0, f64::max), machine.actors / problems.len() as f64);
+    let predict = || rehearsal::predict(Cast { problems, model, seconds, stand_for }, &survey);
+    let prediction = (for_cluster && fits.is_ok()).then(predict);
+    let prediction = prediction.and_then(|made| made.inspect_err(|why| tracing::warn!("no prediction: {why}")).ok());
+    let findings = Findings::new(&case, &survey, prediction);
     if arguments.json {
         console::print(format_args!("{:#}\n", serde_json::json!(findings)))?;
     } else {

@@ -33,7 +33,10 @@ pub fn describe(case: &Case, findings: &Findings) -> String {
         (format!("Estimated memory ({}, {}, {operators})", solver.preconditioner, solver.operator), memory(findings)),
         layout(&findings.layout),
     ];
-    let sections = sections.into_iter().chain(findings.prediction.as_ref().map(prediction)).enumerate();
+    let sections = sections
+        .into_iter()
+        .chain(findings.prediction.as_ref().map(|made| prediction(made, &findings.layout)))
+        .enumerate();
     let indented = |rows: &[Vec<String>]| aligned(rows).lines().map(|line| format!("  {line}\n")).collect::<String>();
     let shown = sections.filter(|(number, (_, rows))| *number == 0 || !rows.is_empty());
     shown.map(|(_, (title, rows))| format!("{title}\n{}", indented(&rows))).collect::<Vec<_>>().join("\n")
@@ -55,7 +58,7 @@ fn estimates(both: [&Estimates; 2]) -> Vec<Vec<String>> {
     rows
 }
 
-fn memory(Findings { memory, bytes_per_node, layout, .. }: &Findings) -> Vec<Vec<String>> {
+fn memory(Findings { memory, bytes_per_node, bytes_per_rank, layout, .. }: &Findings) -> Vec<Vec<String>> {
     let rows = [
         ("program and mesh", memory.mesh),
         ("A, B, C and D", memory.operators),
@@ -64,6 +67,7 @@ fn memory(Findings { memory, bytes_per_node, layout, .. }: &Findings) -> Vec<Vec
         ("vectors", memory.vectors),
         ("total", memory.total()),
         ("on the fullest node", if layout.nodes > 1 { *bytes_per_node } else { 0.0 }),
+        ("on the fullest rank", if layout.ranks > layout.nodes { *bytes_per_rank } else { 0.0 }),
     ];
     rows.into_iter().filter(|&(_, size)| size > 0.0).map(|(name, size)| vec![name.into(), bytes(size as u64)]).collect()
 }
@@ -80,19 +84,29 @@ fn layout(layout: &Layout) -> (String, Vec<Vec<String>>) {
     (format!("Partition for {}", sizes.join(", ")), rows.map(|(name, value)| vec![name.into(), value]).into())
 }
 
-fn prediction(Prediction { network, seconds }: &Prediction) -> (String, Vec<Vec<String>>) {
+fn prediction(
+    Prediction { network, seconds, iterations, rehearsed_actors }: &Prediction,
+    layout: &Layout,
+) -> (String, Vec<Vec<String>>) {
     let rows = [
+        ("mesh", seconds.mesh),
         ("set-up", seconds.setup),
+        (&*counted(*iterations, "iteration"), seconds.solve),
+        ("results", seconds.results),
+        ("total", seconds.total),
         ("one iteration", seconds.iteration),
-        ("of which kernels", seconds.work),
+        ("of which work", seconds.work),
         ("halo that is not hidden", seconds.halo),
         ("waiting for the wavefront", seconds.wavefront),
-        ("coarse solve", seconds.coarse),
-        ("reductions", seconds.reductions),
-    ];
+        ("for the coarse level", seconds.coarse),
+        ("for reductions", seconds.reductions),
+    ]
+    .map(|(name, seconds)| vec![name.into(), duration(seconds)]);
     let (latency, bandwidth) = (significant(network.latency * 1e6, 3), significant(network.bandwidth / 1e9, 3));
-    let title = format!(
-        "Prediction, not a measurement: kernels timed on one core here, and a network of {latency} µs and {bandwidth} GB/s"
-    );
-    (title, rows.map(|(name, seconds)| vec![name.into(), duration(seconds)]).into())
+    let part = if *rehearsed_actors < layout.actors {
+        format!(", from {} of the actors", count(*rehearsed_actors))
+    } else {
+        String::new()
+    };
+    (format!("Prediction for cores like these and a network of {latency} µs and {bandwidth} GB/s{part}"), rows.into())
 }

@@ -71,7 +71,7 @@ impl Holding {
             [_, 1.0] => return Err(input.error("a point has a coordinate that is not a finite number")),
             _ => {}
         }
-        let mut bounds = together::bounds(actor, Bounds::around(points()))?;
+        let mut bounds = Bounds::around(points()).over_actors(actor)?;
         if dimension == 2 {
             if !bounds.is_level() {
                 return Err(input.error("it has only surface cells, and they do not lie in a plane z = constant"));
@@ -80,7 +80,7 @@ impl Holding {
             grids.iter_mut().flat_map(|grid| &mut grid.points).for_each(|point| point[2] = bounds.lower[2]);
         }
         let cells = grids.iter().flat_map(|grid| (0..grid.cell_count()).map(|cell| grid.corners(cell)));
-        let extents = together::bounds(actor, Bounds::around(cells.map(|corners| Bounds::around(corners).extent())))?;
+        let extents = Bounds::around(cells.map(|corners| Bounds::around(corners).extent())).over_actors(actor)?;
         let summary = Summary { layout, components, dimension, checksum, bounds, extents };
 
         let share = actor.collect(Vec::from_iter(grids.into_iter().map(Patch::new).map(Arc::new)))?;

@@ -96,7 +96,7 @@ fn check_elements(actor: &mut Actor, input: &Input, slice: &Slice, dimension: us
 /// Removes the noise from the z of a mesh of triangles, or refuses it if it does not lie in one plane z = constant.
 fn flatten(actor: &mut Actor, input: &Input, slice: &mut Slice) -> Result<()> {
     let nodes = slice.elements(2).flat_map(|element| slice.nodes(element));
-    let bounds = together::bounds(actor, Bounds::around(nodes.map(|node| node.point)))?;
+    let bounds = Bounds::around(nodes.map(|node| node.point)).over_actors(actor)?;
     if !bounds.is_level() {
         return Err(input.error(format_args!(
             "it has only triangles, and they do not lie in a plane z = constant: z runs from {} to {}. \

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::ErrorKind;
-use crate::mesh::{Locator, partition};
+use crate::mesh::Locator;
 
 const WORDS: [&str; 14] =
     ["0", "1", "2", "4", "11", "-1", "nan", "1e308", "1e-308", "4294967295", "999999999999999999", "$End", "<", "\n"];
@@ -49,10 +49,9 @@ fn damaged_meshes_never_panic() {
     fuzz(&gmsh::RODS, |path, bytes| {
         slices::same_on_all_layouts(path, bytes, &[2 + bytes.len() % 4])?;
         let mesh = super::parse_gmsh(path, bytes)?;
-        let mesh = mesh.refine(&mesh.cells().map(|cell| cell.0 == 0).collect::<Vec<_>>()).mesh;
+        let mesh = alone(|actor| refine(actor, &mesh, |cell| cell.0 == 0))?.mesh;
         assert!(mesh.length_scale().is_normal() && measure(&mesh).is_normal());
         assert!(Locator::new(&mesh).locate(&mesh, mesh.map(CellId(0)).centroid()).is_some());
-        assert!(partition(&mesh, &[vec![2]], &vec![1; mesh.cell_count()], &vec![1; mesh.face_count()]).contains(&1));
         Ok(())
     });
 }

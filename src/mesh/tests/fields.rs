@@ -189,7 +189,7 @@ fn warped_cells_interpolate_at_any_scale_and_place() {
 
 #[test]
 fn a_2d_problem_uses_flat_or_thin_data_at_any_height() {
-    let (square, cube) = (unit_box(&[1, 1]), unit_box(&[1, 1, 1]));
+    let [square, cube] = [&[1, 1][..], &[1, 1, 1]].map(|cubes| alone(|actor| unit_box(actor, cubes)).unwrap());
     let points = [[0.3, 0.6, 0.0], [1.0, 0.25, 0.0]];
     let triangle = [[1.0, 0.0, 3.0], [2.0, 0.0, 3.0], [1.0, 1.0, 3.0]];
     let flat = parse(&vtu(&[(8, &voxel(3.0, 3.0)[..4]), (5, &triangle)], |[x, y, _]| x * y), "f").unwrap();

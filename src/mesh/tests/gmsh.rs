@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::*;
-use crate::mesh::Group;
+use crate::mesh::{Components, Group};
 use crate::{ErrorKind, Result};
 
 pub const RODS: [&str; 5] =
@@ -40,12 +40,12 @@ fn every_format_gives_the_same_rod() {
     let group = |dimension, tag, name: Option<&str>| Group { dimension, tag, name: name.map(str::to_owned) };
     let surfaces = [group(2, 1, Some("bottom")), group(2, 2, Some("top")), group(2, 7, None)];
     let groups = [&surfaces[..], &[group(3, 1, Some("lower half")), group(3, 2, Some("tige entière"))]].concat();
-    let reference = rod();
+    let reference = alone(rod).unwrap();
     assert!((measure(&reference) / (2.0 * PI) - 1.0).abs() < 3e-3);
     assert!(reference.cells().any(|cell| reference.map(cell).bulges.is_none()));
     for name in RODS {
         let mesh = super::alone(|actor| Mesh::read_gmsh(actor, &sample(name))).unwrap();
-        check(&mesh, None);
+        alone(|actor| check(actor, &mesh, None)).unwrap();
         assert_eq!((mesh.groups(), mesh.cell_count()), (&groups[..], reference.cell_count()), "{name}");
         assert!((measure(&mesh) - measure(&reference)).abs() < 1e-12);
         for cell in mesh.cells() {
@@ -73,7 +73,8 @@ fn an_editor_may_recode_a_text_file() {
     for bytes in others.map(String::into_bytes).into_iter().chain([latin, wide]) {
         slices::same_on_all_layouts(Path::new("rod.msh"), &bytes, &[5]).unwrap();
         let mesh = parse(bytes).unwrap();
-        assert_eq!((mesh.fingerprint(), mesh.groups()), (clean.fingerprint(), clean.groups()));
+        let [found, expected] = [&mesh, &clean].map(|mesh| alone(|actor| mesh.fingerprint(actor)).unwrap());
+        assert_eq!((found, mesh.groups()), (expected, clean.groups()));
     }
 }
 
@@ -161,9 +162,9 @@ fn parts_that_touch_without_common_nodes_are_noticed_and_can_be_joined() {
         let nodes = format!("0 0 0, 1 0 0, 1 1 0, {0} 0 0, 2 0 0, {0} 1 0", 1.0 + gap);
         parse(msh(&nodes, "2 1 1 2 3, 2 1 4 5 6, 1 1 2 3, 1 2 4 6")).unwrap()
     };
-    assert_eq!((pair(0.0).check_contacts().unwrap().len(), pair(1e-3).check_contacts().unwrap().len()), (2, 0));
-    assert_eq!(rod().check_contacts().unwrap(), []);
-    assert_eq!(pair(0.0).components(), [0, 1]);
-    assert_eq!(pair(0.0).join_periodic(&[0], &[1]).unwrap().components(), [0, 0]);
-    assert_eq!(crate::mesh::partition(&pair(0.0), &[vec![2]], &[1; 2], &[1; 6]).iter().sum::<u32>(), 1);
+    let contacts = |mesh: Mesh| alone(|actor| mesh.check_contacts(actor)).unwrap().len();
+    assert_eq!([pair(0.0), pair(1e-3), alone(rod).unwrap()].map(contacts), [2, 0, 0]);
+    let (apart, components) = (pair(0.0), |mesh: &Mesh| alone(|actor| Components::new(actor, mesh)).unwrap().of_cells);
+    assert_eq!(components(&apart), [0, 1]);
+    assert_eq!(components(&alone(|actor| apart.clone().join_periodic(actor, &[0], &[1])).unwrap()), [0, 0]);
 }

@@ -115,7 +115,8 @@ fn check(actor: &mut Actor, mesh: &Mesh, period: Option<f64>) -> Result<()> {
             assert!(side.embedding.corners.iter().all(|corner| corner[usize::from(side.embedding.facet)] == 0));
             assert!([1, 1 << (d - 1)].contains(&count) && mesh.cells_of(side.face).contains(&Some(cell)));
             let level = f64::from(mesh.level(cell) + u8::from(count > 1));
-            views[side.face.index()].push([on_face(mesh, cell, side.embedding, inside), [level, mesh.number(cell).into(), 0.0]]);
+            views[side.face.index()]
+                .push([on_face(mesh, cell, side.embedding, inside), [level, mesh.number(cell).into(), 0.0]]);
         }
     }
     for (face, view) in mesh.swap(actor, |face| views[face.index()][0])? {
@@ -127,7 +128,10 @@ fn check(actor: &mut Actor, mesh: &Mesh, period: Option<f64>) -> Result<()> {
         for &[point, [level, number, _]] in &views {
             let gap = vector::sub(point, views[0][0]);
             let gap = period.map_or(gap, |period| gap.map(|x| x - period * (x / period).round()));
-            assert!(vector::norm(gap) <= 1e-9 * map.size() + 4.0 * vector::rounding(&point), "a face is missed by {gap:?}");
+            assert!(
+                vector::norm(gap) <= 1e-9 * map.size() + 4.0 * vector::rounding(&point),
+                "a face is missed by {gap:?}"
+            );
             assert!(level == views[0][1][0] && mesh.face(face).ends.iter().any(|end| f64::from(end.number) == number));
         }
         let (normal, outward) = (mesh.face_normal(face), vector::sub(mesh.face_centroid(face), map.centroid()));

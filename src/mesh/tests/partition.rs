@@ -46,7 +46,8 @@ fn the_cut_is_the_smallest_cross_section_however_the_cells_are_stretched() {
 fn cuts_run_along_the_flow() {
     for axis in 0..2 {
         let flow = std::array::from_fn(|k| f64::from(k == axis));
-        let halves = on_actors(2, |actor| unit_box(actor, &[64, 48]).and_then(|mesh| divided(actor, mesh, flow))).unwrap();
+        let halves =
+            on_actors(2, |actor| unit_box(actor, &[64, 48]).and_then(|mesh| divided(actor, mesh, flow))).unwrap();
         assert!(cut(&halves[0]).iter().all(|normal| normal[axis] == 0.0));
     }
 }
@@ -54,7 +55,8 @@ fn cuts_run_along_the_flow() {
 #[test]
 fn actors_may_outnumber_cells() {
     for cubes in [&[1, 1][..], &[1, 1, 1]] {
-        let parts = on_actors(7, |actor| unit_box(actor, cubes).and_then(|mesh| divided(actor, mesh, [0.0; 3]))).unwrap();
+        let parts =
+            on_actors(7, |actor| unit_box(actor, cubes).and_then(|mesh| divided(actor, mesh, [0.0; 3]))).unwrap();
         assert!(parts.iter().all(|part| part.cell_count() <= 1));
     }
 }

@@ -10,7 +10,8 @@ use crate::mesh::subdivision::best_order;
 use crate::mesh::{Located, Locator, child_corners};
 
 fn periodic_box(actor: &mut Actor, cubes: &[usize]) -> Result<Mesh> {
-    (0..cubes.len() as u32).try_fold(unit_box(actor, cubes)?, |mesh, k| mesh.join_periodic(actor, &[2 * k], &[2 * k + 1]))
+    (0..cubes.len() as u32)
+        .try_fold(unit_box(actor, cubes)?, |mesh, k| mesh.join_periodic(actor, &[2 * k], &[2 * k + 1]))
 }
 
 fn refine_all(actor: &mut Actor, rounds: usize, mesh: Mesh) -> Result<Mesh> {
@@ -51,9 +52,12 @@ fn a_box_beyond_double_precision_is_refused() {
 fn a_refined_box_is_the_finer_box_with_few_kinds_of_cell() {
     for (d, kinds) in [(2, 2), (3, 6)] {
         let refined = alone(|actor| unit_box(actor, &vec![2; d]).and_then(|mesh| refine_all(actor, 2, mesh))).unwrap();
-        let periodic = alone(|actor| periodic_box(actor, &vec![1; d]).and_then(|mesh| refine_all(actor, 2, mesh))).unwrap();
+        let periodic =
+            alone(|actor| periodic_box(actor, &vec![1; d]).and_then(|mesh| refine_all(actor, 2, mesh))).unwrap();
         let fine = alone(|actor| unit_box(actor, &vec![8; d])).unwrap();
-        let corners = |mesh: &Mesh| BTreeSet::from_iter(mesh.cells.iter().map(|cell| cell.corners.map(|x| x.map(f64::to_bits))[..=d].to_vec()));
+        let corners = |mesh: &Mesh| {
+            BTreeSet::from_iter(mesh.cells.iter().map(|cell| cell.corners.map(|x| x.map(f64::to_bits))[..=d].to_vec()))
+        };
         assert_eq!(corners(&refined), corners(&fine));
         assert_eq!((vertex_count(&refined), refined.face_count()), (vertex_count(&fine), fine.face_count()));
         assert_eq!(vertex_count(&periodic), 4_usize.pow(d as u32));
@@ -94,7 +98,10 @@ fn refine_at_random(actor: &mut Actor, start: usize, seed: u64) -> Result<(u32, 
         let Refined { mesh: mut fine, origins } = refine(actor, &mesh, is_marked)?;
         for (cell, origin) in fine.cells().zip(origins) {
             assert!(origin.child.is_some() || !is_marked(origin.parent));
-            assert_eq!((fine.cell_label(cell), fine.cell_groups(cell)), (mesh.cell_label(origin.parent), mesh.cell_groups(origin.parent)));
+            assert_eq!(
+                (fine.cell_label(cell), fine.cell_groups(cell)),
+                (mesh.cell_label(origin.parent), mesh.cell_groups(origin.parent))
+            );
             let Some(child) = origin.child else { continue };
             let (weights, corners) = ([0.125, 0.25, 0.625, 0.0], child_corners(mesh.dimension(), child));
             let in_parent = std::array::from_fn(|i| (0..4).map(|k| 0.5 * weights[k] * f64::from(corners[k][i])).sum());
@@ -104,7 +111,10 @@ fn refine_at_random(actor: &mut Actor, start: usize, seed: u64) -> Result<(u32, 
         check(actor, &fine, period)?;
         let label = |mesh: &Mesh, face| mesh.face_groups(face).iter().sum::<u32>();
         assert!(round == 0 || fine.boundary_faces().all(|face| fine.face_label(face) == label(&fine, face) as usize));
-        fine.set_labels(fine.cells().map(|cell| fine.number(cell)).collect(), fine.faces().map(|face| label(&fine, face)).collect());
+        fine.set_labels(
+            fine.cells().map(|cell| fine.number(cell)).collect(),
+            fine.faces().map(|face| label(&fine, face)).collect(),
+        );
         let owners: Vec<_> = fine.cells().map(|cell| random(!fine.number(cell)).below(actor.count()) as u32).collect();
         mesh = fine.migrated(actor, &owners)?;
         check(actor, &mesh, period)?;
@@ -203,7 +213,8 @@ fn a_point_between_cells_is_in_the_same_one_on_any_layout() {
             let mesh = unit_box(actor, &[4, 4, 4])?;
             let places = Locator::new(&mesh).locate_among_actors(actor, &mesh, &points)?;
             assert!(places[4] == Located::Outside && !places[..4].contains(&Located::Outside));
-            let here = |(k, place)| if let Located::Here(cell, _) = place { Some((k, mesh.number(cell))) } else { None };
+            let here =
+                |(k, place)| if let Located::Here(cell, _) = place { Some((k, mesh.number(cell))) } else { None };
             Ok(Vec::from_iter(places.into_iter().enumerate().filter_map(here)))
         });
         BTreeSet::from_iter(found.unwrap().concat())
@@ -215,7 +226,13 @@ fn a_point_between_cells_is_in_the_same_one_on_any_layout() {
 fn the_fingerprint_never_changes_and_sees_geometry_and_connectivity() {
     on_layouts(|actor| {
         let (cubes, square) = (unit_box(actor, &[2, 1, 1])?, unit_box(actor, &[2, 2])?);
-        let meshes = [refine_all(actor, 1, cubes)?, rod(actor)?, periodic_box(actor, &[2, 2])?, square.clone().scaled(2.0), square];
+        let meshes = [
+            refine_all(actor, 1, cubes)?,
+            rod(actor)?,
+            periodic_box(actor, &[2, 2])?,
+            square.clone().scaled(2.0),
+            square,
+        ];
         let prints = meshes.iter().map(|mesh| mesh.fingerprint(actor)).collect::<Result<Vec<_>>>()?;
         assert_eq!((&prints[..2], HashSet::<&u32>::from_iter(&prints).len()), (&[3_370_660_951, 2_047_213_149][..], 5));
         Ok(())

@@ -24,15 +24,6 @@ pub enum OperatorForm {
     Assembled,
 }
 
-/// What the products of a solver have cost.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct ProductTally {
-    pub count: usize,
-    pub seconds: f64,
-    /// In step 2, or in the dense product that stands for it.
-    pub local_seconds: f64,
-}
-
 /// A form, with its workspace.
 pub enum Operator {
     Factored(Box<Panels>),
@@ -63,7 +54,7 @@ impl Operator {
         if let Self::Condensed(condensed) = self { condensed.finish(actor, system) } else { Ok(()) }
     }
 
-    /// Collective. w = S x. Gives the seconds that count as [`ProductTally::local_seconds`].
+    /// Collective. w = S x. Gives the seconds that count as local: those of step 2, or of its stand-in.
     pub fn apply(&mut self, actor: &mut Actor, system: &System, x: &[f64], w: &mut [f64]) -> Result<f64, Failure> {
         w.fill(0.0);
         match self {

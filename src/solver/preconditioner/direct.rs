@@ -53,20 +53,15 @@ impl Preconditioner for Direct {
 
 /// Collective. What the factorisation would take.
 pub fn count_fill(actor: &mut Actor, space: &TraceSpace) -> Result<Fill, Failure> {
-    let Fill { entries, operations } = fill_of(&gather_cells(actor, space)?, space.face_size());
-    let mut counts = [entries, operations];
-    actor.max(&mut counts)?;
-    Ok(Fill { entries: counts[0], operations: counts[1] })
-}
-
-/// The same from the free faces of every cell, numbered in any way.
-pub fn fill_of(cells: &Lists<u64>, face_size: usize) -> Fill {
     let mut numbers = FxHashMap::default();
-    let cells = cells.map(|id| {
+    let cells = gather_cells(actor, space)?.map(|id| {
         let next = numbers.len() as u32;
         *numbers.entry(id).or_insert(next)
     });
-    Dissection::new(&cells, numbers.len()).fill(face_size)
+    let Fill { entries, operations } = Dissection::new(&cells, numbers.len()).fill(space.face_size());
+    let mut counts = [entries, operations];
+    actor.max(&mut counts)?;
+    Ok(Fill { entries: counts[0], operations: counts[1] })
 }
 
 /// Collective. On the first actor, all free faces.

@@ -17,6 +17,11 @@ pub trait Preconditioner {
     fn product(&self, _: &mut Actor, _: &TraceSpace, _r: &[f64], _z: &[f64], _w: &mut [f64]) -> Result<(), Failure> {
         unreachable!("only a preconditioner that keeps the matrix is asked for products")
     }
+
+    /// The seconds spent waiting on a coarse level since the last call.
+    fn take_coarse_wait(&mut self) -> f64 {
+        0.0
+    }
 }
 
 /// A preconditioner that is yet to be built.
@@ -30,8 +35,6 @@ pub struct Kind {
     pub bytes: fn(&SystemSizes, Precision) -> f64,
     /// The iterations of a usual solve; `None` if they grow with the mesh.
     pub iterations: fn(&SystemSizes) -> Option<usize>,
-    /// How often one application crosses the actors as a wavefront, and whether it solves a coarse problem.
-    pub sweeps: usize,
     pub has_coarse_level: bool,
     /// Whether it keeps a copy of S, in the precision asked for, that gives products more cheaply than the operator.
     pub keeps_matrix: bool,
@@ -49,17 +52,7 @@ impl Kind {
         bytes: fn(&SystemSizes, Precision) -> f64,
     ) -> Self {
         let (has_coarse_level, keeps_matrix, is_direct, is_on_the_left) = (false, false, false, false);
-        Self {
-            name,
-            build,
-            bytes,
-            iterations: |_| None,
-            sweeps: 0,
-            has_coarse_level,
-            keeps_matrix,
-            is_direct,
-            is_on_the_left,
-        }
+        Self { name, build, bytes, iterations: |_| None, has_coarse_level, keeps_matrix, is_direct, is_on_the_left }
     }
 }
 

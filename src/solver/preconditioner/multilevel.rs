@@ -23,7 +23,6 @@ use crate::solver::space::TraceSpace;
 pub static KIND: Kind = Kind {
     // Diffusion takes about this many to six digits, on any mesh of round cells.
     iterations: |_| Some(20),
-    sweeps: 2,
     has_coarse_level: true,
     keeps_matrix: true,
     ..Kind::new("multilevel", build, |sizes, precision| precision.bytes() * sizes.distinct * (1.0 + sizes.coarse_share))
@@ -63,6 +62,10 @@ impl Preconditioner for Multilevel {
             upper.subtract_projected(correction, corrected);
         }
         lower.sweep_forward(actor, space, diagonal, [smoothed, corrected], [scratch, z])
+    }
+
+    fn take_coarse_wait(&mut self) -> f64 {
+        std::mem::take(&mut self.coarse.waited)
     }
 
     fn product(

@@ -12,7 +12,6 @@ use crate::solver::space::TraceSpace;
 
 pub static KIND: Kind = Kind {
     iterations: |sizes| sizes.is_triangular.then_some(2),
-    sweeps: 1,
     keeps_matrix: true,
     ..Kind::new("sweep", build, |sizes, precision| precision.bytes() * sizes.distinct)
 };

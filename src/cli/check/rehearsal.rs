@@ -1,0 +1,144 @@
+//! Runs the start of a case on the virtual clock, and scales its times to the whole.
+
+use std::sync::Arc;
+
+use macrohdg_runtime::{Job, Model, Options, Start, VirtualClock, clock};
+use parking_lot::Mutex;
+
+use super::findings::Prediction;
+use crate::case::{Case, Condition, Problem};
+use crate::library::{Audience, act};
+use crate::output::Results;
+use crate::planning::{Forecast, Link, Survey, expected_iterations, memory_budget, process_budget};
+use crate::simulation::{Observer, Report, RunOptions, Schedule, Step};
+use crate::{Error, Result};
+
+/// Enough for "auto" to have judged the sweep, and for GMRES to have found its pace.
+const ITERATIONS: usize = 16;
+/// The first step has the set-up and the last the results, so the second is the one like all others.
+const STEPS: usize = 3;
+/// The share of this machine's free memory that a rehearsal may take.
+const ROOM: f64 = 0.7;
+
+/// The actors' parts of a problem, the machine that they are on, and how long they took to make.
+pub struct Cast {
+    pub problems: Vec<Problem>,
+    pub model: Model,
+    pub seconds: f64,
+    /// The actors of the real machine for each of these, if it has too many to pose as.
+    pub stand_for: f64,
+}
+
+/// If not all actors fit here, the first few play alone. They are neighbours, and have their real shares.
+pub fn predict(cast: Cast, survey: &Survey) -> Result<Prediction> {
+    let Cast { mut problems, mut model, seconds: mesh, stand_for } = cast;
+    let (case, all) = (Arc::clone(&problems[0].case), problems.len());
+    let need = survey.plan.memory.footprint(&survey.plan.method).total();
+    let actors = all.min((all as f64 * ROOM * memory_budget().min(process_budget()) / need) as usize);
+    if actors == 0 || (actors < all && survey.plan.method.preconditioner.is_direct) {
+        return Err(Error::other("the work of one actor does not fit in this machine's memory"));
+    }
+    problems.truncate(actors);
+    model.pose = model.pose.map(|shape| first_actors(&shape, actors));
+    let network = Link { latency: model.latency, bandwidth: model.bandwidth };
+    let (report, steps, seconds) = rehearse(&case, &problems, actors < all, model)?;
+
+    let (times, solver, waits) = (&report.seconds, &report.solver, &report.seconds.waits);
+    let each = |seconds: f64| seconds / solver.total_iterations.max(1) as f64;
+    let [halo, wavefront, coarse, reductions] = [waits.halo, waits.wavefront, waits.coarse, waits.reductions].map(each);
+    let waiting = halo + wavefront + coarse + reductions;
+    let work = (each(times.solve) - waiting).max(0.0) / stand_for;
+    let (mut setup, mut results) = (times.setup, seconds - times.mesh - times.setup - times.solve);
+    let mut iterations = solver.total_iterations as f64;
+    if let (Some(time), [.., (before, _), (after, usual), _]) = (&case.time, &steps[..]) {
+        let count = Schedule::new(time).steps;
+        let (more, snapshots) =
+            (count.saturating_sub(STEPS) as f64, case.output.every.map_or(0, |every| (count - 1) / every));
+        // Operators that change in time are built in every step.
+        let built = if solver.setups > 2 { times.setup } else { times.load } / STEPS as f64;
+        setup += more * built;
+        results += more * (after - before - built - *usual as f64 * each(times.solve)).max(0.0);
+        results += snapshots as f64 * times.output / 2.0;
+        iterations += more * *usual as f64;
+    } else if !solver.converged {
+        let goal = survey.plan.goal(false);
+        iterations = expected_iterations(&solver.history, goal.when_cut_off()).min(goal.max_iterations as f64);
+    }
+    let [mesh, setup, results] = [mesh + times.mesh, setup, results].map(|seconds| seconds / stand_for);
+    let (iteration, step_2) = (work + waiting, each(times.solve - times.global) / stand_for);
+    let solve = iterations.max(1.0) * iteration;
+    let total = mesh + setup + solve + results;
+    let seconds =
+        Forecast { total, mesh, setup, solve, results, iteration, work, halo, wavefront, coarse, reductions, step_2 };
+    Ok(Prediction { network, seconds, iterations: iterations as usize, rehearsed_actors: actors })
+}
+
+/// Gives the report, the steps, and the time at the end.
+fn rehearse(
+    whole: &Case,
+    problems: &[Problem],
+    is_part: bool,
+    model: Model,
+) -> Result<(Report, Vec<Lap>, f64)> {
+    let mut case = whole.clone();
+    match &mut case.time {
+        Some(time) => time.end = time.end.min(STEPS as f64 * time.step),
+        None => case.solver.max_iterations = case.solver.max_iterations.min(ITERATIONS),
+    }
+    (case.adapt, case.output.every) = (None, None);
+    case.output.probes.retain(|_| !is_part);
+    let has_value = case.boundaries.iter().position(|entry| matches!(entry.condition, Condition::Value(_)));
+    if is_part && case.boundaries.is_empty() {
+        return Err(Error::other("a mesh without a boundary must fit in this machine's memory as a whole"));
+    }
+    let folder =
+        tempfile::tempdir().map_err(|cause| Error::other(format!("cannot make a temporary folder: {cause}")))?;
+    let (results, case) = (Results::new(folder.path(), &case, false), Arc::new(case));
+    let (job, started, stopwatch) = (Job::local(), Start::now(), Stopwatch::default());
+    let checkpoint = results.checkpoint().filter(|_| !is_part);
+    let options = RunOptions { checkpoint, resume: false, keeps_fields: false, budget: f64::MAX, started };
+
+    let _clock = VirtualClock::start(&job, model, started)?;
+    let reports = job.run(&Options::default(), |actor| {
+        let Problem { mesh, materials, probes, .. } = &problems[actor.id()];
+        let mesh = if is_part { Arc::new(mesh.cut_off(actor, has_value.unwrap_or(0))?) } else { Arc::clone(mesh) };
+        let (materials, probes) = (materials.clone(), probes[..case.output.probes.len()].to_vec());
+        let problem = Problem { case: Arc::clone(&case), mesh, materials, probes };
+        let outcome = act(actor, &problem, &options, Some(&results), &stopwatch)?;
+        Ok((actor.id() == 0).then_some(outcome.report))
+    })?;
+    let report = reports.into_iter().flatten().next().expect("a job has a first actor");
+    Ok((report, stopwatch.0.into_inner(), now()))
+}
+
+/// On the virtual clock.
+pub fn now() -> f64 {
+    clock::prediction().map_or(0.0, |so_far| so_far.seconds)
+}
+
+fn first_actors(shape: &[Vec<usize>], mut left: usize) -> Vec<Vec<usize>> {
+    let mut take = |actors: &usize| {
+        let taken = left.min(*actors);
+        left -= taken;
+        (taken > 0).then_some(taken)
+    };
+    shape
+        .iter()
+        .map(|ranks| Vec::from_iter(ranks.iter().filter_map(&mut take)))
+        .filter(|ranks| !ranks.is_empty())
+        .collect()
+}
+
+/// The time at the end of a step, and its iterations.
+type Lap = (f64, usize);
+
+#[derive(Default)]
+struct Stopwatch(Mutex<Vec<Lap>>);
+
+impl Observer for Stopwatch {
+    fn step(&self, step: &Step) {
+        self.0.lock().push((now(), step.iterations));
+    }
+}
+
+impl Audience for Stopwatch {}
