@@ -10,7 +10,7 @@ use crate::launcher::Launcher;
 use crate::seating::Seating;
 use crate::signals::Signals;
 use crate::world::{Alone, World};
-use crate::{Actor, Failure, Options, run};
+use crate::{Actor, Failure, Options, allocator, run};
 
 /// The ranks that a launcher started, or this process alone.
 ///
@@ -42,6 +42,7 @@ impl Job {
     /// Ctrl-C and SIGTERM make a run fail, and the process exits if a failed run has not stopped within seconds.
     pub fn start() -> Result<Self, Failure> {
         Launcher::check_override()?;
+        allocator::spare_the_kernel();
         let launcher = Launcher::detect();
         let world = match &launcher {
             Some(launcher) if launcher.processes != Some(1) => join(launcher)?,
@@ -115,7 +116,9 @@ impl Job {
             Some(shape) => {
                 // A real rank would study its machine, and that time counts.
                 Seating::agree(&**world, &Options::with_threads(1), None)?;
-                Seating::unpinned(shape.iter().flatten().sum())
+                let actors = shape.iter().flatten().sum();
+                allocator::give_heaps_to(actors);
+                Seating::unpinned(actors)
             }
             None => Seating::agree(&**world, options, self.launcher)?,
         };

@@ -26,6 +26,7 @@
 
 mod actor;
 mod alarm;
+mod allocator;
 pub mod clock;
 mod collectives;
 mod common;

@@ -1,6 +1,6 @@
 //! Large arrays on huge pages, which spare a first pass its page faults and every later one its TLB misses.
 
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
@@ -11,7 +11,7 @@ const LEAST_BYTES: usize = 4 << 20;
 /// An array that starts as zeros. Pages that are never touched cost no memory.
 pub enum Pages<T> {
     Small(Vec<T>),
-    Huge(MmapMut),
+    Mapped(MmapMut),
 }
 
 impl<T: Pod> Pages<T> {
@@ -23,7 +23,24 @@ impl<T: Pod> Pages<T> {
         // A system that declines gives ordinary pages.
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::HugePage);
-        Self::Huge(map)
+        Self::Mapped(map)
+    }
+
+    /// On ordinary pages, for an array that is taken into use a little at a time.
+    pub fn sparse_zeros(length: usize) -> Self {
+        MmapMut::map_anon(length * size_of::<T>()).map_or_else(|_| Self::Small(vec![T::zeroed(); length]), Self::Mapped)
+    }
+
+    /// Fetches the pages of a range in one call, where the system can, and not with a fault for each.
+    pub fn populate(&self, _range: Range<usize>) {
+        #[cfg(target_os = "linux")]
+        if let Self::Mapped(map) = self {
+            let _ = map.advise_range(
+                memmap2::Advice::PopulateWrite,
+                _range.start * size_of::<T>(),
+                _range.len() * size_of::<T>(),
+            );
+        }
     }
 }
 
@@ -33,7 +50,7 @@ impl<T: Pod> Deref for Pages<T> {
     fn deref(&self) -> &[T] {
         match self {
             Self::Small(values) => values,
-            Self::Huge(map) => bytemuck::cast_slice(map),
+            Self::Mapped(map) => bytemuck::cast_slice(map),
         }
     }
 }
@@ -42,7 +59,7 @@ impl<T: Pod> DerefMut for Pages<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         match self {
             Self::Small(values) => values,
-            Self::Huge(map) => bytemuck::cast_slice_mut(map),
+            Self::Mapped(map) => bytemuck::cast_slice_mut(map),
         }
     }
 }

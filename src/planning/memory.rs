@@ -19,8 +19,8 @@ const TABLES_PER_RANK: f64 = 16.0;
 const TABLES_PER_ACTOR: f64 = 19.0;
 /// The numbers that an actor's workspace has for each quadrature point of a cell: coefficients, fluxes and errors.
 const WORKSPACE_PER_POINT: f64 = 40.0;
-/// Trace vectors beside the Krylov basis: the solution, the right-hand side, and five in the preconditioned operator.
-const TRACE_VECTORS: f64 = 7.0;
+/// Trace vectors beside the Krylov basis: the solution, the right-hand side, and four in the preconditioned operator.
+const TRACE_VECTORS: f64 = 6.0;
 
 /// With fewer Krylov vectors than this, GMRES stalls.
 pub(super) const SHORT_RESTART: usize = 10;

@@ -18,6 +18,8 @@ const LARGEST_DRIFT: f64 = 1e-7;
 
 /// Shorter vectors would clear a huge page in only some iterations, different ones on each actor, and all would wait.
 const LEAST_ON_HUGE_PAGES: usize = 1 << 17;
+/// For the same reason they get their pages together with this many of those that follow.
+const POPULATED_AHEAD: usize = 4;
 
 /// Entries of a vector that stay in the first cache while the basis passes by.
 const CHUNK: usize = 2048;
@@ -27,6 +29,8 @@ pub struct Gmres {
     length: usize,
     /// Pages that a quick solve never touches cost no memory.
     basis: Pages<f64>,
+    /// The vectors of it that have their pages.
+    populated: usize,
     lengths: Lengths,
     /// The columns of the rotated Hessenberg matrix, down to the diagonal.
     triangle: Vec<f64>,
@@ -48,7 +52,8 @@ impl Gmres {
         let size = length * (restart + 1);
         Self {
             length,
-            basis: if length < LEAST_ON_HUGE_PAGES { Pages::Small(vec![0.0; size]) } else { Pages::zeros(size) },
+            basis: if length < LEAST_ON_HUGE_PAGES { Pages::sparse_zeros(size) } else { Pages::zeros(size) },
+            populated: 0,
             lengths: Lengths::default(),
             triangle: Vec::with_capacity((restart + 1) * restart / 2 + 2),
             rotations: Vec::with_capacity(restart),
@@ -70,13 +75,17 @@ impl Gmres {
         mut apply: impl FnMut(&mut Actor, &[f64], &mut [f64]) -> Result<(), Failure>,
         mut go_on: impl FnMut(f64) -> bool,
     ) -> Result<&[f64], Failure> {
-        let Self { length, basis, lengths, triangle, rotations, weights } = self;
+        let Self { length, basis, populated, lengths, triangle, rotations, weights } = self;
         *lengths = Lengths::default();
         triangle.clear();
         rotations.clear();
         weights.clear();
         let (mut next_norm, mut residual) = (norm, norm);
         for k in 0.. {
+            if *populated < k + 2 {
+                *populated = k + 2 + POPULATED_AHEAD * usize::from(*length < LEAST_ON_HUGE_PAGES);
+                basis.populate((k + 1) * *length..basis.len().min(*populated * *length));
+            }
             let (known, next) = basis.split_at_mut((k + 1) * *length);
             let (last, next) = (&mut known[k * *length..], &mut next[..*length]);
             dispatch!(|_simd| last.iter_mut().for_each(|value| *value *= next_norm.recip()));

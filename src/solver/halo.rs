@@ -105,13 +105,14 @@ impl Halo {
         self.waves.iter().flat_map(move |wave| if part == Part::Border { &wave.border } else { &wave.interior }.clone())
     }
 
-    /// The terms that `row` appends for each face, by run. Within a run they go by block, so that each is loaded once.
+    /// The terms that `row` appends for each face, by run, with rows that count from the run's first face. Within a run
+    /// they go by block, so that each is loaded once.
     pub fn terms(&self, mut row: impl FnMut(usize, &mut Vec<Term>)) -> Lists<Term> {
         let (mut lists, mut terms) = (Lists::default(), Vec::new());
         for run in &self.runs {
             run.clone().for_each(|face| row(face, &mut terms));
             terms.sort_unstable_by_key(|term| u64::from(term.block) << 32 | u64::from(term.row));
-            lists.push(terms.drain(..));
+            lists.push(terms.drain(..).map(|term| Term { row: term.row - run.start as u32, ..term }));
         }
         lists
     }

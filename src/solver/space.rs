@@ -165,6 +165,11 @@ impl TraceSpace {
         faces.start * self.face_size()..faces.end * self.face_size()
     }
 
+    /// Where one of the halo's runs does.
+    pub fn run(&self, run: usize) -> Range<usize> {
+        self.span(&self.halo.runs[run])
+    }
+
     /// Those of an element's sides that lie on free faces, each with its place among all.
     pub fn free_sides(&self, sides: &[Side]) -> impl Iterator<Item = (u8, Side)> + Clone {
         sides.iter().enumerate().map(|(k, &side)| (k as u8, side)).filter(|(_, side)| (side.face as usize) < self.free)

@@ -74,12 +74,7 @@ pub fn predict(cast: Cast, survey: &Survey) -> Result<Prediction> {
 }
 
 /// Gives the report, the steps, and the time at the end.
-fn rehearse(
-    whole: &Case,
-    problems: &[Problem],
-    is_part: bool,
-    model: Model,
-) -> Result<(Report, Vec<Lap>, f64)> {
+fn rehearse(whole: &Case, problems: &[Problem], is_part: bool, model: Model) -> Result<(Report, Vec<Lap>, f64)> {
     let mut case = whole.clone();
     match &mut case.time {
         Some(time) => time.end = time.end.min(STEPS as f64 * time.step),

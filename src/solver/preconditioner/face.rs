@@ -35,7 +35,7 @@ fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>
 
 impl Preconditioner for FaceJacobi {
     fn apply(&mut self, _: &mut Actor, space: &TraceSpace, r: &[f64], z: &mut [f64]) -> Result<(), Failure> {
-        (0..space.halo.runs.len()).for_each(|run| self.0.solve(space, run, r, z));
+        (0..space.halo.runs.len()).for_each(|run| self.0.solve(run, &r[space.run(run)], &mut z[space.run(run)]));
         Ok(())
     }
 }

@@ -35,7 +35,6 @@ struct Multilevel {
     smoothed: Vec<f64>,
     /// This actor's part of −V x − U P e.
     corrected: Vec<f64>,
-    scratch: Vec<f64>,
 }
 
 fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>> {
@@ -43,13 +42,13 @@ fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>
     let mut coarse = CoarseSums::new(space);
     let matrix = Splitting::new(actor, setup, Some(&mut coarse))?;
     let coarse = coarse.finish(actor)?;
-    let [smoothed, corrected, scratch] = [(); 3].map(|()| vec![0.0; space.unknowns()]);
-    Ok(Box::new(Multilevel { matrix, coarse, smoothed, corrected, scratch }))
+    let [smoothed, corrected] = [(); 2].map(|()| vec![0.0; space.unknowns()]);
+    Ok(Box::new(Multilevel { matrix, coarse, smoothed, corrected }))
 }
 
 impl Preconditioner for Multilevel {
     fn apply(&mut self, actor: &mut Actor, space: &TraceSpace, r: &[f64], z: &mut [f64]) -> Result<(), Failure> {
-        let Self { matrix: Splitting { lower, diagonal, upper }, coarse, smoothed, corrected, scratch } = self;
+        let Self { matrix: Splitting { lower, diagonal, upper }, coarse, smoothed, corrected } = self;
         upper.sweep_backward(actor, space, diagonal, r, [smoothed, z])?;
         corrected.fill(0.0);
         upper.subtract_on_border(space, z, corrected);
@@ -57,11 +56,11 @@ impl Preconditioner for Multilevel {
             let _span = trace_span!("coarse").entered();
             let correction = coarse.solve(actor, |rhs| {
                 restrict_border(space, corrected, rhs);
-                lower.subtract_projected(z, rhs);
+                lower.subtract_projected(space, z, rhs);
             })?;
-            upper.subtract_projected(correction, corrected);
+            upper.subtract_projected(space, correction, corrected);
         }
-        lower.sweep_forward(actor, space, diagonal, [smoothed, corrected], [scratch, z])
+        lower.sweep_forward(actor, space, diagonal, [smoothed, corrected], z)
     }
 
     fn take_coarse_wait(&mut self) -> f64 {

@@ -18,17 +18,15 @@ pub static KIND: Kind = Kind {
 
 struct Sweep {
     matrix: Splitting,
-    scratch: Vec<f64>,
 }
 
 fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>> {
-    let matrix = Splitting::new(actor, setup, None)?;
-    Ok(Box::new(Sweep { matrix, scratch: vec![0.0; setup.system.space.unknowns()] }))
+    Ok(Box::new(Sweep { matrix: Splitting::new(actor, setup, None)? }))
 }
 
 impl Preconditioner for Sweep {
     fn apply(&mut self, actor: &mut Actor, space: &TraceSpace, r: &[f64], z: &mut [f64]) -> Result<(), Failure> {
-        self.matrix.lower.sweep_forward(actor, space, &self.matrix.diagonal, [r, &[]], [&mut self.scratch, z])
+        self.matrix.lower.sweep_forward(actor, space, &self.matrix.diagonal, [r, &[]], z)
     }
 
     fn product(

@@ -1,5 +1,7 @@
 //! One triangle of the trace matrix, and block Gauss-Seidel with it as a wavefront across the actors.
 
+use std::ops::Range;
+
 use macrohdg_runtime::{Actor, Failure};
 use tracing::trace_span;
 
@@ -19,47 +21,52 @@ pub struct Triangle {
 }
 
 impl Triangle {
-    /// Collective. Solves (Δ + L) x = rhs + the actors' sum of `partial`, which may be empty. Leaves Δ x in `rest`.
+    /// Collective. Solves (Δ + L) x = rhs + the actors' sum of `partial`, which may be empty.
     pub fn sweep_forward(
         &self,
         actor: &mut Actor,
         space: &TraceSpace,
         diagonal: &InverseDiagonal,
         [rhs, partial]: [&[f64]; 2],
-        [rest, x]: [&mut [f64]; 2],
+        x: &mut [f64],
     ) -> Result<(), Failure> {
         let _span = trace_span!("sweep").entered();
-        let (halo, span) = (&space.halo, |run: usize| space.span(&space.halo.runs[run]));
-        let begin = |run: usize, rest: &mut [f64]| match partial.get(span(run)) {
-            Some(partial) => rest[span(run)].copy_from_slice(partial),
-            None => rest[span(run)].fill(0.0),
-        };
-        let end = |run: usize, x: &mut [f64], rest: &mut [f64]| {
-            add(&rhs[span(run)], &mut rest[span(run)]);
-            diagonal.solve(space, run, rest, x);
-        };
-        halo.runs_of(Part::Border).for_each(|run| begin(run, rest));
+        let (halo, mut border, mut interior) = (&space.halo, Vec::new(), Vec::new());
+        // Until its turn comes, a shared face keeps its part of `partial` in x.
+        for span in halo.runs_of(Part::Border).map(|run| space.run(run)) {
+            match partial.get(span.clone()) {
+                Some(partial) => x[span].copy_from_slice(partial),
+                None => x[span].fill(0.0),
+            }
+        }
         if !partial.is_empty() {
-            halo.sum_upstream(actor, space.face_size(), rest)?;
+            halo.sum_upstream(actor, space.face_size(), x)?;
         }
         for wave in &halo.waves {
+            let first = halo.runs[wave.border.start].start;
+            let in_border = |faces: &Range<usize>| space.span(&(faces.start - first..faces.end - first));
             for run in wave.border.clone() {
-                self.blocks.add_products(-1.0, self.terms.get(run), x, rest);
+                x[space.run(run)].clone_into(&mut border);
+                self.blocks.add_products(-1.0, self.terms.get(run), x, &mut border);
                 for (link, faces) in wave.links.iter().filter(|(link, _)| link.sends) {
-                    actor.send(link.peer, &rest[space.span(faces)]);
+                    actor.send(link.peer, &border[in_border(faces)]);
                 }
                 actor.flush();
             }
             for run in wave.interior.clone() {
                 actor.progress()?;
-                begin(run, rest);
-                self.blocks.add_products(-1.0, self.terms.get(run), x, rest);
-                end(run, x, rest);
+                rhs[space.run(run)].clone_into(&mut interior);
+                add(partial.get(space.run(run)).unwrap_or_default(), &mut interior);
+                self.blocks.add_products(-1.0, self.terms.get(run), x, &mut interior);
+                diagonal.solve(run, &interior, &mut x[space.run(run)]);
             }
             for (link, faces) in wave.links.iter().filter(|(link, _)| link.receives) {
-                actor.receive(link.peer, |theirs| add(theirs, &mut rest[space.span(faces)]))?;
+                actor.receive(link.peer, |theirs| add(theirs, &mut border[in_border(faces)]))?;
             }
-            wave.border.clone().for_each(|run| end(run, x, rest));
+            for run in wave.border.clone() {
+                add(&rhs[space.run(run)], &mut border);
+                diagonal.solve(run, &border, &mut x[space.run(run)]);
+            }
         }
         Ok(())
     }
@@ -78,17 +85,19 @@ impl Triangle {
         for (run, terms) in border.chain(space.halo.runs_of(Part::Interior).rev().map(|run| (run, self.terms.get(run))))
         {
             actor.progress()?;
-            let span = space.span(&space.halo.runs[run]);
-            rest[span.clone()].copy_from_slice(&rhs[span]);
+            let rest = &mut rest[space.run(run)];
+            rest.copy_from_slice(&rhs[space.run(run)]);
             self.blocks.add_products(-1.0, terms, x, rest);
-            diagonal.solve(space, run, rest, x);
+            diagonal.solve(run, rest, &mut x[space.run(run)]);
         }
         Ok(())
     }
 
     /// Subtracts this actor's part of this times x on the shared faces.
     pub fn subtract_on_border(&self, space: &TraceSpace, x: &[f64], out: &mut [f64]) {
-        space.halo.runs_of(Part::Border).for_each(|run| self.blocks.add_products(-1.0, self.terms.get(run), x, out));
+        for run in space.halo.runs_of(Part::Border) {
+            self.blocks.add_products(-1.0, self.terms.get(run), x, &mut out[space.run(run)]);
+        }
     }
 
     /// Collective. Adds this times x to `w`, and sums that over the actors.
@@ -96,15 +105,18 @@ impl Triangle {
         space.halo.overlapped(actor, space.face_size(), w, |actor, part, w| {
             for run in space.halo.runs_of(part) {
                 actor.progress()?;
-                self.blocks.add_products(1.0, self.terms.get(run), x, w);
+                self.blocks.add_products(1.0, self.terms.get(run), x, &mut w[space.run(run)]);
             }
             Ok(())
         })
     }
 
     /// Subtracts this actor's part of Pᵀ L x, or of U P x.
-    pub fn subtract_projected(&self, x: &[f64], out: &mut [f64]) {
-        self.projected.add_products(-1.0, self.terms.items(), x, out);
+    pub fn subtract_projected(&self, space: &TraceSpace, x: &[f64], out: &mut [f64]) {
+        let size = out.len() / space.free.max(1);
+        for (run, faces) in space.halo.runs.iter().enumerate() {
+            self.projected.add_products(-1.0, self.terms.get(run), x, &mut out[faces.start * size..]);
+        }
     }
 }
 
