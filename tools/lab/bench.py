@@ -1,43 +1,20 @@
 """The benchmarks of tools/bench. Each prints a table, and times are compared only within one run."""
 
 import json
-import math
 import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from product import ROOT, Run, Settings, check, in_turns, profile, quickest, run, run_parts, table
-
-LAYER = "bench/layer.toml"
-ADVECTIVE: Settings = {"define.kappa": 1e-8, "define.width": 0.1, "define.swirl": 0, "runtime.threads": 2}
-DIFFUSIVE: Settings = {**ADVECTIVE, "define.kappa": 0.4, "define.width": 0.4}
-GENERAL: Settings = {**ADVECTIVE, "define.kappa": 1e-3, "define.swirl": 0.5}
-LARGEST: Settings = {**ADVECTIVE, "discretization.m": 8}
-EXACT: Settings = {"equation.exact": "layer"}
-
-missed: list[str] = []
-
-
-def verdict(name: str, value: float, least: float = -math.inf, most: float = math.inf) -> str:
-    """The bound on a figure, marked if the figure misses it."""
-    bound = f"≥ {least:g}" if least > -math.inf else f"≤ {most:g}"
-    if least <= value <= most:
-        return bound
-    missed.append(name)
-    return f"{bound} MISSED"
-
-
-def layer(settings: Settings, ranks: int = 1, extra: Sequence[str] = ()) -> Callable[[], Run]:
-    return lambda: run(LAYER, settings, ranks, extra)
+from cases import ADVECTIVE, DIFFUSIVE, EXACT, GENERAL, LARGEST, LAYER, gmsh_cube, layer, missed, verdict
+from product import Run, Settings, check, in_turns, profile, quickest, run, run_parts, table
+from scaling import clock, forecast, release, speed_up, weak
 
 
 def peer(scratch: Path, only: str) -> str:
-    mesh = scratch / "cube.msh"
-    subprocess.run(["gmsh", "-3", "-v", "1", ROOT / "configs/bench/cube.geo", "-o", mesh], check=True)
-    unstructured = {**GENERAL, "discretization.m": 2, "mesh": {"file": str(mesh)}}
+    unstructured = {**GENERAL, **gmsh_cube(scratch)}
     contests: list[tuple[str, Settings, str, Settings, float]] = [
         ("advective", ADVECTIVE, "hdg", ADVECTIVE, 60),
         ("diffusive", DIFFUSIVE, "hdg", DIFFUSIVE, 100),
@@ -212,6 +189,6 @@ def crossovers(_scratch: Path, _only: str) -> str:
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    run_parts([peer, limits, growth, runtime, adapt, steps, crossovers], "performance.md")
+    run_parts([peer, release, clock, speed_up, weak, forecast, limits, growth, runtime, adapt, steps, crossovers], "performance.md")
     if missed:
         raise SystemExit(f"\nMissed: {'; '.join(missed)}")

@@ -15,14 +15,16 @@ plt.rcParams.update({"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "ma
 Curves = Mapping[str, Sequence[tuple[float, float]]]
 
 
-def log_log(path: Path, panels: Mapping[str, Curves], labels: tuple[str, str], styles: int = 1) -> None:
-    """Curves go in groups of `styles`, which have one colour."""
+def log_log(path: Path, panels: Mapping[str, Curves], labels: tuple[str, str], styles: int = 1, shares: bool = False) -> None:
+    """Curves go in groups of `styles`, which have one colour. `shares` are drawn on a linear axis up to one."""
     figure, axes = plt.subplots(1, len(panels), figsize=(4.4 * len(panels), 3.8), layout="constrained", squeeze=False)
     for axis, (title, curves) in zip(axes[0], panels.items(), strict=True):
         for number, (name, points) in enumerate(curves.items()):
             style = ("o-", "s--", "^:", "v-.")[number % styles]
             axis.loglog(*zip(*points, strict=True), style, color=f"C{number // styles}", label=name, markersize=3.5)
         axis.set(title=title, xlabel=labels[0], ylabel=labels[1])
+        if shares:
+            axis.set(yscale="linear", ylim=(0, 1.02))
         axis.xaxis.set_minor_formatter(matplotlib.ticker.NullFormatter())
         axis.grid(alpha=0.3)
         axis.legend(fontsize=6.5)

@@ -1,8 +1,10 @@
 """Runs macrohdg for the benchmarks and the paper's studies, and prints their tables."""
 
 import json
+import math
 import os
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -38,6 +40,10 @@ class Run:
         return float(self["seconds.total"])
 
     @property
+    def predicted(self) -> float:
+        return float(self["virtual.seconds"])
+
+    @property
     def gibibytes(self) -> float:
         return float(self["memory.peak_bytes"]) / 2**30
 
@@ -56,11 +62,20 @@ def launcher(ranks: int) -> list[str]:
     return [] if ranks == 1 else ["mpirun", *as_root, "--oversubscribe", "--bind-to", "none", "-n", str(ranks)]
 
 
-def run(case: str, settings: Settings, ranks: int = 1, extra: Sequence[str] = (), out: Path | None = None) -> Run:
+def posed(cores: int, per_node: int = 96) -> Settings:
+    """So many cores on the virtual clock, in nodes that have two sockets."""
+    nodes, ranks = math.ceil(cores / per_node), 1 if 2 * cores <= per_node else 2
+    layout = {"clock": "virtual", "nodes": nodes, "ranks_per_node": ranks, "threads": cores // nodes // ranks}
+    return {f"runtime.{key}": value for key, value in layout.items()}
+
+
+def run(
+    case: str, settings: Settings, ranks: int = 1, extra: Sequence[str] = (), out: Path | None = None, binary: str = BINARY
+) -> Run:
     """Solves a case of configs/. A solve that does not converge still has a report."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = out or Path(scratch)
-        command = [*launcher(ranks), BINARY, "run", str(ROOT / "configs" / case), "--quiet", "--out", str(folder)]
+        command = [*launcher(ranks), binary, "run", str(ROOT / "configs" / case), "--quiet", "--out", str(folder)]
         started = time.perf_counter()
         ended = subprocess.run([*command, *flags(settings), *extra], capture_output=True, text=True)
         wall = time.perf_counter() - started
@@ -89,6 +104,10 @@ def quickest(
     *runs: Callable[[], Run], key: Callable[[Run], float] = lambda run: run.wall, repeats: int = 5
 ) -> list[Run]:
     return [min(tries, key=key) for tries in in_turns(*runs, repeats=repeats)]
+
+
+def median(tries: Sequence[Run], key: Callable[[Run], float]) -> float:
+    return statistics.median(map(key, tries))
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

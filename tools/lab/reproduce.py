@@ -1,14 +1,12 @@
 """The studies of Badrkhani, Hiemstra, Mika and Schillinger (2023), in their formulation and with our defaults."""
 
 import math
-import os
 import shutil
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import plots
-from product import ROOT, Run, Settings, check, quickest, run, run_parts, table
+from product import ROOT, Run, Settings, posed, run, run_parts, table
 
 OUT = Path("reproduce.out")
 TIMING = "paper/timing.toml"
@@ -101,26 +99,26 @@ def adaptivity(scratch: Path, _only: str) -> str:
     return table(header, rows)
 
 
-def cluster(cores: int) -> list[str]:
-    """The paper's nodes, which have two sockets of 48 cores."""
-    ranks = 1 if cores <= 48 else 2
-    nodes = math.ceil(cores / 96)
-    return f"--nodes {nodes} --ranks {ranks} --threads {cores // nodes // ranks} --synthetic".split() + [
-        "package:2 core:48 pu:1"
-    ]
-
-
 def balance(_scratch: Path, _only: str) -> str:
+    published = {  # by p and cores, on nodes of 32: local and global
+        (1, 8): (0.97, 0.92),
+        (1, 16): (0.98, 0.95),
+        (1, 32): (0.97, 0.97),
+        (2, 32): (0.91, 0.87),
+        (2, 64): (0.90, 0.90),
+        (2, 128): (0.87, 0.91),
+    }
     rows = []
-    for p, cores, published in [(1, 32, "0.97 to 0.98 / 0.92 to 0.97"), (2, 128, "0.87 to 0.91 / 0.87 to 0.91")]:
-        size = {**uniform(32, 2), "discretization.p": p, "solver.max_iterations": 60}
-        measured = [
-            pair(list(run(TIMING, {**size, **settings})["runtime.load_balance"].values())) for settings in ({}, OURS)
-        ]
-        rows.append(
-            [p, published, *measured, f"{1 / check(TIMING, size, cluster(cores))['layout.imbalance']:.3f} on {cores}"]
-        )
-    return table(["p", "paper, local / global", "here", "here, defaults", "by count of macro-elements"], rows)
+    panels: dict[str, dict[str, list[tuple[float, float]]]] = {"local": {}, "global": {}}
+    for (p, cores), theirs in published.items():
+        size = {**uniform(32, 2), "discretization.p": p, "solver.max_iterations": 20, **posed(cores, 32)}
+        here, ours = (list(run(TIMING, {**size, **each})["runtime.load_balance"].values()) for each in ({}, OURS))
+        rows.append([p, cores, pair(theirs), pair(here), pair(ours)])
+        for name, factors in [("paper", theirs), ("here, predicted", here), ("defaults, predicted", ours)]:
+            for curves, factor in zip(panels.values(), factors, strict=True):
+                curves.setdefault(f"p = {p}, {name}", []).append((cores, factor))
+    plots.log_log(OUT / "balance.svg", panels, ("cores", "load-balance factor"), styles=3, shares=True)
+    return table(["p", "cores", "paper, local / global", "here", "defaults"], rows)
 
 
 def matrices(_scratch: Path, _only: str) -> str:
@@ -181,31 +179,20 @@ def sizes(_scratch: Path, _only: str) -> str:
 
 
 def scaling(_scratch: Path, _only: str) -> str:
-    cores, here = [48 * 2**k for k in range(7)], len(os.sched_getaffinity(0))
-    local, whole, rows = {}, {}, []
-    for name, m, settings in [("m = 1", 1, {}), ("m = 2", 2, {}), ("m = 4", 4, {}), ("m = 4, defaults", 4, OURS)]:
-        # Our defaults solve the smaller mesh in milliseconds, which no clock here can compare.
-        size = {**uniform(64 if settings else 16, m), **settings, "solver.max_iterations": 60}
-        layouts = (partial(run, TIMING, {**size, "runtime.threads": threads}) for threads in (1, here))
-        one, many = quickest(*layouts, repeats=3)
-        measured = pair([one[f"seconds.{kind}"] / many[f"seconds.{kind}"] / here for kind in ("local", "global")])
-        checks = (partial(check, TIMING, {**uniform(48, m), **settings}, cluster(count)) for count in cores)
-        forecasts = quickest(*checks, key=lambda each: each["prediction.seconds.iteration"], repeats=3)
-        predicted = [each["prediction.seconds"] for each in forecasts]
-        local[name] = [
-            (count, predicted[0]["setup"] / each["setup"]) for count, each in zip(cores, predicted, strict=True)
-        ]
-        whole[name] = [
-            (count, predicted[0]["iteration"] / each["iteration"]) for count, each in zip(cores, predicted, strict=True)
-        ]
-        rows.append([name, measured, *(f"{speed * 48 / count:.2f}" for count, speed in whole[name][1:])])
-    ideal = {"ideal": [(float(count), count / 48) for count in cores]}
-    panels = {"set-up (predicted)": {**local, **ideal}, "one iteration (predicted)": {**whole, **ideal}}
+    cores, rows = [48 * 2**k for k in range(7)], []
+    panels: dict[str, dict[str, list[tuple[float, float]]]] = {"local": {}, "global": {}}
+    for m in (1, 2, 4):
+        runs = [run(TIMING, {**uniform(32, m), "solver.max_iterations": 10, **posed(count)}) for count in cores]
+        for kind, curves in panels.items():
+            speeds = [runs[0][f"seconds.{kind}"] / each[f"seconds.{kind}"] for each in runs]
+            curves[f"m = {m}, predicted"] = list(zip(cores, speeds, strict=True))
+            rows.append([m, kind, *(f"{speed * 48 / count:.2f}" for count, speed in curves[f"m = {m}, predicted"][1:])])
+    # The paper's text gives no other values of its curves.
+    panels["local"]["paper: ideal"] = [(count, count / 48) for count in cores]
+    panels["global"]["paper, m = 4: about ideal"] = [(count, count / 48) for count in cores[:5]]
+    panels["global"]["paper, m = 1: below this"] = [(96, 1.6)]
     plots.log_log(OUT / "scaling.svg", panels, ("cores", "speed-up over 48 cores"))
-    return table(
-        ["efficiency", f"measured on {here} cores, local / global", *(f"predicted, {count:,}" for count in cores[1:])],
-        rows,
-    )
+    return table(["m", "efficiency", *(f"{count:,}" for count in cores[1:])], rows)
 
 
 if __name__ == "__main__":
