@@ -75,7 +75,7 @@ mod tests {
     fn exactly_one_rank_has_each_point_that_one_rank_alone_would_have() {
         let rod = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/mesh/rod_v41_text.msh");
         let meshes = [
-            Case::new().set("mesh.box", [3, 3]).set("mesh.refine_where", ["x < 0.4", "y < 0.3"]),
+            Case::new().set("mesh.box", [3, 3]).set("mesh.refine", 2).set("mesh.refine_where", "x + y < 0.7"),
             Case::new().set("mesh.box", [3, 2, 2]).set("mesh.upper", [0.7, 0.3, 0.9]),
             Case::new().set("mesh.file", rod),
         ];

@@ -10,13 +10,15 @@ use crate::solver::{Method, OperatorForm};
 pub(super) const WORD: f64 = 8.0;
 /// The program and its libraries, as an idle run measures them.
 const PROCESS_BYTES: f64 = 14e6;
+/// What MPI adds to that.
+const MPI_BYTES: f64 = 11e6;
 /// The index lists of the domain, the system and the sweeps.
 const INDEX_BYTES_PER_CELL: f64 = 300.0;
 /// The allocations of one operator, and its sums over the cell.
 const OVERHEAD_BYTES_PER_OPERATOR: f64 = 1000.0;
 /// Tables of the basis at the quadrature points: in the reference element, and in an actor's workspace.
 const TABLES_PER_RANK: f64 = 16.0;
-const TABLES_PER_ACTOR: f64 = 19.0;
+const TABLES_PER_ACTOR: f64 = 15.0;
 /// The numbers that an actor's workspace has for each quadrature point of a cell: coefficients, fluxes and errors.
 const WORKSPACE_PER_POINT: f64 = 40.0;
 /// Trace vectors beside the Krylov basis: the solution, the right-hand side, and four in the preconditioned operator.
@@ -97,7 +99,7 @@ impl MemoryModel {
         // three times on its way to a checkpoint.
         let fields = if case.output.fields { 2 * (1 + element.dimension()) } else { 0 };
         let cell_vectors = case.time.as_ref().map_or(2, |time| 8 + time.order + fields);
-        let per_rank = PROCESS_BYTES + TABLES_PER_RANK * table;
+        let per_rank = PROCESS_BYTES + if machine.ranks > 1.0 { MPI_BYTES } else { 0.0 } + TABLES_PER_RANK * table;
         let fixed = Footprint {
             mesh: machine.ranks * per_rank + (Mesh::BYTES_PER_CELL as f64 + INDEX_BYTES_PER_CELL) * sizes.cells,
             operators: WORD * (sizes.factored + sizes.masses + sizes.condensing)

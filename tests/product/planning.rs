@@ -76,9 +76,47 @@ fn check_partitions_for_a_cluster_and_labels_its_prediction() {
     assert!(found["layout"]["imbalance"].as_f64().unwrap() < 1.05);
     assert!(["queue", "shared_memory", "mpi"].iter().all(|link| found["layout"]["bytes"][link].as_u64() > Some(0)));
     let slow = check(&folder, &[&cluster[..], &["--latency", "10"]].concat());
-    assert!(slow["prediction"]["seconds"]["reductions"].as_f64() > Some(60.0));
+    // A sum over four nodes takes two hops.
+    assert!(slow["prediction"]["seconds"]["reductions"].as_f64() > Some(20.0));
     assert!(folder.run(&[&["check", "case.toml"], &cluster[..]].concat()).succeeds().stdout.contains("Prediction"));
     folder.run(&["check", "case.toml", "--synthetic", "lots of cores"]).fails(2, &["lots of cores"]);
+}
+
+/// With a latency of a second, the time is a count of messages, whatever this machine does.
+#[test]
+fn check_predicts_the_virtual_clock_beyond_its_rehearsal() {
+    let folder = manufactured(3, SMOOTH);
+    let transient = "time={ end = 1.2, step = 0.1, initial = 'u + x' }";
+    for change in ["solver.tolerance=1e-12", transient] {
+        let case = ["--set", "mesh.box=[6, 6, 6]", "--set", "solver.tolerance=1e-8", "--set", change, "--threads", "2"];
+        let cluster = ["--nodes", "3", "--latency", "1", "--synthetic", "package:1 core:2 pu:1"];
+        let predicted = check(&folder, &[&case[..], &cluster].concat())["prediction"].take();
+        let pose = ["--set", "runtime.clock=virtual", "--set", "runtime.nodes=3", "--set", "runtime.latency=1"];
+        let run = folder.solve(&[&case[..], &pose].concat()).succeeds();
+        assert!(run.number("solver.total_iterations") > 20.0);
+        assert_near(predicted["seconds"]["total"].as_f64().unwrap(), run.number("virtual.seconds"), 0.33);
+    }
+}
+
+#[test]
+fn check_rehearses_a_part_of_what_does_not_fit_here() {
+    let folder = manufactured(3, SMOOTH);
+    let mut shell = Command::new("sh");
+    shell.args([
+        "-c",
+        "ulimit -d 500000 && exec \"$@\"",
+        "sh",
+        BINARY,
+        "check",
+        "case.toml",
+        "--json",
+        "--nodes",
+        "12",
+    ]);
+    shell.args(["--synthetic", "package:1 core:1 pu:1", "--set", "solver.share=false", "--set", "discretization.m=4"]);
+    shell.args(["--set", "mesh={ box = [5, 5, 5], refine = 1, refine_where = 'x + y < 0.8' }"]);
+    let found: Value = serde_json::from_str(&folder.start(&mut shell).wait().succeeds().stdout).unwrap();
+    assert!((1..12).contains(&found["prediction"]["rehearsed_actors"].as_u64().unwrap()), "{found}");
 }
 
 #[test]

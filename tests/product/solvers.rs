@@ -66,7 +66,7 @@ fn congruent_cells_share_an_operator() {
 #[test]
 fn shared_blocks_give_one_answer_and_the_same_bits_in_every_run() {
     let folder = manufactured(3, SMOOTH);
-    let boundary = "boundary=[{ where = 'x > 1.1', flux = 1 }, { where = 'x <= 1.1', value = 'u' }]";
+    let boundary = "boundary=[{ where = 'x > 1.1', diffusive_flux = 1 }, { where = 'x <= 1.1', value = 'u' }]";
     let common = ["discretization.m=4", "mesh.box=[3, 2, 2]", "solver.restart=300", "runtime.placement=none", boundary];
     let expected = folder.solve_with(&common).number("solution.integral");
     for choice in ["solver.preconditioner=multilevel", "solver.preconditioner=face", "solver.operator=condensed"] {

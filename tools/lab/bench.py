@@ -189,6 +189,9 @@ def crossovers(_scratch: Path, _only: str) -> str:
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    run_parts([peer, release, clock, speed_up, weak, forecast, limits, growth, runtime, adapt, steps, crossovers], "performance.md")
+    run_parts(
+        [peer, release, clock, speed_up, weak, forecast, limits, growth, runtime, adapt, steps, crossovers],
+        "performance.md",
+    )
     if missed:
         raise SystemExit(f"\nMissed: {'; '.join(missed)}")

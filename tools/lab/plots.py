@@ -15,7 +15,9 @@ plt.rcParams.update({"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "ma
 Curves = Mapping[str, Sequence[tuple[float, float]]]
 
 
-def log_log(path: Path, panels: Mapping[str, Curves], labels: tuple[str, str], styles: int = 1, shares: bool = False) -> None:
+def log_log(
+    path: Path, panels: Mapping[str, Curves], labels: tuple[str, str], styles: int = 1, shares: bool = False
+) -> None:
     """Curves go in groups of `styles`, which have one colour. `shares` are drawn on a linear axis up to one."""
     figure, axes = plt.subplots(1, len(panels), figsize=(4.4 * len(panels), 3.8), layout="constrained", squeeze=False)
     for axis, (title, curves) in zip(axes[0], panels.items(), strict=True):

@@ -70,7 +70,12 @@ def posed(cores: int, per_node: int = 96) -> Settings:
 
 
 def run(
-    case: str, settings: Settings, ranks: int = 1, extra: Sequence[str] = (), out: Path | None = None, binary: str = BINARY
+    case: str,
+    settings: Settings,
+    ranks: int = 1,
+    extra: Sequence[str] = (),
+    out: Path | None = None,
+    binary: str = BINARY,
 ) -> Run:
     """Solves a case of configs/. A solve that does not converge still has a report."""
     with tempfile.TemporaryDirectory() as scratch:

@@ -66,7 +66,10 @@ def speed_up(scratch: Path, _only: str) -> str:
     rows = []
     for (name, settings), least in zip(large_cases(scratch).items(), (30, 40, 35), strict=True):
         layouts = [posed(1), posed(96), {**posed(1), "runtime.threads": 96}]
-        one, *node = (median(tries, predicted) for tries in in_turns(*(layer({**settings, **each}) for each in layouts), repeats=REPEATS))
+        one, *node = (
+            median(tries, predicted)
+            for tries in in_turns(*(layer({**settings, **each}) for each in layouts), repeats=REPEATS)
+        )
         ratios = [one / seconds for seconds in node]
         rows.append([name, one, node[0], *ratios, verdict(f"speed-up of {name}", min(ratios), least)])
     return table(["predicted", "one core, s", "a node, s", "speed-up, 2 × 48", "1 × 96", "bound"], rows)
@@ -76,11 +79,16 @@ def weak(_scratch: Path, most: str) -> str:
     sizes = [(cores, cubes) for cores, cubes in [(96, 19), (768, 38), (3072, 60)] if cores <= int(most or 768)]
     cases = (layer({**DIFFUSIVE, **EXACT, **box(cubes), **posed(cores)}) for cores, cubes in sizes)
     tries, rows = in_turns(*cases, repeats=REPEATS), []
-    rates = [each[0]["mesh.elements"] / cores / median(each, predicted) for each, (cores, _) in zip(tries, sizes, strict=True)]
+    rates = [
+        each[0]["mesh.elements"] / cores / median(each, predicted)
+        for each, (cores, _) in zip(tries, sizes, strict=True)
+    ]
     for (cores, cubes), each, rate in zip(sizes, tries, rates, strict=True):
         phases = [median(each, itemgetter(f"seconds.{key}")) for key in ("mesh", "setup", "solve")]
         bound = verdict("weak efficiency", rate / rates[0], 0.6) if cores == 768 else ""
-        rows.append([cores, cubes, each[0]["solver.iterations"], median(each, predicted), *phases, rate / rates[0], bound])
+        rows.append(
+            [cores, cubes, each[0]["solver.iterations"], median(each, predicted), *phases, rate / rates[0], bound]
+        )
     return table(["cores", "box", "iterations", "predicted, s", "mesh", "set-up", "solve", "efficiency", "bound"], rows)
 
 
@@ -94,5 +102,7 @@ def forecast(scratch: Path, _only: str) -> str:
         time = median(checks, lambda each: each["prediction.seconds.total"]) / median(runs, predicted)
         peak = run(LAYER, {**settings, "runtime.threads": 1, "runtime.ranks_per_node": 2}, 8)["memory.peak_bytes"]
         memory = check(LAYER, settings, small)["bytes_per_rank"] / peak
-        rows.append([name, time, memory, verdict(f"check on {name}", max(time, 1 / time, memory, 1 / memory), most=1.5)])
+        rows.append(
+            [name, time, memory, verdict(f"check on {name}", max(time, 1 / time, memory, 1 / memory), most=1.5)]
+        )
     return table(["`check` over the run", "time on 96 cores", "memory of one of 8 ranks", "bound on the factor"], rows)

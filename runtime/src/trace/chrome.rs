@@ -8,7 +8,8 @@ use std::io::{self, BufWriter, Write};
 
 use serde::{Deserialize, Serialize};
 
-use super::{CriticalPath, Message, Span, Trace, Track, seconds};
+use super::diary::seconds;
+use super::{CriticalPath, Message, Span, Trace, Track};
 use crate::Failure;
 
 const FORMAT: u64 = 1;

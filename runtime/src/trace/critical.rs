@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::diary::Diary;
-use super::{ACTORS, seconds};
+use super::diary::{Diary, seconds};
+use super::names::ACTORS;
 
 /// What made a run as long as it was. To shorten anything else gains nothing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{SEND, WAIT};
+use super::names::{SEND, WAIT};
 
 /// A place in the tree of spans. The root stands for the thread's life.
 #[derive(Serialize, Deserialize)]
@@ -208,6 +208,11 @@ impl Place {
         let (is_wait, is_minor) = (name == WAIT, name == WAIT || name == SEND);
         Self { name: name.into(), children: Vec::new(), calls: 0, time: 0, parent, callsite, is_wait, is_minor }
     }
+}
+
+/// Times are recorded in nanoseconds.
+pub(super) fn seconds(nanoseconds: u64) -> f64 {
+    nanoseconds as f64 / 1e9
 }
 
 #[cfg(test)]

@@ -2,8 +2,8 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use super::diary::Diary;
-use super::{CriticalPath, Message, Span, Total, Trace, Track, recorder, seconds};
+use super::diary::{Diary, seconds};
+use super::{CriticalPath, Message, Span, Total, Trace, Track, recorder};
 use crate::Job;
 
 impl Trace {

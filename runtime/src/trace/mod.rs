@@ -23,24 +23,19 @@ mod chrome;
 mod critical;
 mod diary;
 mod merge;
+mod names;
 mod recorder;
 
 use serde::{Deserialize, Serialize};
 
 pub use analysis::{Efficiency, Overlap};
 pub use critical::{CriticalPath, Leg};
+pub(crate) use names::SEND;
+pub use names::{ACTORS, COMMUNICATION, WAIT};
 pub use recorder::Recorder;
 pub(crate) use recorder::{
     begin_prediction, begin_run, end_prediction, is_recording, on_track, received, sent, waited_for,
 };
-
-/// The name of the span in which an actor waits for others.
-pub const WAIT: &str = "wait";
-pub(crate) const SEND: &str = "send";
-/// The name of the span in which a rank's main thread waits for its actors.
-pub const ACTORS: &str = "actors";
-/// The names of the runtime's spans within an actor. Time in them is not useful work.
-pub const COMMUNICATION: [&str; 5] = [WAIT, SEND, "reduce", "gather", "exchange"];
 
 /// What the threads of a job did. Times are seconds since the first began, on one clock.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -158,9 +153,4 @@ impl Track {
     pub fn seconds(&self, wanted: impl Fn(&Total) -> bool) -> f64 {
         self.totals.iter().filter(|total| wanted(total)).fold(0.0, |sum, total| sum + total.seconds)
     }
-}
-
-/// Times are recorded in nanoseconds.
-fn seconds(nanoseconds: u64) -> f64 {
-    nanoseconds as f64 / 1e9
 }

@@ -74,7 +74,10 @@ impl Multigrid {
                 teams = 1 << wanted.ilog2();
             }
             if actor.id() == 0 {
-                tracing::debug!("level {} has {size} rows and {entries} entries or more, on {teams} actors", levels.len());
+                tracing::debug!(
+                    "level {} has {size} rows and {entries} entries or more, on {teams} actors",
+                    levels.len()
+                );
             }
             let (mut rows, assembly) = Rows::assemble(actor, part, Teams::new(actor, teams))?;
             if is_direct {

@@ -74,7 +74,8 @@ fn cycles_converge_at_any_size_stretch_and_speed_on_any_layout() {
     for (side, across, speed) in [(70, 1.0, 0.0), (200, 1.0, 0.0), (100, 1e-4, 0.0), (100, 1.0, 1.5)] {
         for (actors, tiles) in LAYOUTS {
             let grid = Grid { side, across, speed };
-            let (error, _) = grid.iterate(actors, tiles, if actors == 1 { 8 } else { 12 });
+            // Small shares are coarsened aggressively, which trades a little of the rate for fewer levels.
+            let (error, _) = grid.iterate(actors, tiles, if actors == 1 { 8 } else { 18 });
             assert!(error < 1e-3, "{grid:?} on {actors}: {error}");
         }
     }
