@@ -17,7 +17,7 @@ pub struct Coefficient {
 
 impl Coefficient {
     /// The default of a key that the case leaves out.
-    pub(super) fn new(key: &str, value: f64) -> Self {
+    pub(crate) fn new(key: &str, value: f64) -> Self {
         Self::described(value.into(), Origin::named(key), String::new)
     }
 

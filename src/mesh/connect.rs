@@ -163,7 +163,7 @@ impl Mesh {
     fn crowded_face(&self, count: usize, known: impl Iterator<Item = CellId>) -> Error {
         let cells: Vec<_> = known.take(3).map(|cell| self.describe_cell(cell)).collect();
         Error::input(format!(
-            "{count} elements share one face, which can have only two:\n  {}\n\
+            "{count} elements share one face, which can have only two. Among them:\n  {}\n\
              The mesh covers some region twice. In Gmsh, cut overlapping shapes apart with BooleanFragments.",
             cells.join("\n  ")
         ))

@@ -24,6 +24,8 @@ pub struct Survey {
     pub neighbours: usize,
     /// What one product sends within ranks, between the ranks of a node, and between nodes.
     pub bytes: [usize; 3],
+    /// The actors with cells on the machine, for each one in the job.
+    pub stand_for: f64,
     pub plan: Plan,
 }
 
@@ -56,7 +58,8 @@ impl Survey {
         for sums in [&mut members[..], &mut entries, &mut bytes, &mut links] {
             actor.sum(sums)?;
         }
-        let more = machine.actors / actor.count() as f64;
+        let busy = |actors: f64| actors.min(mesh.total_cells() as f64);
+        let more = busy(machine.actors) / busy(actor.count() as f64);
         Ok(Self {
             dimension: mesh.dimension(),
             cells: mesh.total_cells(),
@@ -67,6 +70,7 @@ impl Survey {
             most_neighbours: most[1] as usize,
             neighbours: (more * links[0]) as usize,
             bytes: bytes.map(|bytes| (bytes * more.powf(1.0 / mesh.dimension() as f64)) as usize),
+            stand_for: more,
             plan: Plan::agree(actor, domain, machine)?,
         })
     }

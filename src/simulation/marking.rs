@@ -13,7 +13,8 @@ pub fn mark(actor: &mut Actor, cells: &[(u32, f64)], fraction: f64) -> Result<Ve
     let key = |&(number, square): &(u32, f64)| (square * 1.37).to_bits() & !u64::from(u32::MAX) | u64::from(!number);
     let mut total = [cells.iter().map(|(_, square)| square).sum()];
     actor.sum(&mut total)?;
-    let (mut open, mut last, mut spare) = (cells.to_vec(), 0, (1.0 - fraction) * total[0]);
+    // Nor may it decide whether symmetric cells hold exactly their share.
+    let (mut open, mut last, mut spare) = (cells.to_vec(), 0, (1.0 - fraction * (1.0 - 1e-6)) * total[0]);
     for shift in (0..u64::BITS).step_by(8).rev().filter(|_| fraction < 1.0) {
         let (byte, mut sums) = (|cell: &(u32, f64)| usize::from((key(cell) >> shift) as u8), [0.0; 256]);
         open.iter().for_each(|cell| sums[byte(cell)] += cell.1);
@@ -46,6 +47,7 @@ mod tests {
                 parts.unwrap().concat()
             };
             assert_eq!(marked(0.5), [false, true, false, false, false]);
+            assert_eq!(marked(0.5 + 1e-12), marked(0.5));
             assert_eq!(marked(0.51), [false, true, false, true, false]);
             assert_eq!(marked(1.0), [true, true, false, true, true]);
         }

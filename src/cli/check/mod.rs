@@ -66,7 +66,9 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
     let node = arguments.machine.plan(runtime.threads, &runtime.placement, for_cluster)?;
     let ranks: Vec<_> = node.plan.ranks.iter().map(Vec::len).collect();
     let of_one_machine = ranks.chunks(runtime.ranks_per_node.unwrap_or(ranks.len())).map(Vec::from);
-    let shape: Vec<_> = (0..arguments.nodes.unwrap_or(1)).flat_map(|_| of_one_machine.clone()).collect();
+    let of_case = runtime.model().and_then(|model| model.pose).filter(|_| !for_cluster);
+    let shape =
+        of_case.unwrap_or_else(|| (0..arguments.nodes.unwrap_or(1)).flat_map(|_| of_one_machine.clone()).collect());
     if shape.iter().flatten().sum::<usize>() > MOST_ACTORS {
         return Err(Error::input(format!("check partitions for at most {MOST_ACTORS} actors; ask for fewer --nodes")));
     }
@@ -87,8 +89,8 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
     let (problems, times, surveys): (Vec<_>, Vec<_>, Vec<_>) = found.into_iter().collect();
     let survey = surveys.into_iter().flatten().next().expect("a job has a first actor");
     let fits = refusal::check(&problems[0], &survey.plan);
-    let (seconds, stand_for) = (times.into_iter().fold(0.0, f64::max), machine.actors / problems.len() as f64);
-    let predict = || rehearsal::predict(Cast { problems, model, seconds, stand_for }, &survey);
+    let seconds = times.into_iter().fold(0.0, f64::max);
+    let predict = || rehearsal::predict(Cast { problems, model, seconds }, &survey);
     let prediction = (for_cluster && fits.is_ok()).then(predict);
     let prediction = prediction.and_then(|made| made.inspect_err(|why| tracing::warn!("no prediction: {why}")).ok());
     let findings = Findings::new(&case, &survey, prediction);

@@ -6,7 +6,7 @@ use macrohdg_runtime::{Job, Model, Options, Start, VirtualClock, clock};
 use parking_lot::Mutex;
 
 use super::findings::Prediction;
-use crate::case::{Case, Condition, Problem};
+use crate::case::{Boundary, Case, Coefficient, Condition, Origin, Problem, Selection};
 use crate::library::{Audience, act};
 use crate::output::Results;
 use crate::planning::{Forecast, Link, Survey, expected_iterations, memory_budget, process_budget};
@@ -25,18 +25,19 @@ pub struct Cast {
     pub problems: Vec<Problem>,
     pub model: Model,
     pub seconds: f64,
-    /// The actors of the real machine for each of these, if it has too many to pose as.
-    pub stand_for: f64,
 }
 
 /// If not all actors fit here, the first few play alone. They are neighbours, and have their real shares.
 pub fn predict(cast: Cast, survey: &Survey) -> Result<Prediction> {
-    let Cast { mut problems, mut model, seconds: mesh, stand_for } = cast;
+    let Cast { mut problems, mut model, seconds: mesh } = cast;
+    let stand_for = survey.stand_for;
     let (case, all) = (Arc::clone(&problems[0].case), problems.len());
-    let need = survey.plan.memory.footprint(&survey.plan.method).total();
+    // The program and the mesh are here already.
+    let footprint = survey.plan.memory.footprint(&survey.plan.method);
+    let need = footprint.total() - footprint.mesh;
     let actors = all.min((all as f64 * ROOM * memory_budget().min(process_budget()) / need) as usize);
     if actors == 0 || (actors < all && survey.plan.method.preconditioner.is_direct) {
-        return Err(Error::other("the work of one actor does not fit in this machine's memory"));
+        return Err(Error::other("the first actor's work does not fit in this machine's memory"));
     }
     problems.truncate(actors);
     model.pose = model.pose.map(|shape| first_actors(&shape, actors));
@@ -82,9 +83,13 @@ fn rehearse(whole: &Case, problems: &[Problem], is_part: bool, model: Model) -> 
     }
     (case.adapt, case.output.every) = (None, None);
     case.output.probes.retain(|_| !is_part);
-    let has_value = case.boundaries.iter().position(|entry| matches!(entry.condition, Condition::Value(_)));
-    if is_part && case.boundaries.is_empty() {
-        return Err(Error::other("a mesh without a boundary must fit in this machine's memory as a whole"));
+    if is_part {
+        let selection = Selection { on: Vec::new(), condition: None, origin: Origin::named("cut") };
+        case.boundaries.push(Boundary {
+            name: "cut".into(),
+            selection,
+            condition: Condition::Value(Coefficient::new("cut", 0.0)),
+        });
     }
     let folder =
         tempfile::tempdir().map_err(|cause| Error::other(format!("cannot make a temporary folder: {cause}")))?;
@@ -96,7 +101,7 @@ fn rehearse(whole: &Case, problems: &[Problem], is_part: bool, model: Model) -> 
     let _clock = VirtualClock::start(&job, model, started)?;
     let reports = job.run(&Options::default(), |actor| {
         let Problem { mesh, materials, probes, .. } = &problems[actor.id()];
-        let mesh = if is_part { Arc::new(mesh.cut_off(actor, has_value.unwrap_or(0))?) } else { Arc::clone(mesh) };
+        let mesh = if is_part { Arc::new(mesh.cut_off(actor, whole.boundaries.len())?) } else { Arc::clone(mesh) };
         let (materials, probes) = (materials.clone(), probes[..case.output.probes.len()].to_vec());
         let problem = Problem { case: Arc::clone(&case), mesh, materials, probes };
         let outcome = act(actor, &problem, &options, Some(&results), &stopwatch)?;
