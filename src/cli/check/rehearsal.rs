@@ -15,10 +15,12 @@ use crate::{Error, Result};
 
 /// Enough for "auto" to have judged the sweep, and for GMRES to have found its pace.
 const ITERATIONS: usize = 16;
-/// The first step has the set-up and the last the results, so the second is the one like all others.
-const STEPS: usize = 3;
+/// The first steps have the set-up and poor predictions, and the last has the results. The one before is like all others.
+const STEPS: usize = 5;
 /// The share of this machine's free memory that a rehearsal may take.
 const ROOM: f64 = 0.7;
+/// A limit on addresses also counts what is never touched, such as most of the stacks and of the Krylov basis.
+const ADDRESS_ROOM: f64 = 0.35;
 
 /// The actors' parts of a problem, the machine that they are on, and how long they took to make.
 pub struct Cast {
@@ -35,7 +37,7 @@ pub fn predict(cast: Cast, survey: &Survey) -> Result<Prediction> {
     // The program and the mesh are here already.
     let footprint = survey.plan.memory.footprint(&survey.plan.method);
     let need = footprint.total() - footprint.mesh;
-    let actors = all.min((all as f64 * ROOM * memory_budget().min(process_budget()) / need) as usize);
+    let actors = all.min((all as f64 * (ROOM * memory_budget()).min(ADDRESS_ROOM * process_budget()) / need) as usize);
     if actors == 0 || (actors < all && survey.plan.method.preconditioner.is_direct) {
         return Err(Error::other("the first actor's work does not fit in this machine's memory"));
     }
