@@ -1,29 +1,24 @@
-//! Block-sparse matrices whose blocks may be shared and may be kept in single precision.
+//! Block-sparse matrices whose blocks may be shared and may be kept in fewer digits.
 //!
-//! The arithmetic is always in double precision, so a product is linear to round-off however the blocks are stored.
+//! Blocks in single precision still compute in double, so their product is linear to round-off.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use pulp::Simd;
 
+use super::halves::Halves;
 use super::pages::Pages;
 use super::simd::{LANES, Pack, dispatch, prefetch};
+use super::sparse::Term;
 
 /// Less than this is stored as zero, since subnormal numbers are slow on some CPUs.
 const SMALLEST_SINGLE: f64 = 1e-30;
 
-/// One block at its place in a matrix. Rows and columns count blocks.
-#[derive(Clone, Copy, Debug)]
-pub struct Term {
-    pub row: u32,
-    pub column: u32,
-    pub block: u32,
-}
-
 /// How entries are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Precision {
+    Half,
     Single,
     Double,
 }
@@ -31,11 +26,21 @@ pub enum Precision {
 impl Precision {
     /// Of one entry.
     pub fn bytes(self) -> f64 {
-        if self == Self::Single { 4.0 } else { 8.0 }
+        match self {
+            // With the rows' scales, in a block of middling size.
+            Self::Half => 2.2,
+            Self::Single => 4.0,
+            Self::Double => 8.0,
+        }
+    }
+
+    pub fn at_least_single(self) -> Self {
+        if self == Self::Half { Self::Single } else { self }
     }
 }
 
 enum Entries {
+    Half(Halves),
     /// Each block has its own scale, so that no unit overflows.
     Single {
         entries: Pages<f32>,
@@ -63,6 +68,7 @@ impl BlockStore {
         // A column is read in whole packs, which run past the last block.
         let length = rows * columns * blocks + LANES;
         let entries = match precision {
+            Precision::Half => Entries::Half(Halves::new(rows, columns, blocks)),
             Precision::Single => Entries::Single { entries: Pages::zeros(length), scales: vec![0.0; blocks] },
             Precision::Double => Entries::Double(Pages::zeros(length)),
         };
@@ -71,17 +77,25 @@ impl BlockStore {
 
     /// A store that only reads blocks of others, which have the shape and precision of this one.
     pub fn borrowing(&self, borrowed: Vec<(Arc<Self>, u32)>) -> Self {
-        let precision = if matches!(self.entries, Entries::Double(_)) { Precision::Double } else { Precision::Single };
+        let precision = match self.entries {
+            Entries::Half(_) => Precision::Half,
+            Entries::Single { .. } => Precision::Single,
+            Entries::Double(_) => Precision::Double,
+        };
         Self { borrowed, ..Self::new(self.shape.rows, self.shape.columns, 0, precision) }
     }
 
-    /// Stores a block from its entries by columns.
+    /// Stores a block from its entries by columns, in half precision followed by a pack of any finite numbers.
     pub fn set(&mut self, block: u32, values: &[f64]) {
         let span = self.span(block);
         match &mut self.entries {
-            Entries::Double(entries) => entries[span].copy_from_slice(values),
+            Entries::Half(halves) => halves.set(block as usize, values),
+            Entries::Double(entries) => entries[span.clone()].copy_from_slice(&values[..span.len()]),
             Entries::Single { entries, scales } => dispatch!(|_simd| {
-                let exponent = values.iter().map(|value| value.to_bits() & f64::INFINITY.to_bits()).fold(0, u64::max);
+                let exponent = values[..span.len()]
+                    .iter()
+                    .map(|value| value.to_bits() & f64::INFINITY.to_bits())
+                    .fold(0, u64::max);
                 // A power of two, so that scaling rounds nothing.
                 let scale = f64::from_bits(exponent).max(f64::MIN_POSITIVE);
                 scales[block as usize] = scale;
@@ -128,24 +142,41 @@ impl BlockStore {
     pub fn add_products(&self, factor: f64, terms: &[Term], x: &[f64], out: &mut [f64]) {
         let (shape, size) = (self.shape, self.shape.rows * self.shape.columns);
         match &self.entries {
+            Entries::Half(own) => {
+                let find = inlined(
+                    #[inline(always)]
+                    |block: u32| match self.lender(block) {
+                        None => own.block(block as usize),
+                        Some((Entries::Half(halves), block)) => halves.block(block),
+                        Some(_) => unreachable!("a lender has the same precision"),
+                    },
+                );
+                own.add_products(find, factor, terms, x, out);
+            }
             Entries::Double(own) => {
                 let own = &own[..];
-                let find = |block: u32| match self.lender(block) {
-                    None => (&own[block as usize * size..], factor),
-                    Some((Entries::Double(entries), block)) => (&entries[block * size..], factor),
-                    Some(_) => unreachable!("a lender has the same precision"),
-                };
+                let find = inlined(
+                    #[inline(always)]
+                    |block: u32| match self.lender(block) {
+                        None => (&own[block as usize * size..], factor),
+                        Some((Entries::Double(entries), block)) => (&entries[block * size..], factor),
+                        Some(_) => unreachable!("a lender has the same precision"),
+                    },
+                );
                 dispatch!(by_width | simd | shape.add_products(simd, find, terms, x, out));
             }
             Entries::Single { entries: own, scales } => {
                 let own = &own[..];
-                let find = |block: u32| match self.lender(block) {
-                    None => (&own[block as usize * size..], factor * scales[block as usize]),
-                    Some((Entries::Single { entries, scales }, block)) => {
-                        (&entries[block * size..], factor * scales[block])
-                    }
-                    Some(_) => unreachable!("a lender has the same precision"),
-                };
+                let find = inlined(
+                    #[inline(always)]
+                    |block: u32| match self.lender(block) {
+                        None => (&own[block as usize * size..], factor * scales[block as usize]),
+                        Some((Entries::Single { entries, scales }, block)) => {
+                            (&entries[block * size..], factor * scales[block])
+                        }
+                        Some(_) => unreachable!("a lender has the same precision"),
+                    },
+                );
                 dispatch!(by_width | simd | shape.add_products(simd, find, terms, x, out));
             }
         }
@@ -155,6 +186,12 @@ impl BlockStore {
     fn lender(&self, block: u32) -> Option<(&Entries, usize)> {
         self.borrowed.get(block as usize).map(|(store, block)| (&store.entries, *block as usize))
     }
+}
+
+/// Only a closure that is an argument can have attributes.
+#[inline(always)]
+fn inlined<F>(closure: F) -> F {
+    closure
 }
 
 impl Shape {
@@ -270,7 +307,7 @@ mod tests {
         let entry = |block: usize, i: usize, j: usize| unit * ((block + 3 * i + 7 * j * j) as f64).sin();
         let mut store = BlockStore::new(rows, columns, 2, precision);
         for block in 0..2 {
-            let values: Vec<_> = (0..rows * columns).map(|k| entry(block, k % rows, k / rows)).collect();
+            let values: Vec<_> = (0..rows * columns + LANES).map(|k| entry(block, k % rows, k / rows)).collect();
             store.set(block as u32, &values);
         }
         let x: Vec<_> = (0..3 * columns).map(|j| (j as f64).cos()).collect();
@@ -310,6 +347,7 @@ mod tests {
                 for unit in [1e-60, 1.0, 1e60] {
                     assert!(largest_error(Precision::Double, rows, columns, unit) < 1e-12);
                     assert!(largest_error(Precision::Single, rows, columns, unit) < 3e-6);
+                    assert!(largest_error(Precision::Half, rows, columns, unit) < 5e-4);
                 }
             }
         });

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
-use super::blocks::{BlockStore, Precision, Term};
+use super::blocks::{BlockStore, Precision};
 use super::factors::invert;
 use super::lists::Lists;
+use super::sparse::Term;
 
 /// For each block row, its blocks by column.
 pub type BlockMatrix = Vec<BTreeMap<u32, Mat<f64>>>;

@@ -1,6 +1,8 @@
 //! Eight numbers at a time, with the vector instructions that the CPU is found to have at run time.
 #![allow(unsafe_code)]
 
+#[cfg(target_arch = "x86_64")]
+use std::any::TypeId;
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
 use bytemuck::{Pod, Zeroable};
@@ -116,6 +118,17 @@ impl Pack {
         }
     }
 
+    /// `self += a * b`, fused where the CPU can.
+    #[inline(always)]
+    pub fn add_product<S: Simd>(&mut self, simd: S, a: Self, b: Self) {
+        let sums: &mut [S::f64s] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
+        let a: &[S::f64s] = bytemuck::cast_slice(std::slice::from_ref(&a));
+        let b: &[S::f64s] = bytemuck::cast_slice(std::slice::from_ref(&b));
+        for (sum, (&a, &b)) in sums.iter_mut().zip(a.iter().zip(b)) {
+            *sum = simd.mul_add_e_f64s(a, b, *sum);
+        }
+    }
+
     /// From numbers of any narrower type.
     #[inline(always)]
     pub fn widen<T: Copy + Into<f64>>(values: &[T; LANES]) -> Self {
@@ -204,15 +217,36 @@ pub fn flat_mut(packs: &mut [Pack]) -> &mut [f64] {
     bytemuck::cast_slice_mut(packs)
 }
 
+/// `sums += factor * entries` in single precision. Left to itself, the compiler uses half of each vector for this.
+#[inline(always)]
+pub fn add_widened<S: Simd>(_simd: S, sums: &mut [f32; LANES], factor: f32, entries: [i16; LANES]) {
+    #[cfg(target_arch = "x86_64")]
+    if [TypeId::of::<pulp::x86::V3>(), TypeId::of::<pulp::x86::V4>()].contains(&TypeId::of::<S>()) {
+        use std::arch::x86_64::{_mm256_cvtepi16_epi32, _mm256_cvtepi32_ps, _mm256_fmadd_ps, _mm256_set1_ps};
+        // SAFETY: a value of either type exists only on a CPU that has AVX2 and FMA.
+        *sums = pulp::cast(unsafe {
+            let entries = _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(pulp::cast(entries)));
+            _mm256_fmadd_ps(entries, _mm256_set1_ps(factor), pulp::cast(*sums))
+        });
+        return;
+    }
+    sums.iter_mut().zip(entries).for_each(|(sum, entry)| *sum += factor * f32::from(entry));
+}
+
 /// Asks for the cache line that a stream will reach about one memory latency after `value`.
 #[inline(always)]
-pub fn prefetch<T>(value: &T) {
+pub fn prefetch<T>(value: *const T) {
     const BYTES_AHEAD: usize = 2048;
-    let address = std::ptr::from_ref(value).cast::<i8>().wrapping_add(BYTES_AHEAD);
+    fetch(value.wrapping_byte_add(BYTES_AHEAD));
+}
+
+/// Asks for the cache line at any address.
+#[inline(always)]
+pub fn fetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults and changes nothing that a program can see, whatever the address.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address);
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;

@@ -10,6 +10,14 @@ use super::table::Table;
 /// The most vectors in a panel. More would spill the row sums from the registers and the panel from the first cache.
 pub const PANEL_COLUMNS: usize = 4 * LANES;
 
+/// One block at its place in a matrix. Rows and columns count blocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Term {
+    pub row: u32,
+    pub column: u32,
+    pub block: u32,
+}
+
 /// Which entries of a matrix are stored. Many matrices share one.
 #[derive(Clone, Debug)]
 pub struct Pattern {
@@ -150,10 +158,13 @@ impl<'a> Sparse<'a> {
     pub fn add_columns(self, factor: f64, columns: Range<usize>, out: &mut Table) {
         for i in 0..self.pattern.rows() {
             let (stored, values) = (self.pattern.row(i), &self.values[self.pattern.span(i)]);
-            let (first, target) = (stored.partition_point(|&j| (j as usize) < columns.start), out.values_mut(i));
-            for (&j, value) in stored[first..].iter().zip(&values[first..]) {
-                let Some(entry) = target.get_mut(j as usize - columns.start) else { break };
-                *entry += factor * value;
+            let before = |column: usize| match stored.last() {
+                Some(&last) if (1..=last as usize).contains(&column) => stored.partition_point(|&j| j < column as u32),
+                _ => stored.len() * usize::from(column > 0),
+            };
+            let (wanted, target) = (before(columns.start)..before(columns.end), out.values_mut(i));
+            for (&j, value) in stored[wanted.clone()].iter().zip(&values[wanted]) {
+                target[j as usize - columns.start] += factor * value;
             }
         }
     }

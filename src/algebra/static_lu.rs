@@ -26,9 +26,9 @@ pub struct Elimination {
 /// The factors of one matrix.
 #[derive(Debug)]
 pub struct StaticLu {
-    elimination: Arc<Elimination>,
+    pub(super) elimination: Arc<Elimination>,
     /// Strict lower, strict upper, then the inverse pivots.
-    values: Vec<f64>,
+    pub(super) values: Vec<f64>,
 }
 
 impl Elimination {
@@ -59,6 +59,52 @@ impl Elimination {
     /// Numbers in the factors.
     pub fn entries(&self) -> usize {
         2 * self.lower.entries() + self.lower.rows()
+    }
+
+    /// Factors a matrix in each lane, into the values of a [`StaticLu`]. Gives the lanes in which that was stable.
+    pub fn factor_lanewise(&self, pattern: &Pattern, matrix: &[Pack], factors: &mut [Pack]) -> [bool; LANES] {
+        let Self { lower, upper, .. } = self;
+        let (lower_values, rest) = factors.split_at_mut(lower.entries());
+        let (upper_values, pivots) = rest.split_at_mut(upper.entries());
+        let (mut work, mut stable) = (vec![Pack::ZERO; lower.rows()], [true; LANES]);
+        dispatch!(|simd| for i in 0..work.len() {
+            let (mut largest, mut multipliers) = (Pack::ZERO, Pack::ZERO);
+            for (&j, &value) in pattern.row(i).iter().zip(&matrix[pattern.span(i)]) {
+                (work[j as usize], largest) = (value, largest.max(value.abs()));
+            }
+            for (&j, stored) in lower.row(i).iter().zip(&mut lower_values[lower.span(i)]) {
+                let j = j as usize;
+                let multiplier = std::mem::take(&mut work[j]) * pivots[j];
+                (*stored, multipliers) = (multiplier, multipliers.max(multiplier.abs()));
+                for (&k, &term) in upper.row(j).iter().zip(&upper_values[upper.span(j)]) {
+                    work[k as usize].add_product(simd, -multiplier, term);
+                }
+            }
+            let pivot = std::mem::take(&mut work[i]);
+            for (k, stable) in stable.iter_mut().enumerate() {
+                *stable &=
+                    (multipliers.0[k] <= LARGEST_MULTIPLIER) & (pivot.0[k].abs() > SMALLEST_PIVOT * largest.0[k]);
+            }
+            pivots[i] = Pack::splat(1.0) / pivot;
+            for (&j, stored) in upper.row(i).iter().zip(&mut upper_values[upper.span(i)]) {
+                *stored = std::mem::take(&mut work[j as usize]);
+            }
+        });
+        stable
+    }
+
+    /// Overwrites the vector in each lane with its solution.
+    pub fn solve_lanewise(&self, factors: &[Pack], x: &mut [Pack]) {
+        let (lower_values, rest) = factors.split_at(self.lower.entries());
+        let (upper_values, pivots) = rest.split_at(self.upper.entries());
+        dispatch!(|simd| {
+            for i in 0..pivots.len() {
+                x[i] = x[i] - self.lower.lanewise_row(simd, i, lower_values, x);
+            }
+            for (i, &pivot) in pivots.iter().enumerate().rev() {
+                x[i] = (x[i] - self.upper.lanewise_row(simd, i, upper_values, x)) * pivot;
+            }
+        });
     }
 }
 

@@ -27,6 +27,10 @@ pub struct SubFace {
     /// Its share of the sub-element's facet: less than one on a hanging face.
     pub share: f64,
     pub tables: Arc<SubFaceTables>,
+    /// The nodes of u that do not vanish on it, and its trace unknowns.
+    pub unknowns: [Vec<u32>; 2],
+    /// Where the couplings of those go among the values of A, of B, of C and of D.
+    pub targets: [Vec<u32>; 4],
 }
 
 /// The sub-element's bases at the quadrature points of a sub-face.
@@ -36,6 +40,10 @@ pub struct SubFaceTables {
     pub orthonormal: Table,
     /// The means of ψᵢ φⱼ and of ψᵢ μⱼ over the sub-face, which lift a jump into the sub-element.
     pub lifts: [Table; 2],
+    /// The shape functions that do not vanish on it.
+    nodes: Vec<usize>,
+    /// Their values at the trace's nodes, with a row for each of those; `None` if that is the identity.
+    pub restriction: Option<Table>,
 }
 
 /// The unknowns of a cell are u, then û side by side. Its matrix is [A B; C D], with the values in that order.
@@ -78,25 +86,40 @@ impl Layout {
                 });
                 let tabulate = || SubFaceTables::new([cell, face], face_rule, to_nodal, halves);
                 let tables = Arc::clone(tables.entry(halves).or_insert_with(tabulate));
-                placed.push((SubFace { side, index, sub, facet: embedding.facet.into(), share, tables }, corners));
+                let unknowns = [
+                    tables.nodes.iter().map(|&node| cell.sub_nodes(sub)[node]).collect(),
+                    face.sub_nodes(index).iter().map(|node| (side * face.size()) as u32 + node).collect(),
+                ];
+                let (facet, targets) = (embedding.facet.into(), Default::default());
+                placed.push((SubFace { side, index, sub, facet, share, tables, unknowns, targets }, corners));
             }
         }
         placed.sort_by_key(|(sub_face, _)| sub_face.sub);
         let surface = Sampling::new(cell, face_rule, placed.iter().map(|&(_, corners)| corners));
-        let sub_faces: Vec<_> = placed.into_iter().map(|(sub_face, _)| sub_face).collect();
+        let mut sub_faces: Vec<_> = placed.into_iter().map(|(sub_face, _)| sub_face).collect();
 
         let mut unknowns: Vec<_> = (0..cell.subs.len()).map(|sub| cell.sub_nodes(sub).to_vec()).collect();
         for sub_face in &sub_faces {
-            let first = (cell.size() + sub_face.side * face.size()) as u32;
-            unknowns[sub_face.sub].extend(face.sub_nodes(sub_face.index).iter().map(|node| first + node));
+            unknowns[sub_face.sub].extend(sub_face.unknowns[1].iter().map(|trace| cell.size() as u32 + trace));
         }
         let patterns = patterns(cell, couplings, &unknowns, sides.len() * face.size());
+        for sub_face in &mut sub_faces {
+            let [nodes, traces] = &sub_face.unknowns;
+            let both = [nodes.clone(), traces.iter().map(|trace| cell.size() as u32 + trace).collect()];
+            sub_face.targets = from_fn(|block| {
+                let first: usize = patterns[..block].iter().map(|pattern| pattern.entries()).sum();
+                targets(&patterns, &both[block / 2], &both[block % 2])
+                    .iter()
+                    .map(|target| target - first as u32)
+                    .collect()
+            });
+        }
         Self {
             sides: sides.to_vec(),
             first_sub_faces: (0..=cell.subs.len())
                 .map(|sub| sub_faces.partition_point(|sub_face| sub_face.sub < sub))
                 .collect(),
-            targets: unknowns.iter().map(|unknowns| targets(&patterns, unknowns)).collect(),
+            targets: unknowns.iter().map(|unknowns| targets(&patterns, unknowns, unknowns)).collect(),
             sub_faces,
             surface,
             patterns,
@@ -112,6 +135,12 @@ impl Layout {
     /// Values in the whole matrix.
     pub fn entries(&self) -> usize {
         self.patterns.iter().map(|pattern| pattern.entries()).sum()
+    }
+
+    /// Where those of one block lie.
+    pub fn span(&self, block: usize) -> Range<usize> {
+        let start = self.patterns[..block].iter().map(|pattern| pattern.entries()).sum();
+        start..start + self.patterns[block].entries()
     }
 
     /// The numbers of a sub-element's sub-faces.
@@ -154,7 +183,22 @@ impl SubFaceTables {
         let mut weighted = Table::default();
         weighted.scale_rows(&orthonormal, |point| face_rule.weights[point]);
         let lift = |trial: &Table| Table::from_matrix((weighted.view().transpose() * trial.view()).as_ref());
+        let at_nodes = Vec::from_iter(face.basis.nodes.iter().map(|&node| blend(&corners, node)));
+        let at_nodes = cell.basis.tabulate(&at_nodes, &[]);
+        let opposite = (0..4).position(|k| halves.iter().all(|corner| corner[k] == 0)).expect("it lies in a facet");
+        let on_facet = (0..cell.basis.size()).filter(|&i| cell.basis.indices[i][opposite] == 0);
+        let matching = |j: usize| {
+            on_facet
+                .clone()
+                .find(|&i| (0..at_nodes.rows()).all(|k| (at_nodes[(k, i)] - f64::from(k == j)).abs() < 1e-10))
+        };
+        let matches: Option<Vec<_>> = (0..at_nodes.rows()).map(matching).collect();
+        let nodes = matches.clone().unwrap_or_else(|| on_facet.collect());
         Arc::new(Self {
+            restriction: matches
+                .is_none()
+                .then(|| Table::from_fn(nodes.len(), nodes.len(), |j, i| at_nodes[(j, nodes[i])])),
+            nodes,
             lifts: [lift(&values), lift(&face.basis.tabulate(&face_rule.points, &[]))],
             values,
             orthonormal,
@@ -186,7 +230,7 @@ fn patterns(cell: &Space, couplings: &Arc<Pattern>, unknowns: &[Vec<u32>], trace
     [Arc::clone(couplings), b, c, d]
 }
 
-fn targets(patterns: &[Arc<Pattern>; 4], unknowns: &[u32]) -> Vec<u32> {
+fn targets(patterns: &[Arc<Pattern>; 4], rows: &[u32], columns: &[u32]) -> Vec<u32> {
     let size = patterns[0].rows() as u32;
     let split = |unknown: u32| unknown.checked_sub(size).map_or((0, unknown), |trace| (1, trace));
     let offsets: [usize; 4] = from_fn(|block| patterns[..block].iter().map(|pattern| pattern.entries()).sum());
@@ -194,5 +238,5 @@ fn targets(patterns: &[Arc<Pattern>; 4], unknowns: &[u32]) -> Vec<u32> {
         let block = 2 * lower + right;
         (offsets[block] + patterns[block].position(row as usize, column)) as u32
     };
-    unknowns.iter().flat_map(|&i| unknowns.iter().map(move |&j| target(split(i), split(j)))).collect()
+    rows.iter().flat_map(|&i| columns.iter().map(move |&j| target(split(i), split(j)))).collect()
 }

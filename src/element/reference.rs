@@ -35,6 +35,8 @@ pub struct MacroElement {
     pub face_rule: Rule,
     /// The basis μ on a sub-face.
     pub face_values: Table,
+    /// μᵢ μⱼ, with a column for each pair.
+    pub face_products: Table,
     /// The stencil of u.
     pub couplings: Arc<Pattern>,
     /// The fill of matrices with that stencil.
@@ -66,12 +68,16 @@ impl MacroElement {
             face.lattice.iter().map(own_number).collect()
         };
         let couplings = Arc::new(cell.couplings());
+        let (face_values, size) = (face.basis.tabulate(&face_rule.points, &[]), face.basis.size());
         Self {
             volume: Sampling::of_subs(&cell, &rule),
             gradients: from_fn(|k| Table::from_matrix(means(&orthonormal, &shape.gradient[k]).as_ref())),
             to_nodal: Table::from_matrix(to_nodal.as_ref()),
             to_nodal_moments: Table::from_matrix(mass.L()),
-            face_values: face.basis.tabulate(&face_rule.points, &[]),
+            face_products: Table::from_fn(face_values.rows(), size * size, |point, k| {
+                face_values[(point, k / size)] * face_values[(point, k % size)]
+            }),
+            face_values,
             face_permutations: Orientation::all(dimension).map(permutation).collect(),
             cell: Arc::new(cell),
             elimination: Arc::new(Elimination::new(&couplings)),

@@ -2,32 +2,42 @@
 
 use std::sync::Arc;
 
+use super::bundle::{Bundle, Diffusive, Parts, Store};
 use super::cell::{Cell, State};
-use super::coefficients::Coefficients;
+use super::coefficients::{Coefficients, Properties};
 use super::continuous::ContinuousFlux;
 use super::diffusion::Diffusion;
 use super::integrator::{Integrator, Totals};
 use super::stiffness::Stiffness;
-use super::terms;
-use crate::algebra::{Factors, Matrix, Singular, Table, dispatch};
+use super::{faces, terms};
+use crate::algebra::{Factors, LANES, Matrix, Pack, Pages, Singular, Sparse, Table, dispatch, lane, set_lane};
 use crate::case::{Flux, Problem};
 use crate::element::{Layout, MacroElement};
-use crate::solver::LocalOperator;
+use crate::mesh::Embedding;
+use crate::solver::{Local, LocalOperator};
 use crate::{Error, Result};
 
-/// The equations of a cell, and what the balance and the checks on a case need to know of them.
+/// The equations of a cell.
 pub struct CellOperator {
-    pub local: Arc<LocalOperator>,
+    pub local: Local,
     /// The matrix of the storage term, in a transient problem.
-    pub mass: Option<Matrix>,
-    /// What the reaction takes out, as a weight for each node; empty if nothing.
-    pub reaction: Vec<f64>,
-    /// Whether reaction or storage keeps a constant from being added to u.
-    pub fixes_constant: bool,
-    /// ⟨a·n, μ⟩ for each trace unknown.
-    pub normal_velocity: Vec<f64>,
-    /// ∫ |a|.
-    pub speed: f64,
+    pub mass: Option<Mass>,
+    pub totals: Totals,
+}
+
+pub enum Mass {
+    Own(Matrix),
+    Bundled(Arc<Bundle>),
+}
+
+impl Mass {
+    /// `sums += factor * self * values`, for a panel of the operator's cells or of its bundle's.
+    pub fn add_product(&self, factor: f64, values: &Table, sums: &mut Table) {
+        match self {
+            Self::Own(matrix) => matrix.add_product(factor, values, sums),
+            Self::Bundled(bundle) => bundle.add_mass(factor, values, sums),
+        }
+    }
 }
 
 /// How A is factored.
@@ -51,48 +61,112 @@ pub struct Assembler<'a> {
     coefficients: Coefficients<'a>,
     integrator: Integrator,
     diffusion: Diffusion,
-    stiffness: Stiffness,
-    /// One row with the values of [A B; C D], in the order of the layout.
-    pub(super) values: Table,
-    /// The matrix of one sub-element or sub-face.
+    /// For the sides of each layout that has turned up.
+    stiffness: Vec<(Vec<Embedding>, Arc<Stiffness>)>,
+    /// Those of [A B; C D], in the order of the layout, and those of the mass matrix.
+    pub(super) values: Vec<f64>,
+    mass: Vec<f64>,
+    /// The matrices of one sub-element.
     matrix: Table,
+    sub_mass: Table,
     scratch: Table,
 }
 
 impl<'a> Assembler<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
-        let (integrator, diffusion, stiffness, values, matrix, scratch) = Default::default();
+        let (integrator, diffusion, stiffness, values, mass, matrix, sub_mass, scratch) = Default::default();
         let coefficients = Coefficients::new(problem, element);
-        Self { coefficients, integrator, diffusion, stiffness, values, matrix, scratch }
+        Self { coefficients, integrator, diffusion, stiffness, values, mass, matrix, sub_mass, scratch }
     }
 
     /// `shift` is the factor 1/(γ Δt) of the mass matrix in A, and zero in a steady problem.
     pub fn operator(&mut self, cell: Cell, state: State, shift: f64, lu: LocalLu) -> Result<CellOperator> {
-        let mass = self.assemble(cell, state, shift)?;
-        let local = self.factor(cell.layout, lu).map_err(|Singular| {
-            Error::input(format!(
-                "the equation does not determine u in {}: its matrix there is singular. Give that place a diffusivity \
-                 above zero, a velocity or a reaction; with no diffusivity, keep discretization.supg on",
-                cell.mesh.describe_cell(cell.id)
-            ))
-        })?;
-        let Totals { reaction, fixes_constant, normal_velocity, speed } = std::mem::take(&mut self.integrator.totals);
-        Ok(CellOperator { local: Arc::new(local), mass, reaction, fixes_constant, normal_velocity, speed })
+        self.assemble(cell, state, shift, 4)?;
+        let local = Local::Own(Arc::new(self.factor(cell.layout, lu).map_err(|Singular| singular(cell))?));
+        let couplings = &self.coefficients.element.couplings;
+        let mass = (shift > 0.0).then(|| Mass::Own(Matrix::Sparse(Arc::clone(couplings), self.mass.clone())));
+        Ok(CellOperator { local, mass, totals: std::mem::take(&mut self.integrator.totals) })
+    }
+
+    /// What a bundle keeps of cells like this one: those with its layout and material, if they are all straight or all curved.
+    pub fn parts(problem: &Problem, element: &MacroElement, cell: Cell) -> Parts {
+        let properties = Properties::of(&problem.materials[cell.material()]);
+        Parts::new(
+            problem,
+            element,
+            cell.layout,
+            diffusive(problem, properties, cell.mesh.map(cell.id).bulges.is_none()),
+        )
+    }
+
+    /// The operators of such `cells`, which fill whole bundles. `assembled` hears of each while its coefficients are at hand.
+    pub fn bundles(
+        &mut self,
+        (element, layout): (&Arc<MacroElement>, &Arc<Layout>),
+        cells: &[Cell],
+        (state, shift): (State, f64),
+        mut assembled: impl FnMut(usize, &Coefficients) -> Result<()>,
+    ) -> Result<Vec<CellOperator>> {
+        let (parts, couplings) = (Self::parts(self.coefficients.problem, element, cells[0]), &*element.couplings);
+        let (mut packs, mut a) =
+            (Pages::zeros(cells.len() / LANES * parts.length()), vec![Pack::ZERO; couplings.entries()]);
+        let (mut totals, mut pivoted) = (Vec::with_capacity(cells.len()), Vec::new());
+        for (cells, packs) in cells.chunks_exact(LANES).zip(packs.chunks_exact_mut(parts.length())) {
+            for (k, &cell) in cells.iter().enumerate() {
+                self.assemble(cell, state, shift, 1)?;
+                set_lane(&mut a, k, &self.values);
+                self.keep(layout, &parts, k, packs);
+                assembled(totals.len(), &self.coefficients)?;
+                totals.push(std::mem::take(&mut self.integrator.totals));
+            }
+            let stable = element.elimination.factor_lanewise(couplings, &a, &mut packs[parts.lu.clone()]);
+            let factor_alone = |k: usize| {
+                let matrix = Sparse { pattern: couplings, values: &Vec::from_iter(lane(&a, k)) };
+                let factors = Factors::sparse(&element.elimination, matrix, &mut self.scratch);
+                Ok((k, Arc::new(factors.map_err(|Singular| singular(cells[k]))?)))
+            };
+            pivoted.push((0..LANES).filter(|&k| !stable[k]).map(factor_alone).collect::<Result<_>>()?);
+        }
+        let stiffness = (parts.diffusive == Diffusive::Weights).then(|| self.stiffness_of(layout));
+        let store =
+            Arc::new(Store { element: Arc::clone(element), layout: Arc::clone(layout), parts, stiffness, packs });
+        let bundle = |(number, pivoted)| Arc::new(Bundle { store: Arc::clone(&store), number, pivoted });
+        let bundles = Vec::from_iter(pivoted.into_iter().enumerate().map(bundle));
+        let operator = |(k, totals)| {
+            let bundle: &Arc<Bundle> = &bundles[k / LANES];
+            let mass = (shift > 0.0).then(|| Mass::Bundled(Arc::clone(bundle)));
+            CellOperator { local: Local::Lane(bundle.clone(), k % LANES), mass, totals }
+        };
+        Ok(totals.into_iter().enumerate().map(operator).collect())
+    }
+
+    /// Puts all but A of the last cell in lane `k` of a bundle.
+    fn keep(&self, layout: &Layout, parts: &Parts, k: usize, packs: &mut [Pack]) {
+        for (block, span) in (1..).zip(&parts.faces) {
+            for (point, packs) in packs[span.clone()].chunks_exact_mut(layout.sub_faces.len()).enumerate() {
+                for (number, pack) in packs.iter_mut().enumerate() {
+                    pack.0[k % LANES] = self.integrator.faces[block][(number, point)];
+                }
+            }
+        }
+        match parts.diffusive {
+            Diffusive::Weights => {
+                set_lane(&mut packs[parts.diffusion.clone()], k, &Stiffness::weights(&self.coefficients))
+            }
+            Diffusive::Values => set_lane(&mut packs[parts.diffusion.clone()], k, &self.values[layout.span(1).start..]),
+            Diffusive::Absent => {}
+        }
+        set_lane(&mut packs[parts.mass.clone()], k, &self.mass);
     }
 
     /// The cell's share of the face matrix ⟨(τ − a·n) û, μ⟩, in which its sides are not coupled.
     pub fn face_matrix(&mut self, cell: Cell, state: State, shift: f64, blocks: &mut Table) -> Result<()> {
         self.begin(cell, state, shift)?;
-        let face = &self.coefficients.element.face;
-        blocks.reset(cell.layout.trace_size(), cell.layout.trace_size());
-        for (number, sub_face) in cell.layout.sub_faces.iter().enumerate() {
-            self.integrator.face_matrix(&self.coefficients, cell.layout, number, &mut self.matrix);
-            let first = sub_face.side * face.size();
-            let nodes = || face.sub_nodes(sub_face.index).iter().map(|&node| first + node as usize);
-            for (i, row) in nodes().enumerate() {
-                nodes().zip(self.matrix.values(i)).for_each(|(column, value)| blocks[(row, column)] += value);
-            }
-        }
+        let (Self { coefficients, integrator, values, scratch, .. }, pattern) = (self, &*cell.layout.patterns[3]);
+        values.clear();
+        values.resize(pattern.entries(), 0.0);
+        faces::add_block(coefficients.element, cell.layout, 3, (&integrator.faces[3], scratch), values);
+        *blocks = Sparse { pattern, values }.to_dense(pattern.rows());
         Ok(())
     }
 
@@ -148,41 +222,62 @@ impl<'a> Assembler<'a> {
         self.coefficients.evaluate(cell, state)?;
         self.coefficients.evaluate_surface(cell, state)?;
         self.integrator.begin(&self.coefficients, cell.layout, shift);
+        self.integrator.evaluate_faces(&self.coefficients, cell.layout);
         Ok(())
     }
 
-    /// Fills `values` with all terms but the continuous flux, and gives the mass matrix of a transient problem.
-    pub(super) fn assemble(&mut self, cell: Cell, state: State, shift: f64) -> Result<Option<Matrix>> {
+    fn stiffness_of(&mut self, layout: &Layout) -> Arc<Stiffness> {
+        let known = self.stiffness.iter().position(|(sides, _)| *sides == layout.sides).unwrap_or_else(|| {
+            self.stiffness.push((layout.sides.clone(), Arc::new(Stiffness::new(self.coefficients.element, layout))));
+            self.stiffness.len() - 1
+        });
+        Arc::clone(&self.stiffness[known].1)
+    }
+
+    /// Fills `mass`, and the first `blocks` of `values` with all terms but the continuous flux. The other blocks get
+    /// only what no bundle could rebuild: diffusion that is no [`Stiffness`].
+    pub(super) fn assemble(&mut self, cell: Cell, state: State, shift: f64, blocks: usize) -> Result<()> {
         self.begin(cell, state, shift)?;
-        let Self { coefficients, integrator, diffusion, stiffness, values, matrix, .. } = self;
-        let (element, layout) = (coefficients.element, cell.layout);
-        let broken = coefficients.properties.diffuses && coefficients.problem.case.discretization.flux == Flux::Broken;
-        let has_reference = broken && Stiffness::applies(coefficients);
-        if has_reference {
-            stiffness.set(coefficients, layout, values)
-        } else {
-            values.reset(1, layout.entries())
-        }
-        let (mut mass, mut sub_mass) =
-            ((shift > 0.0).then(|| vec![0.0; element.couplings.entries()]), Table::default());
-        for sub in 0..element.cell.subs.len() {
-            dispatch!(|_simd| matrix.reset(layout.unknowns(sub).len(), layout.unknowns(sub).len()));
-            integrator.add_volume(coefficients, sub, matrix, mass.is_some().then_some(&mut sub_mass));
-            if let Some(mass) = &mut mass {
-                layout.scatter(sub, &sub_mass, mass);
-                dispatch!(|simd| matrix.add_scaled(simd, shift, &sub_mass));
+        let (&Coefficients { problem, properties, ref mapping, element, .. }, layout) =
+            (&self.coefficients, cell.layout);
+        let (diffusive, wanted) =
+            (diffusive(problem, properties, mapping.is_straight()), 0..layout.span(blocks - 1).end);
+        self.values.clear();
+        match diffusive {
+            Diffusive::Absent => self.values.resize(wanted.end, 0.0),
+            Diffusive::Weights => {
+                self.stiffness_of(layout).append(&Stiffness::weights(&self.coefficients), wanted, &mut self.values)
             }
-            layout.sub_faces_of(sub).for_each(|number| integrator.add_face(coefficients, layout, number, matrix));
-            if broken && !has_reference {
+            Diffusive::Values => self.values.resize(layout.entries(), 0.0),
+        }
+        let Self { coefficients, integrator, diffusion, values, mass, matrix, sub_mass, .. } = self;
+        mass.clear();
+        mass.resize(if shift > 0.0 { element.couplings.entries() } else { 0 }, 0.0);
+        let has_volume_terms = properties.advects || !integrator.totals.reaction.is_empty() || shift > 0.0;
+        for sub in (0..element.cell.subs.len()).filter(|_| has_volume_terms || diffusive == Diffusive::Values) {
+            let size =
+                if diffusive == Diffusive::Values { layout.unknowns(sub).len() } else { element.cell.basis.size() };
+            dispatch!(|_simd| matrix.reset(size, size));
+            if has_volume_terms {
+                integrator.add_volume(coefficients, sub, matrix, (shift > 0.0).then_some(sub_mass));
+            }
+            if shift > 0.0 {
+                layout.scatter(sub, sub_mass, mass);
+                dispatch!(|simd| matrix.add_scaled(simd, shift, sub_mass));
+            }
+            if diffusive == Diffusive::Values {
                 terms::diffusion(coefficients, layout, sub, diffusion, matrix);
             }
-            layout.scatter(sub, matrix, values.values_mut(0));
+            layout.scatter(sub, matrix, values);
         }
-        Ok(mass.map(|values| Matrix::Sparse(Arc::clone(&element.couplings), values)))
+        for (block, factors) in integrator.faces[..blocks].iter().enumerate() {
+            faces::add_block(element, layout, block, (factors, matrix), &mut values[layout.span(block)]);
+        }
+        Ok(())
     }
 
     fn factor(&mut self, layout: &Layout, lu: LocalLu) -> std::result::Result<LocalOperator, Singular> {
-        let (element, values) = (self.coefficients.element, self.values.values(0));
+        let (element, values) = (self.coefficients.element, &self.values);
         if self.coefficients.problem.case.discretization.flux == Flux::Continuous {
             let flux = ContinuousFlux::new(&self.coefficients, layout, &mut self.diffusion);
             return if lu == LocalLu::Dense { flux.eliminate_flux(values) } else { flux.keep_flux(values) };
@@ -195,4 +290,20 @@ impl<'a> Assembler<'a> {
         let [b, c, d] = [1, 2, 3].map(|k| Matrix::Sparse(Arc::clone(&layout.patterns[k]), blocks[k].values.to_vec()));
         Ok(LocalOperator::new(a, b, c, d))
     }
+}
+
+fn diffusive(problem: &Problem, properties: Properties, is_straight: bool) -> Diffusive {
+    match properties.diffuses && problem.case.discretization.flux == Flux::Broken {
+        false => Diffusive::Absent,
+        true if is_straight && properties.uniform_diffusivity => Diffusive::Weights,
+        true => Diffusive::Values,
+    }
+}
+
+fn singular(cell: Cell) -> Error {
+    Error::input(format!(
+        "the equation does not determine u in {}: its matrix there is singular. Give that place a diffusivity \
+         above zero, a velocity or a reaction; with no diffusivity, keep discretization.supg on",
+        cell.mesh.describe_cell(cell.id)
+    ))
 }

@@ -23,7 +23,7 @@ pub(super) struct Properties {
 }
 
 impl Properties {
-    fn of(material: &Material) -> Self {
+    pub fn of(material: &Material) -> Self {
         let diffusivity = material.diffusivity.entries();
         Self {
             isotropic: diffusivity.len() == 1,

@@ -29,7 +29,7 @@ pub(super) struct Diffusion {
 }
 
 /// The table of u − û on one sub-face of a sub-element.
-pub(super) fn tabulate_jump(element: &MacroElement, layout: &Layout, sub_face: usize, jump: &mut Table) {
+fn tabulate_jump(element: &MacroElement, layout: &Layout, sub_face: usize, jump: &mut Table) {
     let (sub, values, traces) =
         (layout.sub_faces[sub_face].sub, &layout.sub_faces[sub_face].tables.values, &element.face_values);
     let first = first_trace_column(element, layout, sub_face);

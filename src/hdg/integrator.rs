@@ -1,21 +1,24 @@
 //! Sums the pointwise terms, and integrates them against the shape functions of a sub-element.
 
 use super::coefficients::{Coefficients, FlowValues};
-use super::diffusion::tabulate_jump;
 use super::geometry::dot;
 use super::point::{FacePoint, VolumePoint};
 use super::stabilisation::{tau, tau_supg};
-use super::terms::{self, FaceFactors, Integrand, Operator};
+use super::terms::{self, Integrand, Operator};
 use crate::algebra::{LANES, Pack, Table, dispatch};
 use crate::case::Form;
 use crate::element::{Layout, MacroElement};
 
-/// Sums over a cell, for the fields of these names in its `CellOperator`.
+/// What the balance and the checks on a case need to know of a cell.
 #[derive(Default)]
-pub(super) struct Totals {
+pub struct Totals {
+    /// What the reaction takes out, as a weight for each node; empty if nothing.
     pub reaction: Vec<f64>,
+    /// Whether reaction or storage keeps a constant from being added to u.
     pub fixes_constant: bool,
+    /// ⟨a·n, μ⟩ for each trace unknown in the advective form, and otherwise its sum over each side.
     pub normal_velocity: Vec<f64>,
+    /// ∫ |a|.
     pub speed: f64,
 }
 
@@ -28,11 +31,9 @@ pub(super) struct Integrator {
     steady: Vec<Integrand>,
     streamline_derivative: Vec<Operator>,
     storage: Vec<Operator>,
-    /// For each pack of a sub-face's points.
-    flux: Vec<FaceFactors>,
-    advection: Vec<FaceFactors>,
-    /// u − û, and the two factors of a quadrature product: a row for each point and a column for each unknown.
-    jump: Table,
+    /// The factors of A, B, C and D, with a row for each sub-face and a column for each point.
+    pub faces: [Table; 4],
+    /// The two factors of a quadrature product: a row for each point and a column for each unknown.
     test: Table,
     trial: Table,
 }
@@ -54,11 +55,12 @@ impl Integrator {
         let size = mapping.straight.volume.0[0].powf(1.0 / element.dimension() as f64);
         let speeds = speed_squared.sqrt() + rate * size + kappa / problem.mesh.length_scale();
         self.largest_speed = speeds.0.into_iter().fold(0.0, f64::max);
-        let reacts = properties.reacts || problem.case.form == Form::Advective;
+        let is_advective = problem.case.form == Form::Advective;
+        let reacts = properties.reacts || is_advective;
         self.totals = Totals {
             reaction: vec![0.0; if reacts { element.cell.size() } else { 0 }],
             fixes_constant: rate != Pack::ZERO,
-            normal_velocity: vec![0.0; layout.trace_size()],
+            normal_velocity: vec![0.0; if is_advective { layout.trace_size() } else { layout.sides.len() }],
             speed: 0.0,
         };
     }
@@ -108,62 +110,40 @@ impl Integrator {
         }
     }
 
-    /// Adds the terms on a sub-face to the matrix of its sub-element.
-    pub fn add_face(&mut self, coefficients: &Coefficients, layout: &Layout, number: usize, matrix: &mut Table) {
-        self.evaluate_face(coefficients, layout, number);
-        let Self { flux, advection, jump, test, trial, totals, .. } = self;
-        let (element, sub_face) = (coefficients.element, &layout.sub_faces[number]);
-        let values = &sub_face.tables.values;
-        let normal_velocity = |point: usize| advection[point / LANES].trace.0[point % LANES];
-
-        tabulate_jump(element, layout, number, jump);
-        dispatch!(|_simd| {
-            // The columns of û hold −μ.
-            trial.scale_rows(jump, |point| -flux[point / LANES].trace.0[point % LANES]);
-            for point in 0..jump.rows() {
-                let factor = flux[point / LANES].u.0[point % LANES];
-                for (entry, value) in trial.values_mut(point).iter_mut().zip(values.values(point)) {
-                    *entry = factor * value;
+    /// Finds the factors of the terms on all sub-faces.
+    pub fn evaluate_faces(&mut self, coefficients: &Coefficients, layout: &Layout) {
+        let (Coefficients { problem, element, properties, .. }, packs) = (coefficients, layout.surface.weights.len());
+        let (length, is_advective) = (problem.mesh.length_scale(), problem.case.form == Form::Advective);
+        let Self { faces, totals, largest_speed, .. } = self;
+        faces.iter_mut().for_each(|factors| factors.reshape(layout.sub_faces.len(), packs * LANES));
+        dispatch!(|_simd| for (number, sub_face) in layout.sub_faces.iter().enumerate() {
+            for k in 0..packs {
+                let at = FacePoint::new(coefficients, layout, number, k);
+                let flux = terms::numerical_flux(&at, tau(&at, length, *largest_speed));
+                let advection = terms::advection_on_faces(&at);
+                let [of_u, of_trace] = if is_advective { [advection.u, advection.trace] } else { [Pack::ZERO; 2] };
+                // The flux is tested with w − μ.
+                for (block, factor) in
+                    [flux.u + of_u, flux.trace, -flux.u, of_trace - flux.trace].into_iter().enumerate()
+                {
+                    faces[block].row_mut(number)[k] = factor;
+                }
+                if is_advective {
+                    let (nodes, traces) = (element.cell.sub_nodes(sub_face.sub), &sub_face.unknowns[1]);
+                    add_moments(&sub_face.tables.values, k, of_u, nodes, &mut totals.reaction);
+                    add_moments(&element.face_values, k, of_trace, traces, &mut totals.normal_velocity);
+                } else if properties.advects {
+                    totals.normal_velocity[sub_face.side] += advection.trace.sum();
                 }
             }
         });
-        matrix.add_transposed_product(1.0, jump, trial);
-        if coefficients.problem.case.form == Form::Advective {
-            trial.scale_rows(values, |point| advection[point / LANES].u.0[point % LANES]);
-            matrix.add_transposed_product(1.0, values, trial);
-            add_column_sums(trial, element.cell.sub_nodes(sub_face.sub), &mut totals.reaction);
-            test.scale_rows(jump, |_| 1.0);
-            (0..jump.rows()).for_each(|point| test.values_mut(point)[..values.columns()].fill(0.0));
-            trial.scale_rows(test, normal_velocity);
-            matrix.add_transposed_product(1.0, test, trial);
-        }
-        trial.scale_rows(&element.face_values, normal_velocity);
-        let on_side = &mut totals.normal_velocity[sub_face.side * element.face.size()..];
-        add_column_sums(trial, element.face.sub_nodes(sub_face.index), on_side);
     }
+}
 
-    /// Overwrites `matrix` with the face matrix of a sub-face: the terms in û and μ.
-    pub fn face_matrix(&mut self, coefficients: &Coefficients, layout: &Layout, number: usize, matrix: &mut Table) {
-        self.evaluate_face(coefficients, layout, number);
-        let (values, advective) =
-            (&coefficients.element.face_values, coefficients.problem.case.form == Form::Advective);
-        self.trial.scale_rows(values, |point| {
-            let (k, lane) = (point / LANES, point % LANES);
-            f64::from(advective) * self.advection[k].trace.0[lane] - self.flux[k].trace.0[lane]
-        });
-        matrix.reset(values.columns(), values.columns());
-        matrix.add_transposed_product(1.0, values, &self.trial);
-    }
-
-    fn evaluate_face(&mut self, coefficients: &Coefficients, layout: &Layout, number: usize) {
-        let length = coefficients.problem.mesh.length_scale();
-        self.flux.clear();
-        self.advection.clear();
-        dispatch!(|_simd| for k in 0..layout.surface.weights.len() {
-            let at = FacePoint::new(coefficients, layout, number, k);
-            self.flux.push(terms::numerical_flux(&at, tau(&at, length, self.largest_speed)));
-            self.advection.push(terms::advection_on_faces(&at));
-        });
+/// Adds the moments of pack `k` of some factors against a basis.
+fn add_moments(basis: &Table, k: usize, factors: Pack, unknowns: &[u32], sums: &mut [f64]) {
+    for (point, factor) in (k * LANES..basis.rows()).zip(factors.0) {
+        unknowns.iter().zip(basis.values(point)).for_each(|(&unknown, value)| sums[unknown as usize] += factor * value);
     }
 }
 

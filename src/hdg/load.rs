@@ -7,7 +7,7 @@ use super::sampler::{Points, Sampler};
 use super::stabilisation::tau_supg;
 use super::terms;
 use crate::Result;
-use crate::algebra::{Factors, LANES, SolveScratch, Sparse, Table, dispatch};
+use crate::algebra::{Factors, LANES, Pack, SolveScratch, Sparse, Table, dispatch};
 use crate::case::{Coefficient, Problem};
 use crate::element::{MacroElement, Space};
 
@@ -82,22 +82,13 @@ impl<'a> Loads<'a> {
     /// The test functions of a cell: a row for each sub-element, with weights for φ and its derivatives at each point.
     pub fn test_functions(&mut self, cell: Cell, state: State, weights: &mut Table) -> Result<()> {
         self.coefficients.evaluate(cell, state)?;
-        let (coefficients, element) = (&self.coefficients, self.coefficients.element);
-        let discretization = &coefficients.problem.case.discretization;
-        let stabilised = coefficients.properties.advects && discretization.supg;
-        let packs = element.volume.weights.len();
-        weights.reshape(element.cell.subs.len(), self.stacked[usize::from(!stabilised)].rows());
-        dispatch!(|_simd| for sub in 0..weights.rows() {
-            for k in 0..packs {
-                let at = VolumePoint::new(coefficients, sub, k);
-                let terms::Operator { value, gradient: [d0, d1, d2], .. } =
-                    terms::source(&at, tau_supg(&at, discretization));
-                for (part, factor) in weights.row_mut(sub).chunks_exact_mut(packs).zip([value, d0, d1, d2]) {
-                    part[k] = factor;
-                }
-            }
-        });
+        tabulate_test_functions(&self.coefficients, &self.stacked, weights);
         Ok(())
+    }
+
+    /// The same for the cell that these coefficients have evaluated.
+    pub fn test_functions_at(&self, coefficients: &Coefficients, weights: &mut Table) {
+        tabulate_test_functions(coefficients, &self.stacked, weights);
     }
 
     fn add_moments(&mut self, weights: &Table, load: &mut [f64]) {
@@ -120,6 +111,22 @@ impl<'a> Loads<'a> {
             }
         }
     }
+}
+
+fn tabulate_test_functions(coefficients: &Coefficients, stacked: &[Table; 2], weights: &mut Table) {
+    let (element, discretization) = (coefficients.element, &coefficients.problem.case.discretization);
+    let (stabilised, packs) = (coefficients.properties.advects && discretization.supg, element.volume.weights.len());
+    weights.reshape(element.cell.subs.len(), stacked[usize::from(!stabilised)].rows());
+    dispatch!(|_simd| for sub in 0..weights.rows() {
+        for k in 0..packs {
+            let at = VolumePoint::new(coefficients, sub, k);
+            let tau_supg = if stabilised { tau_supg(&at, discretization) } else { Pack::ZERO };
+            let terms::Operator { value, gradient: [d0, d1, d2], .. } = terms::source(&at, tau_supg);
+            for (part, factor) in weights.row_mut(sub).chunks_exact_mut(packs).zip([value, d0, d1, d2]) {
+                part[k] = factor;
+            }
+        }
+    });
 }
 
 /// The factored mass matrix of a space on its reference simplex, whose sub-elements have unit measure.

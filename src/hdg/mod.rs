@@ -15,11 +15,13 @@
 
 mod assembler;
 mod boundary;
+mod bundle;
 mod cell;
 mod coefficients;
 mod congruence;
 mod continuous;
 mod diffusion;
+mod faces;
 mod geometry;
 mod indicator;
 mod integrator;

@@ -40,8 +40,10 @@ impl VolumePoint {
             (coefficients.inside(pack), coefficients.bulk(pack));
 
         let mut diffusivity = [Pack::ZERO; 6];
-        for (entry, [i, j]) in diffusivity.iter_mut().zip(SECOND_DERIVATIVES) {
-            *entry = dot(&gradients[i], &apply(&kappa, &gradients[j]));
+        let (is_isotropic, speed_squared) = (coefficients.properties.isotropic, dot(&a, &a));
+        for k in 0..6 {
+            let [g, h] = [&gradients[SECOND_DERIVATIVES[k][0]], &gradients[SECOND_DERIVATIVES[k][1]]];
+            diffusivity[k] = if is_isotropic { kappa[0] * dot(g, h) } else { dot(g, &apply(&kappa, h)) };
         }
         let mut div = bulk.diffusivity_divergence;
         if let Some(curvature) = coefficients.mapping.contract_curvature(&diffusivity, axes) {
@@ -51,10 +53,14 @@ impl VolumePoint {
             weight: volume.weights[k] * metric.volume,
             u: coefficients.volume_points.u(pack),
             velocity: [dot(&gradients[0], &a), dot(&gradients[1], &a), dot(&gradients[2], &a)],
-            speed_squared: dot(&a, &a),
+            speed_squared,
             velocity_divergence: bulk.velocity_divergence,
             diffusivity,
-            diffusivity_along_velocity: dot(&a, &apply(&kappa, &a)),
+            diffusivity_along_velocity: if is_isotropic {
+                kappa[0] * speed_squared
+            } else {
+                dot(&a, &apply(&kappa, &a))
+            },
             diffusivity_divergence: [dot(&gradients[0], &div), dot(&gradients[1], &div), dot(&gradients[2], &div)],
             reaction: bulk.reaction,
             capacity: bulk.capacity,

@@ -63,6 +63,9 @@ fn langevin(x: Pack) -> Pack {
         }
         [numerator, denominator]
     };
+    if x.0.iter().fold(true, |all, &x| all & (x >= COTH_IS_ONE)) {
+        return Pack::splat(1.0) - Pack::splat(1.0) / x;
+    }
     let near = x.min(Pack::splat(COTH_IS_ONE));
     let (mut numerator, mut denominator) = (Pack::ZERO, Pack::ZERO);
     for k in (0..TERMS).rev() {

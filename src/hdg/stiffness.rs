@@ -3,37 +3,68 @@
 //! With Ĝₖ the moments of the derivative along the Kuhn coordinate ξₖ, the whole of Gᵀ M⁻¹ κ G is
 //! Σ (∇ξₖ · κ ∇ξₗ) |sub-element| Ĝₖᵀ Ĝₗ: six numbers from the cell, and six matrices from its layout.
 
+use std::ops::Range;
+
 use super::coefficients::Coefficients;
 use super::diffusion::Diffusion;
 use super::geometry::{Mapping, apply, dot};
-use crate::algebra::{Table, dispatch};
+use crate::algebra::{Pack, Table, dispatch};
 use crate::element::{Layout, MacroElement, SECOND_DERIVATIVES};
-use crate::mesh::Embedding;
 
-/// The reference matrices of each layout that has turned up: a row of its values for each pair k ≤ l.
-#[derive(Default)]
-pub(super) struct Stiffness(Vec<(Vec<Embedding>, Table)>);
+/// The reference matrices of a layout: a row of its values for each pair k ≤ l.
+pub(super) struct Stiffness(Table);
 
 impl Stiffness {
-    pub fn applies(coefficients: &Coefficients) -> bool {
-        coefficients.mapping.is_straight() && coefficients.properties.uniform_diffusivity
+    pub fn new(element: &MacroElement, layout: &Layout) -> Self {
+        Self(reference(element, layout))
     }
 
-    /// Overwrites the values of the coefficients' cell with its diffusive terms.
-    pub fn set(&mut self, coefficients: &Coefficients, layout: &Layout, values: &mut Table) {
-        let known = self.0.iter().position(|(sides, _)| *sides == layout.sides).unwrap_or_else(|| {
-            self.0.push((layout.sides.clone(), reference(coefficients.element, layout)));
-            self.0.len() - 1
-        });
-        let (metric, matrices) = (&coefficients.mapping.straight, &self.0[known].1);
-        let mut weights = [0.0; 6];
+    pub fn terms(element: &MacroElement) -> usize {
+        pairs(element).count()
+    }
+
+    /// Those of the coefficients' cell, followed by zeros.
+    pub fn weights(coefficients: &Coefficients) -> [f64; 6] {
+        let (metric, mut weights) = (&coefficients.mapping.straight, [0.0; 6]);
         dispatch!(|_simd| for (weight, [k, l]) in weights.iter_mut().zip(pairs(coefficients.element)) {
             *weight = (metric.volume
                 * dot(&metric.gradients[k], &apply(&coefficients.inside(0).diffusivity, &metric.gradients[l])))
             .0[0];
         });
-        values.reshape(1, layout.entries());
-        matrices.combine_rows(&weights, values.row_mut(0));
+        weights
+    }
+
+    /// Appends the diffusive terms of some of a cell's values.
+    pub fn append(&self, weights: &[f64; 6], span: Range<usize>, values: &mut Vec<f64>) {
+        // In 2D the last three weights are zero.
+        let [a, b, c, d, e, f] = std::array::from_fn(|k| &self.0.values(k % self.0.rows())[span.clone()]);
+        let (first, &[u, v, w, x, y, z]) = (values.len(), weights);
+        values.resize(first + span.len(), 0.0);
+        let values = &mut values[first..];
+        dispatch!(|_simd| {
+            let n = values.len();
+            let (a, b, c, d, e, f) = (&a[..n], &b[..n], &c[..n], &d[..n], &e[..n], &f[..n]);
+            for k in 0..n {
+                values[k] = (u * a[k] + v * b[k] + w * c[k]) + (x * d[k] + y * e[k] + z * f[k]);
+            }
+        });
+    }
+
+    /// `out += factor *` one block times x, for a cell in each lane.
+    pub fn add_lanewise(
+        &self,
+        layout: &Layout,
+        block: usize,
+        factor: f64,
+        weights: &[Pack],
+        x: &[Pack],
+        out: &mut [Pack],
+    ) {
+        let (pattern, term) = (&layout.patterns[block], |k: usize| &self.0.values(k)[layout.span(block)]);
+        match self.0.rows() {
+            3 => pattern.add_combination::<3>(factor, (std::array::from_fn(term), weights), x, out),
+            _ => pattern.add_combination::<6>(factor, (std::array::from_fn(term), weights), x, out),
+        }
     }
 }
 

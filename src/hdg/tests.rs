@@ -17,7 +17,7 @@ use crate::case::{Case, Problem};
 use crate::element::{Barycentric, MacroElement, Rule, blend, canonical};
 use crate::expression::{Expr, Variable};
 use crate::mesh::Point;
-use crate::solver::Panels;
+use crate::solver::{Panels, Steps};
 
 /// The degree of u and w.
 const P: usize = 2;
@@ -172,9 +172,9 @@ impl Fixture<'_> {
     /// [w μ] [A B; C D] [u; û].
     fn form_at(&self, state: State, shift: f64, [trace, mu]: [fn(Point) -> f64; 2]) -> f64 {
         let mut assembler = Assembler::new(self.problem, self.element);
-        assembler.assemble(self.cell, state, shift).unwrap();
+        assembler.assemble(self.cell, state, shift, 4).unwrap();
         let (trial, test) = ([self.nodal(u), self.traces(trace)], [self.nodal(w), self.traces(mu)]);
-        let blocks = self.cell.layout.blocks(assembler.values.values(0)).into_iter().enumerate();
+        let blocks = self.cell.layout.blocks(&assembler.values).into_iter().enumerate();
         let entries = blocks.flat_map(|(k, block)| block.triplets().map(move |entry| (k, entry)));
         entries.map(|(k, (i, j, value))| test[k / 2][i] * value * trial[k % 2][j]).sum()
     }

@@ -17,6 +17,10 @@ use crate::solver::{Goal, Method, OperatorForm, Trouble};
 const MOST_DENSE_UNKNOWNS: usize = 2000;
 /// Beyond this contrast, rounding the strong couplings to single precision would drown the weak ones.
 const MOST_SINGLE_CONTRAST: f64 = 1e3;
+/// The same for half precision, which has two digits and a half less.
+const MOST_HALF_CONTRAST: f64 = 30.0;
+/// So many come from memory in each sweep, and half their bytes are worth an earlier restart.
+const STREAMED_ENTRIES: f64 = 3e6;
 /// A dense product runs about this much faster, entry for entry, than the sparse steps.
 const DENSE_ADVANTAGE: f64 = 2.0;
 /// A sweep that suits the problem has converged by this many iterations.
@@ -59,6 +63,9 @@ impl Plan {
         let (settings, system) = (case.solver, memory.sizes.system);
         // Blocks that are in the cache gain nothing from single precision.
         let is_single = system.read > CACHED_ENTRIES * memory.machine.actors && contrast < MOST_SINGLE_CONTRAST;
+        let is_large = system.read > STREAMED_ENTRIES * memory.machine.actors;
+        // Errors that repeat all over the mesh would add up.
+        let is_unshared = 2.0 * system.distinct > system.assembled;
         let wanted = Method {
             preconditioner: settings.preconditioner.unwrap_or(if system.is_triangular {
                 &sweep::KIND
@@ -67,7 +74,11 @@ impl Plan {
             }),
             operator: OperatorForm::Factored,
             fused: true,
-            precision: if is_single { Precision::Single } else { Precision::Double },
+            precision: match (is_single, is_large && is_unshared && contrast < MOST_HALF_CONTRAST) {
+                (true, true) => Precision::Half,
+                (true, false) => Precision::Single,
+                (false, _) => Precision::Double,
+            },
             restart: settings.restart,
         };
         let plan = Self { lu: local_lu(case, element), method: wanted, memory, settings, contrast };
@@ -89,6 +100,9 @@ impl Plan {
         let (now, mut candidates) = (self.method, Vec::new());
         let exact = Method { precision: Precision::Double, fused: false, ..now };
         match trouble {
+            Trouble::Rounding if now.precision == Precision::Half => {
+                candidates.extend([Method { precision: Precision::Single, ..now }, Method { fused: false, ..now }]);
+            }
             Trouble::Rounding if now.preconditioner.keeps_matrix => {
                 candidates.extend([exact, Method { fused: false, ..now }]);
             }
@@ -113,7 +127,7 @@ impl Plan {
                 "{} after {spent} iterations; going on with preconditioner \"{}\" in {} precision, restart {}",
                 if trouble == Trouble::Rounding { "rounding limits the residual" } else { "convergence is slow" },
                 next.preconditioner.name,
-                if next.precision == Precision::Single { "single" } else { "double" },
+                format!("{:?}", next.precision).to_lowercase(),
                 next.restart
             );
         }
@@ -148,9 +162,10 @@ impl Plan {
         let (Self { settings, memory, .. }, kind) = (self, wanted.preconditioner);
         let fused = wanted.fused && kind.keeps_matrix && settings.operator.is_none();
         let restart = wanted.restart.min(settings.max_iterations).min(memory.longest_restart()).max(1);
-        let condensed = Method { operator: OperatorForm::Condensed, fused, restart, ..wanted };
+        let precision = if fused { wanted.precision } else { wanted.precision.at_least_single() };
+        let condensed = Method { operator: OperatorForm::Condensed, fused, restart, precision, ..wanted };
         let has_many_products = !fused && !kind.is_direct;
-        let is_faster = memory.sizes.system.condensed < DENSE_ADVANTAGE * (memory.sizes.factored + memory.sizes.masses);
+        let is_faster = memory.sizes.system.condensed < DENSE_ADVANTAGE * memory.sizes.applied;
         let condenses = has_many_products && is_faster && memory.fits(&condensed);
         let operator = settings.operator.unwrap_or(if condenses { condensed.operator } else { OperatorForm::Factored });
         Method { operator, ..condensed }

@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::layouts::Layouts;
 use super::order::{FaceFlow, Order};
-use crate::algebra::{Lists, Table};
-use crate::case::{Condition, Problem};
+use crate::algebra::{LANES, Lists, Table};
+use crate::case::{Condition, Flux, LocalSolver, Problem};
 use crate::element::{Layout, MacroElement, Orientation, canonical};
 use crate::hdg::{Cell, Coefficients, Congruence, Flow, Signature};
 use crate::mesh::{CellId, Embedding, FaceId, Mesh};
@@ -38,7 +38,7 @@ pub struct BoundaryFace {
 
 pub struct Domain<'a> {
     pub problem: &'a Problem,
-    pub element: &'a MacroElement,
+    pub element: &'a Arc<MacroElement>,
     pub mesh: Arc<Mesh>,
     /// Class by class, and the place here of each cell of the mesh.
     pub cells: Vec<CellId>,
@@ -46,6 +46,8 @@ pub struct Domain<'a> {
     pub classes: Vec<Class>,
     /// The classes that others of the team have too.
     pub sharing: Sharing,
+    /// Runs of alike classes of one cell that nobody else has, each of which fills whole bundles.
+    pub bundled: Vec<Range<usize>>,
     pub boundary: Vec<BoundaryFace>,
     pub order: Order,
     /// A cell's sides are in the order of its layout.
@@ -65,11 +67,17 @@ struct FromInside {
 
 impl<'a> Domain<'a> {
     /// Collective.
-    pub fn new(actor: &mut Actor, problem: &'a Problem, element: &'a MacroElement, mesh: Arc<Mesh>) -> Result<Self> {
+    pub fn new(
+        actor: &mut Actor,
+        problem: &'a Problem,
+        element: &'a Arc<MacroElement>,
+        mesh: Arc<Mesh>,
+    ) -> Result<Self> {
         let (mut order, faces) = order_faces(actor, problem, element, &mesh)?;
         order.is_triangular &= !Congruence::new(problem).depends_on_time;
         let (cells, classes) = classify(actor, problem, element, &mesh)?;
         let sharing = Sharing::agree(actor, classes.iter().map(|class| class.signature.clone()))?;
+        let bundled = bundled(problem, &mesh, &cells, &classes, &sharing);
         let mut faces: Vec<_> = faces.into_iter().map(|face| (face, u64::MAX)).collect();
         let (mut cell_sides, mut boundary, mut sides) = (Lists::default(), Vec::new(), Vec::new());
         for (class, members) in classes.iter().enumerate() {
@@ -98,6 +106,7 @@ impl<'a> Domain<'a> {
             places,
             classes,
             sharing,
+            bundled,
             boundary,
             order,
             space: Rc::new(space),
@@ -217,13 +226,44 @@ fn classify(
         let is_inside = mesh.sides(cell).iter().all(|side| mesh.owner_across(side.face).is_none());
         keys.push((class as u32, is_inside, cell));
     }
-    keys.sort_unstable();
+    // Cells that are alone in their classes come last, with those together that can be bundled.
+    let mut sizes = vec![0; classes.len()];
+    keys.iter().for_each(|&(class, ..)| sizes[class as usize] += 1);
+    keys.sort_by_cached_key(|&(class, is_inside, cell)| {
+        let alone = (sizes[class as usize] == 1).then(|| (classes[class as usize].0, kind(mesh, cell), is_inside));
+        (alone, class, is_inside)
+    });
     let (layouts, mut end) = (layouts.build(actor, element)?, 0);
-    let classes = classes.into_iter().zip(keys.chunk_by(|a, b| a.0 == b.0)).map(|((layout, signature), members)| {
+    let classes = keys.chunk_by(|a, b| a.0 == b.0).map(|members| {
+        let (layout, signature) = std::mem::take(&mut classes[members[0].0 as usize]);
         end += members.len();
         Class { cells: end - members.len()..end, layout: Arc::clone(&layouts[layout]), signature }
     });
     Ok((keys.iter().map(|&(.., cell)| cell).collect(), classes.collect()))
+}
+
+/// What the cells of a bundle have in common, beside their layout.
+fn kind(mesh: &Mesh, cell: CellId) -> (usize, bool) {
+    (mesh.cell_label(cell), mesh.map(cell).bulges.is_some())
+}
+
+fn bundled(
+    problem: &Problem,
+    mesh: &Mesh,
+    cells: &[CellId],
+    classes: &[Class],
+    sharing: &Sharing,
+) -> Vec<Range<usize>> {
+    if problem.case.discretization.flux == Flux::Continuous || problem.case.solver.local == LocalSolver::Dense {
+        return Vec::new();
+    }
+    let kinds = classes.iter().enumerate().map(|(number, Class { cells: members, layout, .. })| {
+        let is_alone = members.len() == 1 && sharing.holders(number) == 1;
+        (number, is_alone.then(|| (Arc::as_ptr(layout), kind(mesh, cells[members.start]))))
+    });
+    let kinds = Vec::from_iter(kinds);
+    let runs = kinds.chunk_by(|a, b| a.1 == b.1).filter(|run| run[0].1.is_some() && run.len() >= LANES);
+    runs.map(|run| run[0].0..run[0].0 + run.len() / LANES * LANES).collect()
 }
 
 /// The sides of a cell in the order that all cells with the same hanging faces have.

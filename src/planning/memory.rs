@@ -1,11 +1,11 @@
 //! The memory that a run will take. A test compares it with the peak of real runs.
 
 use super::sizes::Sizes;
-use crate::algebra::LANES;
+use crate::algebra::{LANES, Precision};
 use crate::case::Problem;
 use crate::element::MacroElement;
 use crate::mesh::Mesh;
-use crate::solver::{Method, OperatorForm};
+use crate::solver::{Method, OperatorForm, PREDICTOR_VECTORS};
 
 pub(super) const WORD: f64 = 8.0;
 /// The program and its libraries, as an idle run measures them.
@@ -99,13 +99,14 @@ impl MemoryModel {
         // three times on its way to a checkpoint.
         let fields = if case.output.fields { 2 * (1 + element.dimension()) } else { 0 };
         let cell_vectors = case.time.as_ref().map_or(2, |time| 8 + time.order + fields);
+        let predicting = if case.time.is_some() { PREDICTOR_VECTORS } else { 0 };
         let per_rank = PROCESS_BYTES + if machine.ranks > 1.0 { MPI_BYTES } else { 0.0 } + TABLES_PER_RANK * table;
         let fixed = Footprint {
             mesh: machine.ranks * per_rank + (Mesh::BYTES_PER_CELL as f64 + INDEX_BYTES_PER_CELL) * sizes.cells,
-            operators: WORD * (sizes.factored + sizes.masses + sizes.condensing)
+            operators: WORD * (sizes.bundled + sizes.unbundled + sizes.condensing)
                 + OVERHEAD_BYTES_PER_OPERATOR * sizes.operators
                 + machine.actors * (TABLES_PER_ACTOR * table + WORKSPACE_PER_POINT * WORD * points),
-            vectors: cell_vectors as f64 * on_cells,
+            vectors: cell_vectors as f64 * on_cells + WORD * predicting as f64 * sizes.system.unknowns,
             ..Footprint::default()
         };
         Self { machine, sizes, fixed }
@@ -119,6 +120,8 @@ impl MemoryModel {
             OperatorForm::Assembled => system.assembled,
         };
         let basis = (kind.iterations)(system).map_or(method.restart, |usual| usual.min(method.restart));
+        // A cycle in half precision takes about half of those.
+        let basis = if method.precision == Precision::Half { basis.div_ceil(2) } else { basis };
         Footprint {
             product: WORD * product,
             preconditioner: (kind.bytes)(system, method.precision),

@@ -6,7 +6,7 @@ use super::domain::Domain;
 use crate::Result;
 use crate::case::Flux;
 use crate::element::MacroElement;
-use crate::hdg::LocalLu;
+use crate::hdg::{Assembler, LocalLu};
 use crate::solver::SystemSizes;
 
 /// Blocks that fit in an actor's second cache.
@@ -25,10 +25,11 @@ pub struct Sizes {
     pub cells: f64,
     /// The operators that are kept: one that a team shares counts once.
     pub operators: f64,
-    /// Numbers in the factors of A and in B, C and D of those.
-    pub factored: f64,
-    /// Numbers in their mass matrices.
-    pub masses: f64,
+    /// Entries in the factors of A and in B, C and D of those.
+    pub applied: f64,
+    /// The numbers that they keep, with their mass matrices: in bundles, and by themselves.
+    pub bundled: f64,
+    pub unbundled: f64,
     /// Numbers in the condensed matrices of a set-up: each actor's largest, and all that are shared.
     pub condensing: f64,
     pub system: SystemSizes,
@@ -49,7 +50,13 @@ impl Sizes {
         };
         let (size, fields) = (element.cell.size() as f64, (1 + element.dimension()) as f64);
         let (sparse, mut largest) = (element.elimination.entries() as f64, 0.0_f64);
-        for (class, holders) in classes {
+        let mut bundled = vec![false; domain.classes.len()];
+        for run in &domain.bundled {
+            let parts = Assembler::parts(domain.problem, element, domain.first_cell(&domain.classes[run.start]));
+            sizes.bundled += (run.len() * parts.length()) as f64;
+            bundled[run.clone()].fill(true);
+        }
+        for ((class, holders), is_bundled) in classes.zip(bundled) {
             let [a, b, c, d] = class.layout.patterns.each_ref().map(|pattern| pattern.entries() as f64);
             let traces = class.layout.trace_size() as f64;
             // faer keeps a dense L and U as two whole matrices, and pivoting about doubles the fill of a sparse LU.
@@ -61,8 +68,10 @@ impl Sizes {
                 (Flux::Continuous, LocalLu::Sparse) => 2.0 * fields * fields * sparse + 1.5 * fields * (b + c) + d,
             };
             sizes.operators += 1.0 / holders;
-            sizes.factored += factored / holders;
-            sizes.masses += if case.time.is_some() { a / holders } else { 0.0 };
+            sizes.applied += factored / holders;
+            if !is_bundled {
+                sizes.unbundled += (factored + if case.time.is_some() { a } else { 0.0 }) / holders;
+            }
             if shares_blocks && holders > 1.0 {
                 // As panels, and joined.
                 sizes.condensing += 2.0 * traces * traces / holders;
@@ -83,7 +92,7 @@ impl Sizes {
     }
 
     fn counts(&mut self) -> impl Iterator<Item = &mut f64> {
-        let Self { cells, operators, factored, masses, condensing, system } = self;
-        [cells, operators, factored, masses, condensing].into_iter().chain(system.counts())
+        let Self { cells, operators, applied, bundled, unbundled, condensing, system } = self;
+        [cells, operators, applied, bundled, unbundled, condensing].into_iter().chain(system.counts())
     }
 }

@@ -39,7 +39,7 @@ pub struct Outcome {
 
 pub struct Context<'a> {
     pub problem: &'a Problem,
-    pub element: &'a MacroElement,
+    pub element: &'a Arc<MacroElement>,
     /// Silent on all actors but the job's first.
     pub observer: &'a dyn Observer,
     /// Bytes that the run may take on this node.

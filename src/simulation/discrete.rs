@@ -8,7 +8,7 @@ use super::clock::Activity;
 use super::context::Context;
 use super::flow;
 use super::forcing::Forcing;
-use super::linear::{LinearSolver, RightHandSide};
+use super::linear::LinearSolver;
 use super::neumann::{Components, PureNeumann};
 use super::observer::Phase;
 use super::operators::{OperatorCache, Operators, Stage, count_distinct};
@@ -19,7 +19,7 @@ use crate::case::{Choice, Form};
 use crate::hdg::LocalLu;
 use crate::mesh::{self, Mesh};
 use crate::planning::{Domain, Machine, Plan, refusal};
-use crate::solver::Convergence;
+use crate::solver::{Convergence, Data, Recovered};
 
 pub struct Discrete<'a> {
     pub domain: Domain<'a>,
@@ -59,7 +59,7 @@ impl<'a> Discrete<'a> {
     /// Collective. Solves shift · M (u − `base`) + K u = f. A steady problem has no shift and an empty base.
     pub fn solve(&mut self, actor: &mut Actor, context: &mut Context, stage: Stage, base: &[f64]) -> Result<()> {
         context.clock.switch(actor, Activity::Load);
-        self.forcing.advance(actor, &self.domain, stage.time)?;
+        self.forcing.begin(&self.domain, stage.time)?;
         let is_current = |operators: &Operators| operators.stage.shift == stage.shift && !self.forcing.operator_changes;
         let neumann =
             if self.operators.as_ref().is_some_and(is_current) { None } else { self.set_up(actor, context, stage)? };
@@ -69,17 +69,17 @@ impl<'a> Discrete<'a> {
 
         context.announce(Phase::Solve);
         context.clock.switch(actor, Activity::Load);
+        forcing.finish(actor, domain)?;
         let with_storage = (!base.is_empty()).then(|| {
             let mut loads = forcing.sources.clone();
             loads.resize(base.len(), 0.0);
             operators.add_storage(domain, base, &mut loads);
             loads
         });
-        let data = RightHandSide {
-            loads: with_storage.as_ref().unwrap_or(&forcing.sources),
-            on_faces: forcing.on_faces(domain),
-        };
-        *convergence = linear.solve(actor, context, (domain, operators), data, &mut solution.trace)?;
+        let on_faces = forcing.on_faces(domain);
+        let data = Data { loads: with_storage.as_ref().unwrap_or(&forcing.sources), on_faces: &on_faces };
+        let recovered = neumann.is_none().then_some(Recovered { u: &mut solution.u, outflows: &mut solution.outflows });
+        *convergence = linear.solve(actor, context, (domain, operators), data, (&mut solution.trace, recovered))?;
         let mut null_space = None;
         if let Some(neumann) = neumann {
             let responses = neumann.respond(actor, context, (domain, operators), linear)?;
@@ -92,7 +92,9 @@ impl<'a> Discrete<'a> {
 
         context.announce(Phase::Recover);
         context.clock.switch(actor, Activity::Recover);
-        solution.recover(actor, operators, with_storage.as_ref().unwrap_or(&forcing.sources))?;
+        if !convergence.has_recovered {
+            solution.recover(actor, operators, with_storage.as_ref().unwrap_or(&forcing.sources))?;
+        }
         if let Some((neumann, null_vector)) = null_space {
             neumann.remove_mean(actor, (domain, operators), &self.weights, null_vector, solution)?;
         }
@@ -111,9 +113,9 @@ impl<'a> Discrete<'a> {
         context.clock.switch(actor, Activity::Setup);
         self.linear.release();
         self.operators = None;
-        let (domain, boundary, cache) = (&self.domain, &self.forcing.boundary, std::mem::take(&mut self.cache));
-        let mut operators = Operators::new(actor, domain, stage, self.linear.plan.lu, boundary, cache)?;
-        let divergences = flow::divergences(actor, domain, &operators)?;
+        let (domain, cache) = (&self.domain, std::mem::take(&mut self.cache));
+        let mut operators = Operators::new(actor, domain, stage, self.linear.plan.lu, &mut self.forcing, cache)?;
+        let (divergences, boundary) = (flow::divergences(actor, domain, &operators)?, &self.forcing.boundary);
         context.warnings.about_the_flow(actor, domain, &divergences, boundary)?;
         let neumann =
             PureNeumann::pin(actor, domain, Arc::clone(&self.components), &mut operators, &divergences, boundary)?;

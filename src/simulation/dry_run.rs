@@ -26,7 +26,9 @@ pub fn survey(actor: &mut Actor, problem: &Problem, machine: Machine) -> Result<
         for class in &domain.classes {
             coefficients.evaluate(domain.first_cell(class), State::at(time))?;
         }
-        Forcing::new(&domain).advance(actor, &domain, time)?;
+        let mut forcing = Forcing::new(&domain);
+        forcing.begin(&domain, time)?;
+        forcing.finish(actor, &domain)?;
         if let Some(time) = &case.time {
             Loads::new(problem, &element).project(&time.initial, domain.each_cell())?;
         }

@@ -19,7 +19,12 @@ pub const DIVERGENT_SHARE: f64 = 0.1;
 /// ∫ |a| over the domain's length to compare that with.
 pub fn divergences(actor: &mut Actor, domain: &Domain, operators: &Operators) -> Result<Vec<[f64; 2]>> {
     let (space, sides) = (&domain.space, &domain.space.cells);
-    let outflows = operators.advective_fluxes(domain, &vec![1.0; space.faces.len() * space.face_size()]);
+    let mut outflows: Vec<f64> = Vec::with_capacity(sides.items().len());
+    for (class, operator) in domain.classes.iter().zip(&operators.classes) {
+        let moments = &operator.totals.normal_velocity;
+        let of_sides = moments.chunks(moments.len() / class.layout.sides.len()).map(|side| side.iter().sum::<f64>());
+        class.cells.clone().for_each(|_| outflows.extend(of_sides.clone()));
+    }
     let mut jumps = vec![0.0; space.faces.len()];
     sides.items().iter().zip(&outflows).for_each(|(side, outflow)| jumps[side.face as usize] += outflow);
     space.halo.sum(actor, 1, &mut jumps)?;
@@ -29,6 +34,6 @@ pub fn divergences(actor: &mut Actor, domain: &Domain, operators: &Operators) ->
         within.abs() + sides.get(cell).iter().map(|side| jumps[side.face as usize].abs() / 2.0).sum::<f64>()
     };
     let classes = domain.classes.iter().zip(&operators.classes);
-    let cells = classes.flat_map(|(class, operator)| class.cells.clone().map(|cell| (cell, operator.speed)));
+    let cells = classes.flat_map(|(class, operator)| class.cells.clone().map(|cell| (cell, operator.totals.speed)));
     Ok(cells.map(|(cell, speed)| [divergence(cell), speed / domain.mesh.length_scale()]).collect())
 }

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::algebra::Table;
 use crate::case::Coefficient;
 use crate::expression::Variable;
-use crate::hdg::{BoundaryData, BoundaryTerms, Congruence, Loads, State};
+use crate::hdg::{BoundaryData, BoundaryTerms, Coefficients, Congruence, Loads, State};
 use crate::planning::Domain;
 
 pub struct Forcing<'a> {
@@ -19,6 +19,9 @@ pub struct Forcing<'a> {
     boundary_changes: bool,
     /// Whether nothing has been evaluated yet.
     is_fresh: bool,
+    /// For each class, whether its sources are yet to be evaluated at this time.
+    pending: Vec<bool>,
+    time: f64,
     /// The workspace, while the sources may change.
     loads: Option<Loads<'a>>,
     conditions: BoundaryTerms<'a>,
@@ -38,13 +41,16 @@ impl<'a> Forcing<'a> {
             sources: Vec::new(),
             boundary: Vec::new(),
             is_fresh: true,
+            pending: Vec::new(),
+            time: 0.0,
             loads: None,
             conditions: BoundaryTerms::new(problem, domain.element),
             weights: Vec::new(),
         }
     }
 
-    pub fn advance(&mut self, actor: &mut Actor, domain: &Domain<'a>, time: f64) -> Result<()> {
+    /// Evaluates the boundary data, and leaves the sources pending.
+    pub fn begin(&mut self, domain: &Domain<'a>, time: f64) -> Result<()> {
         let is_first = std::mem::take(&mut self.is_fresh);
         if is_first || self.boundary_changes {
             self.boundary.clear();
@@ -54,30 +60,51 @@ impl<'a> Forcing<'a> {
             }
         }
         if is_first || self.sources_change {
-            let (size, keeps) = (domain.element.cell.size(), self.sources_change && !self.operator_changes);
-            self.weights.resize_with(if keeps { domain.classes.len() } else { 1 }, Table::default);
             self.sources.fill(0.0);
-            let loads = self.loads.get_or_insert_with(|| Loads::new(domain.problem, domain.element));
-            for (number, class) in domain.classes.iter().enumerate() {
-                let (first, weights) = (domain.first_cell(class), &mut self.weights[if keeps { number } else { 0 }]);
-                if !loads.has_source(first) {
-                    continue;
-                }
-                if is_first || !keeps {
-                    loads.test_functions(first, State::at(time), weights)?;
-                }
-                self.sources.resize(domain.cells.len() * size, 0.0);
-                for cell in class.cells.clone() {
-                    actor.progress()?;
-                    loads.add_source(
-                        domain.cell(class, cell),
-                        weights,
-                        State::at(time),
-                        &mut self.sources[cell * size..][..size],
-                    )?;
-                }
-            }
+            (self.time, self.pending) = (time, vec![true; domain.classes.len()]);
         }
+        Ok(())
+    }
+
+    /// Evaluates the sources of a class, if they are pending. Its coefficients may be at hand, `at` its first cell.
+    pub fn load_class(
+        &mut self,
+        actor: &mut Actor,
+        domain: &Domain<'a>,
+        number: usize,
+        at: Option<&Coefficients>,
+    ) -> Result<()> {
+        if !self.pending.get_mut(number).is_some_and(std::mem::take) {
+            return Ok(());
+        }
+        let (class, size, state) = (&domain.classes[number], domain.element.cell.size(), State::at(self.time));
+        let (first, keeps) = (domain.first_cell(class), self.sources_change && !self.operator_changes);
+        let loads = self.loads.get_or_insert_with(|| Loads::new(domain.problem, domain.element));
+        if !loads.has_source(first) {
+            return Ok(());
+        }
+        self.weights.resize_with(if keeps { domain.classes.len() } else { 1 }, Table::default);
+        let weights = &mut self.weights[if keeps { number } else { 0 }];
+        match at {
+            _ if keeps && weights.rows() > 0 => {}
+            Some(at) => loads.test_functions_at(at, weights),
+            None => loads.test_functions(first, state, weights)?,
+        }
+        self.sources.resize(domain.cells.len() * size, 0.0);
+        let cells = class.cells.clone().zip(self.sources[class.cells.start * size..].chunks_exact_mut(size));
+        for (cell, load) in cells {
+            actor.progress()?;
+            loads.add_source(domain.cell(class, cell), weights, state, load)?;
+        }
+        Ok(())
+    }
+
+    /// Evaluates all that is pending.
+    pub fn finish(&mut self, actor: &mut Actor, domain: &Domain<'a>) -> Result<()> {
+        for number in 0..self.pending.len() {
+            self.load_class(actor, domain, number, None)?;
+        }
+        self.pending.clear();
         if !self.sources_change {
             (self.loads, self.weights) = Default::default();
         }

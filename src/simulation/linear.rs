@@ -8,15 +8,7 @@ use super::observer::Observer;
 use super::operators::Operators;
 use crate::Result;
 use crate::planning::{Domain, Plan};
-use crate::solver::{Convergence, Fault, Monitor, TraceSolver, Trouble};
-
-/// The data of one solve.
-pub struct RightHandSide<'a> {
-    /// On the cells; empty if all are zero.
-    pub loads: &'a [f64],
-    /// The given flux on each free face, and the value on the others.
-    pub on_faces: Vec<f64>,
-}
+use crate::solver::{Convergence, Data, Fault, Monitor, Recovered, TraceSolver, Trouble};
 
 pub struct LinearSolver {
     pub plan: Plan,
@@ -42,25 +34,32 @@ impl LinearSolver {
         Ok(())
     }
 
-    /// Collective. Starts from the free part of `trace`, and sets all of it.
+    /// Collective. Starts from the free part of `trace`, and sets all of it. It may fill `recovered` too.
     pub fn solve(
         &mut self,
         actor: &mut Actor,
         context: &mut Context,
         (domain, operators): (&Domain, &Operators),
-        RightHandSide { loads, on_faces }: RightHandSide,
-        trace: &mut [f64],
+        data: Data,
+        (trace, recovered): (&mut [f64], Option<Recovered>),
     ) -> Result<Convergence> {
-        let (free, given) = trace.split_at_mut(domain.space.unknowns());
-        given.copy_from_slice(&on_faces[free.len()..]);
-        let b = operators.system.eliminate(actor, loads, on_faces)?;
+        let (b, mut recovery) =
+            (operators.system.eliminate(actor, data)?, recovered.map(|recovered| (data, recovered)));
+        trace[b.len()..].copy_from_slice(&data.on_faces[b.len()..]);
 
         context.clock.switch(actor, Activity::Solve);
         let (goal, mut convergence) = (self.plan.goal(operators.stage.shift > 0.0), Convergence::default());
         loop {
             let solver = self.solver.as_mut().expect("it is prepared");
             let mut monitor = Escalation { plan: &mut self.plan, domain, observer: context.observer };
-            let has_ended = solver.solve(actor, &operators.system, (&b, free), goal, &mut monitor, &mut convergence);
+            let has_ended = solver.solve(
+                actor,
+                &operators.system,
+                (&b, trace, recovery.as_mut()),
+                goal,
+                &mut monitor,
+                &mut convergence,
+            );
             context.clock.add(solver.take_tally());
             if has_ended.map_err(|fault| domain.explain(fault))? {
                 context.total_iterations += convergence.iterations();

@@ -119,8 +119,9 @@ fn balance(actor: &mut Actor, discrete: &Discrete, base: &[f64]) -> Result<f64> 
         operators.add_storage(domain, &change, &mut storage);
     }
     let cells = domain.classes.iter().zip(&operators.classes).flat_map(|(class, operator)| {
-        let terms =
-            |cell| [-forcing.load(size, cell).iter().sum::<f64>(), dot(&operator.reaction, &solution.u[cell * size..])];
+        let terms = |cell| {
+            [-forcing.load(size, cell).iter().sum::<f64>(), dot(&operator.totals.reaction, &solution.u[cell * size..])]
+        };
         class.cells.clone().flat_map(terms)
     });
     let outflows = domain.boundary.iter().map(|face| solution.outflows[domain.side_number(face)]);

@@ -11,7 +11,7 @@ use macrohdg_runtime::Actor;
 use super::context::Context;
 use super::flow::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_BOUNDARY_FLOW, NO_FLOW};
 use super::forcing::Forcing;
-use super::linear::{LinearSolver, RightHandSide};
+use super::linear::LinearSolver;
 use super::operators::Operators;
 use super::solution::{NodeWeights, Solution};
 use crate::algebra::{Matrix, Table};
@@ -19,7 +19,7 @@ use crate::case::{Condition, Form};
 use crate::hdg::{BoundaryData, Loads};
 use crate::mesh;
 use crate::planning::Domain;
-use crate::solver::{LocalOperator, Panels};
+use crate::solver::{Data, LocalOperator, Panels};
 use crate::{Error, Result};
 
 /// Sources may miss the boundary fluxes by these shares, through quadrature and faceted walls: without a word, and at all.
@@ -168,11 +168,11 @@ impl PureNeumann {
             actor,
             context,
             terms,
-            RightHandSide { loads: &unit_loads, on_faces: zero },
-            &mut to_source,
+            Data { loads: &unit_loads, on_faces: &zero },
+            (&mut to_source, None),
         )?;
         let second =
-            linear.solve(actor, context, terms, RightHandSide { loads: &[], on_faces: at_pins }, &mut to_pins)?;
+            linear.solve(actor, context, terms, Data { loads: &[], on_faces: &at_pins }, (&mut to_pins, None))?;
         Ok(Responses { unit_loads, to_source, to_pins, converged: first.converged && second.converged })
     }
 
@@ -252,7 +252,7 @@ impl Pin {
     fn add(domain: &Domain, operators: &mut Operators, cell: usize) -> Self {
         let (space, class) = (&domain.space, domain.classes.partition_point(|class| class.cells.end <= cell));
         let (side, mut matrix) = (space.cells.get(cell)[0], Table::default());
-        operators.classes[class].local.condense(&mut Panels::default(), &mut matrix);
+        operators.classes[class].local.matrices().condense(&mut Panels::default(), &mut matrix);
         let penalty = (0..matrix.rows()).fold(0.0, |largest: f64, i| largest.max(matrix[(i, i)].abs()));
         let term = LocalOperator::without_interior(Matrix::from_triplets(space.face_size(), vec![(0, 0, penalty)]));
         operators.system.add_face_terms(Arc::new(term), &[side]);
@@ -272,7 +272,7 @@ fn find_ranks(
     boundary: &[BoundaryData],
 ) -> Result<Vec<Rank>> {
     let (case, faces) = (&domain.problem.case, domain.boundary.iter().zip(boundary));
-    let classes = domain.classes.iter().zip(&operators.classes).filter(|(_, operator)| operator.fixes_constant);
+    let classes = domain.classes.iter().zip(&operators.classes).filter(|(_, operator)| operator.totals.fixes_constant);
     let fixed_faces = faces.clone().filter(|(_, data)| data.fixes_constant).map(|(face, _)| face.cell);
     let fixed = fixed_faces.chain(classes.flat_map(|(class, _)| class.cells.clone()));
     let fixed = components.sum(actor, domain, fixed.map(|cell| (cell, [1.0])))?;

@@ -7,11 +7,12 @@ use std::sync::Arc;
 use macrohdg_runtime::{Actor, Packet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::forcing::Forcing;
 use crate::Result;
 use crate::algebra::Table;
 use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, LocalLu, Signature, State};
 use crate::planning::{Domain, shares_blocks};
-use crate::solver::{Fault, Panels, Sharing, Side, System, batches};
+use crate::solver::{Fault, Local, Panels, Sharing, Side, System};
 
 /// When the coefficients are taken, and the factor 1/(γ Δt) of the mass matrix: zero in a steady problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -52,39 +53,49 @@ impl<'a> BoundaryGroup<'a> {
 }
 
 impl Operators {
-    /// Collective. An operator that several actors of a team have is built by one of them. `boundary` has the data of
-    /// each of the domain's boundary faces.
-    pub fn new(
+    /// Collective. An operator that several actors of a team have is built by one of them. The `forcing` has
+    /// begun this stage, and gets those of its loads that cost less now.
+    pub fn new<'a>(
         actor: &mut Actor,
-        domain: &Domain,
+        domain: &Domain<'a>,
         stage: Stage,
         lu: LocalLu,
-        boundary: &[BoundaryData],
+        forcing: &mut Forcing<'a>,
         mut cache: OperatorCache,
     ) -> Result<Self> {
         let mut reused: Vec<_> = domain.classes.iter().map(|class| cache.remove(class.signature.as_ref()?)).collect();
         drop(cache);
-        let (count, mut assembler) = (domain.classes.len(), None);
-        let mut build = |class: usize| -> Result<_> {
+        let (count, mut assembler, state) = (domain.classes.len(), None, State::at(stage.time));
+        let new_assembler = || Assembler::new(domain.problem, domain.element);
+        let mut build = |assembler: &mut Option<_>, class: usize| -> Result<_> {
             let Some(operator) = reused[class].take() else {
-                let assembler = assembler.get_or_insert_with(|| Assembler::new(domain.problem, domain.element));
+                let assembler = assembler.get_or_insert_with(new_assembler);
                 let cell = domain.first_cell(&domain.classes[class]);
-                return Ok(Arc::new(assembler.operator(cell, State::at(stage.time), stage.shift, lu)?));
+                return Ok(Arc::new(assembler.operator(cell, state, stage.shift, lu)?));
             };
             Ok(operator)
         };
-        let (mut lent, mut classes) = (domain.sharing.lend(actor, 0..count, &mut build)?, Vec::with_capacity(count));
-        for class in 0..count {
+        let mut lent = domain.sharing.lend(actor, 0..count, |class| build(&mut assembler, class))?;
+        let (mut classes, mut bundled) = (Vec::with_capacity(count), domain.bundled.iter().peekable());
+        while let Some(class) = domain.classes.get(classes.len()) {
             actor.progress()?;
-            classes.push(lent.remove(&class).map_or_else(|| build(class), Ok)?);
+            let Some(run) = bundled.next_if(|run| run.start == classes.len()) else {
+                classes.push(lent.remove(&classes.len()).map_or_else(|| build(&mut assembler, classes.len()), Ok)?);
+                continue;
+            };
+            let cells = Vec::from_iter(domain.classes[run.clone()].iter().map(|class| domain.first_cell(class)));
+            let (assembler, tables) = (assembler.get_or_insert_with(new_assembler), (domain.element, &class.layout));
+            let operators = assembler.bundles(tables, &cells, (state, stage.shift), |k, at| {
+                actor.progress()?;
+                forcing.load_class(actor, domain, run.start + k, Some(at))
+            })?;
+            classes.extend(operators.into_iter().map(Arc::new));
         }
-        let groups = classes
-            .iter()
-            .zip(&domain.classes)
-            .map(|(operator, class)| (Arc::clone(&operator.local), class.cells.len()));
+        let groups =
+            classes.iter().zip(&domain.classes).map(|(operator, class)| (operator.local.clone(), class.cells.len()));
         let mut system = System::new(Rc::clone(&domain.space), domain.element.cell.size(), groups);
 
-        let terms = BoundaryGroup::all(domain, boundary);
+        let terms = BoundaryGroup::all(domain, &forcing.boundary);
         if shares_blocks(domain.element, domain.sharing.total()) {
             let signatures = domain.classes.iter().map(|class| class.signature.clone());
             let signatures = signatures.chain(terms.iter().map(|term| Some(term.signature.clone())));
@@ -100,7 +111,8 @@ impl Operators {
     }
 
     pub fn into_cache(self, domain: &Domain) -> OperatorCache {
-        let pairs = domain.classes.iter().zip(self.classes);
+        let pairs =
+            domain.classes.iter().zip(self.classes).filter(|(_, operator)| matches!(operator.local, Local::Own(_)));
         pairs.filter_map(|(class, operator)| Some((class.signature.clone()?, operator))).collect()
     }
 
@@ -111,18 +123,18 @@ impl Operators {
             let assembler = assembler.get_or_insert_with(|| Assembler::new(domain.problem, domain.element));
             match domain.classes.get(group) {
                 Some(class) => assembler.face_matrix(domain.first_cell(class), State::at(time), shift, matrix)?,
-                None => self.system.groups[group].operator.condense(&mut Panels::default(), matrix),
+                None => self.system.groups[group].operator.matrices().condense(&mut Panels::default(), matrix),
             }
             Ok(())
         }
     }
 
-    /// ∫ (a·n) û on each side of each cell.
+    /// ∫ (a·n) û on each side of each cell, in the advective form.
     pub fn advective_fluxes(&self, domain: &Domain, trace: &[f64]) -> Vec<f64> {
         let space = &domain.space;
         let (mut fluxes, mut values) = (Vec::with_capacity(space.cells.items().len()), vec![0.0; space.face_size()]);
         for (operator, class) in self.classes.iter().zip(&domain.classes) {
-            let weights = operator.normal_velocity.chunks(space.face_size()).cycle();
+            let weights = operator.totals.normal_velocity.chunks(space.face_size()).cycle();
             for (&side, weights) in space.cells.joined(class.cells.clone()).iter().zip(weights) {
                 space.gather(&[side], trace, &mut values, 1);
                 fluxes.push(weights.iter().zip(&values).map(|(weight, value)| weight * value).sum());
@@ -134,17 +146,15 @@ impl Operators {
     /// Adds the mass term of the stage, applied to `values`, to the loads.
     pub fn add_storage(&self, domain: &Domain, values: &[f64], loads: &mut [f64]) {
         let (size, [mut panel, mut sums]) = (domain.element.cell.size(), <[Table; 2]>::default());
-        for (operator, class) in self.classes.iter().zip(&domain.classes) {
-            let mass = operator.mass.as_ref().expect("a transient operator has a mass matrix");
-            for cells in batches(class.cells.clone()) {
-                let span = cells.start * size..cells.end * size;
-                for (panel, values) in [(&mut panel, values), (&mut sums, &*loads)] {
-                    panel.reset(size, cells.len());
-                    panel.load_columns(size, &values[span.clone()]);
-                }
-                mass.add_product(self.stage.shift, &panel, &mut sums);
-                sums.store_columns(size, &mut loads[span]);
+        for (class, _, cells) in self.system.panels(None).take_while(|&(class, ..)| class < self.classes.len()) {
+            let mass = self.classes[class].mass.as_ref().expect("a transient operator has a mass matrix");
+            let span = cells.start * size..cells.end * size;
+            for (panel, values) in [(&mut panel, values), (&mut sums, &*loads)] {
+                panel.reset(size, cells.len());
+                panel.load_columns(size, &values[span.clone()]);
             }
+            mass.add_product(self.stage.shift, &panel, &mut sums);
+            sums.store_columns(size, &mut loads[span]);
         }
     }
 }

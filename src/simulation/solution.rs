@@ -6,6 +6,7 @@ use super::operators::Operators;
 use crate::Result;
 use crate::hdg::node_weights;
 use crate::planning::Domain;
+use crate::solver::Recovered;
 
 pub struct Solution {
     /// On the cells.
@@ -27,7 +28,12 @@ impl Solution {
 
     /// Finds u and the outflows from the trace. In the advective form the outflows still lack the advective flux.
     pub fn recover(&mut self, actor: &mut Actor, operators: &Operators, loads: &[f64]) -> Result<()> {
-        Ok(operators.system.recover(actor, loads, &self.trace, [&mut self.u, &mut self.outflows])?)
+        Ok(operators.system.recover(
+            actor,
+            loads,
+            &self.trace,
+            &mut Recovered { u: &mut self.u, outflows: &mut self.outflows },
+        )?)
     }
 }
 

@@ -8,7 +8,7 @@ use super::operators::Stage;
 use super::scheme::Scheme;
 use crate::Result;
 
-/// What a step keeps between its stages, and for the next step's predictions.
+/// What a step keeps between its stages.
 pub struct Stepper {
     scheme: Scheme,
     /// u before the step.
@@ -17,16 +17,13 @@ pub struct Stepper {
     pub base: Vec<f64>,
     /// Δt ∂u/∂t at each stage but the last.
     slopes: Vec<Vec<f64>>,
-    /// How the trace changed in each stage of the last step, per unit of its length.
-    trends: Vec<Vec<f64>>,
 }
 
 impl Stepper {
     pub fn new(order: usize, discrete: &Discrete) -> Self {
         let scheme = Scheme::of_order(order);
         let (stages, zero) = (scheme.rows.len(), vec![0.0; discrete.solution.u.len()]);
-        let trends = vec![vec![0.0; discrete.domain.space.unknowns()]; stages];
-        Self { scheme, slopes: vec![zero.clone(); stages - 1], start: zero.clone(), base: zero, trends }
+        Self { scheme, slopes: vec![zero.clone(); stages - 1], start: zero.clone(), base: zero }
     }
 
     /// Collective. Stops at a stage that does not converge.
@@ -38,16 +35,12 @@ impl Stepper {
         time: f64,
         length: f64,
     ) -> Result<()> {
-        let Self { scheme, start, base, slopes, trends } = self;
+        let Self { scheme, start, base, slopes } = self;
         start.copy_from_slice(&discrete.solution.u);
-        for (stage, (row, trend)) in scheme.rows.iter().zip(trends).enumerate() {
+        for (stage, row) in scheme.rows.iter().enumerate() {
             base.copy_from_slice(start);
             for (weight, slope) in row.iter().zip(&*slopes) {
                 base.iter_mut().zip(slope).for_each(|(base, slope)| *base += weight * slope);
-            }
-            // Until the solve is done, the trend holds the trace that the stage set out from.
-            for (value, trend) in discrete.solution.trace.iter_mut().zip(trend.iter_mut()) {
-                (*value, *trend) = (*value + length * *trend, *value);
             }
             let stage_at =
                 Stage { time: time + scheme.abscissa(stage) * length, shift: (scheme.gamma * length).recip() };
@@ -55,10 +48,6 @@ impl Stepper {
             if !discrete.convergence.converged {
                 break;
             }
-            trend
-                .iter_mut()
-                .zip(&discrete.solution.trace)
-                .for_each(|(trend, value)| *trend = (value - *trend) / length);
             for (slope, (u, base)) in
                 slopes.get_mut(stage).into_iter().flatten().zip(discrete.solution.u.iter().zip(&*base))
             {

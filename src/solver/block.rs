@@ -50,10 +50,20 @@ fn extract(
     entries: &mut [f64],
     put: impl Fn(&mut f64, f64),
 ) {
-    for (i, &row) in rows.iter().enumerate() {
-        let entries = &mut entries[row as usize..];
-        for (&column, &value) in columns.iter().zip(&matrix.values(first[0] + i)[first[1]..]) {
-            put(&mut entries[column as usize * rows.len()], value);
+    // Four rows at a time read each column's number once.
+    let (size, row) = (rows.len(), |i: usize| &matrix.values(first[0] + i)[first[1]..][..columns.len()]);
+    let (fours, rest) = rows.as_chunks::<4>();
+    for (i, places) in (0..).step_by(4).zip(fours) {
+        let (values, places) = ([row(i), row(i + 1), row(i + 2), row(i + 3)], places.map(|place| place as usize));
+        assert!(places.iter().all(|&place| place < size));
+        for (j, &column) in columns.iter().enumerate() {
+            let entries = &mut entries[column as usize * size..][..size];
+            (0..4).for_each(|k| put(&mut entries[places[k]], values[k][j]));
+        }
+    }
+    for (i, &place) in (size - rest.len()..).zip(rest) {
+        for (&column, &value) in columns.iter().zip(row(i)) {
+            put(&mut entries[column as usize * size + place as usize], value);
         }
     }
 }

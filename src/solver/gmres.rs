@@ -160,7 +160,7 @@ fn orthogonalise(
     if lengths.needs_second_reduction { norm(actor, w) } else { Ok(remainder.sqrt()) }
 }
 
-fn add_combination(basis: &[f64], factor: f64, weights: &[f64], sum: &mut [f64]) {
+pub fn add_combination(basis: &[f64], factor: f64, weights: &[f64], sum: &mut [f64]) {
     let length = sum.len();
     dispatch!(|_simd| for (first, chunk) in (0..).step_by(CHUNK).zip(sum.chunks_mut(CHUNK)) {
         for (k, weight) in weights.iter().map(|weight| factor * weight).enumerate() {
@@ -177,7 +177,7 @@ pub fn norm(actor: &mut Actor, vector: &[f64]) -> Result<f64, Failure> {
 }
 
 #[inline(always)]
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, last_a), (b, last_b)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
     let mut sums = [Pack::ZERO; 4];
     for (a, b) in a.iter().zip(b) {

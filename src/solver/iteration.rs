@@ -9,8 +9,13 @@ use super::gmres::{DEEPEST_CYCLE, Gmres, norm};
 use super::goal::{Goal, offset};
 use super::preconditioned::{Method, Preconditioned, Tally};
 use super::preconditioner::FaceMatrices;
-use super::system::System;
+use super::prediction::Predictor;
+use super::system::{Data, Recovered, System};
 use crate::Error;
+use crate::algebra::Precision;
+
+/// What a cycle can gain with products in half precision.
+const DEEPEST_HALF_CYCLE: f64 = 5e-5;
 
 /// How one solve went.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +26,8 @@ pub struct Convergence {
     pub residual: f64,
     /// At the start, and after each iteration.
     pub history: Vec<f64>,
+    /// Whether the last residual has done the recovery that was asked for.
+    pub has_recovered: bool,
 }
 
 impl Convergence {
@@ -51,22 +58,32 @@ pub trait Monitor {
 pub struct TraceSolver {
     operator: Preconditioned,
     gmres: Gmres,
-    restart: usize,
+    /// For solves whose goal has a reduction, which follow each other in time.
+    predictor: Predictor,
+    method: Method,
 }
 
-/// What a cycle started from, what GMRES expected to reach, and in how many iterations.
+/// What a cycle started from, what it was to reach and GMRES thought that it did, and in how many iterations.
 #[derive(Clone, Copy)]
 struct Cycle {
     from: f64,
+    target: f64,
     expected: f64,
     iterations: usize,
+    /// Whether it started from a residual that has the round-off of a prediction.
+    is_predicted: bool,
 }
 
 impl TraceSolver {
     /// Collective. Builds the operator's form and the preconditioner.
     pub fn new(actor: &mut Actor, system: &System, method: Method, face_matrices: FaceMatrices) -> Result<Self> {
         let operator = Preconditioned::new(actor, system, method, face_matrices)?;
-        Ok(Self { operator, gmres: Gmres::new(system.space.unknowns(), method.restart), restart: method.restart })
+        Ok(Self {
+            operator,
+            gmres: Gmres::new(system.space.unknowns(), method.restart),
+            predictor: Predictor::default(),
+            method,
+        })
     }
 
     /// What was spent since the last call.
@@ -74,34 +91,42 @@ impl TraceSolver {
         std::mem::take(&mut self.operator.tally)
     }
 
-    /// Collective. Improves `x` until S x = b, and adds to `outcome`. Gives whether the solve is over, converged or
-    /// not: it is not if the monitor broke it off.
+    /// Collective. Improves the free part x of `trace` until S x = b, and adds to `outcome`. Gives whether the solve is
+    /// over, converged or not: it is not if the monitor broke it off. With a reduction, x must be the last solution.
     pub fn solve(
         &mut self,
         actor: &mut Actor,
         system: &System,
-        (b, x): (&[f64], &mut [f64]),
+        (b, trace, mut recovery): (&[f64], &mut [f64], Option<&mut (Data, Recovered)>),
         goal: Goal,
         monitor: &mut impl Monitor,
         outcome: &mut Convergence,
     ) -> Result<bool> {
-        let Self { operator, gmres, restart } = self;
+        let Self { operator, gmres, predictor, method } = self;
+        let (is_half, x) = (method.fused && method.precision == Precision::Half, &mut trace[..b.len()]);
         gmres.residual().copy_from_slice(b);
         operator.weigh(actor, system, gmres.residual())?;
         let Some((unit, mut starts_from_zero)) = normalise(actor, gmres.residual(), x)? else {
             x.fill(0.0);
+            *predictor = Predictor::default();
             *outcome = Convergence { converged: true, history: vec![0.0], ..Convergence::default() };
             return Ok(true);
         };
 
+        let mut is_predicted = goal.reduction.is_some() && predictor.predict(actor, x, gmres.residual(), unit)?;
         let mut last: Option<Cycle> = None;
         loop {
-            let mut residual = 1.0;
-            if !std::mem::take(&mut starts_from_zero) {
-                operator.residual(actor, system, [b, x], gmres.residual())?;
+            let (mut residual, from_zero) = (1.0, std::mem::take(&mut starts_from_zero));
+            let is_predicted = std::mem::take(&mut is_predicted);
+            if is_predicted {
+                residual = norm(actor, gmres.residual())?;
+            } else if !from_zero {
+                outcome.has_recovered =
+                    operator.residual(actor, system, [b, trace], recovery.as_deref_mut(), gmres.residual())?;
                 gmres.residual().iter_mut().for_each(|value| *value /= unit);
                 residual = norm(actor, gmres.residual())?;
             }
+            let x = &mut trace[..b.len()];
             outcome.residual = if residual.is_finite() { residual } else { 1.0 };
             if outcome.history.is_empty() {
                 outcome.history.push(outcome.residual);
@@ -111,15 +136,22 @@ impl TraceSolver {
             let is_worse_than_zero = !residual.is_finite() || (last.is_none() && residual > 1.0);
             if is_worse_than_zero {
                 x.fill(0.0);
-                outcome.residual = 1.0;
+                (outcome.residual, outcome.has_recovered) = (1.0, false);
             }
             let wanted = goal.residual(outcome.history[0], if residual < 1.0 { offset(actor, x)? } else { 1.0 });
-            let trouble = last.and_then(|cycle| cycle.trouble(residual, wanted));
+            let trouble = last.and_then(|cycle| cycle.trouble(residual, wanted, is_half));
             if residual <= wanted || allowed == 0 || (outcome.converged && trouble == Some(Trouble::Rounding)) {
+                // Only a true residual may end a solve.
+                if is_predicted {
+                    continue;
+                }
+                if !is_worse_than_zero {
+                    predictor.record(x, gmres.residual(), unit);
+                }
                 return Ok(true);
             }
             if is_worse_than_zero && last.is_none() {
-                return self.solve(actor, system, (b, x), goal, monitor, outcome);
+                return self.solve(actor, system, (b, trace, recovery), goal, monitor, outcome);
             }
             if let Some(trouble) = trouble {
                 if monitor.breaks_off(actor, trouble, outcome.iterations())? {
@@ -133,8 +165,14 @@ impl TraceSolver {
             }
 
             // A little below what is wanted, so that the true residual gets there too; and no deeper than round-off.
-            let target = (0.9 * wanted).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual));
-            let (longest, mut cycle) = (allowed.min(*restart), Cycle::new(residual));
+            let mut target = (0.9 * wanted).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual));
+            if is_half {
+                // Cycles of equal depth keep the basis short.
+                let fall = 0.8 * wanted / residual;
+                target = residual * fall.powf(fall.log(DEEPEST_HALF_CYCLE).ceil().recip());
+            }
+            let longest = allowed.min(method.restart);
+            let mut cycle = Cycle { from: residual, target, expected: residual, iterations: 0, is_predicted };
             let apply = |actor: &mut Actor, v: &[f64], w: &mut [f64]| operator.apply(actor, system, v, w);
             let weights = gmres.cycle(actor, residual, apply, |estimate| {
                 (cycle.expected, cycle.iterations) = (estimate, cycle.iterations + 1);
@@ -154,23 +192,24 @@ impl TraceSolver {
 }
 
 impl Cycle {
-    fn new(from: f64) -> Self {
-        Self { from, expected: from, iterations: 0 }
-    }
-
     /// What is wrong, if the cycle has left this residual.
-    fn trouble(self, residual: f64, tolerance: f64) -> Option<Trouble> {
+    fn trouble(self, residual: f64, tolerance: f64, is_half: bool) -> Option<Trouble> {
         if !residual.is_finite() {
             return Some(Trouble::Slow { iterations: f64::INFINITY });
         }
-        // The cycle has not even halved the residual, though GMRES thought that it did clearly better.
-        if residual > 0.5 * self.from && residual > 1.5 * self.expected {
+        // The cycle has not even halved the residual, though GMRES thought that it did clearly better. Half precision is
+        // not worth keeping for less than a digit and a half.
+        if residual > if is_half { 0.03 } else { 0.5 } * self.from
+            && residual > 1.5 * self.expected
+            && !self.is_predicted
+        {
             return Some(Trouble::Rounding);
         }
         let digits_each = (self.from / residual).log10().max(0.0) / self.iterations as f64;
         let iterations = (residual / tolerance.max(f64::EPSILON)).log10() / digits_each;
         // Up to two more cycles are cheaper than any new set-up.
-        (iterations > 2.0 * self.iterations as f64 && self.expected > tolerance).then_some(Trouble::Slow { iterations })
+        (iterations > 2.0 * self.iterations as f64 && self.expected > tolerance.max(self.target))
+            .then_some(Trouble::Slow { iterations })
     }
 }
 

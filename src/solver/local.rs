@@ -1,5 +1,7 @@
 //! The factored matrix [A B; C D] of one cell, and steps 1 to 3 of a product with it.
 
+use std::sync::Arc;
+
 use crate::algebra::{Factors, Matrix, PANEL_COLUMNS, SolveScratch, Table};
 
 /// The vectors of up to [`PANEL_COLUMNS`] cells that share an operator, one in each column.
@@ -7,16 +9,57 @@ use crate::algebra::{Factors, Matrix, PANEL_COLUMNS, SolveScratch, Table};
 pub struct Panels {
     /// û on all sides.
     pub trace: Table,
+    /// Lets a step skip work.
+    pub is_trace_zero: bool,
     /// The load before step 1, and u after step 2. Any other unknowns of the cell follow u.
     pub interior: Table,
     /// C u + D û.
     pub flux: Table,
+    /// For the steps' own use.
+    pub work: [Table; 3],
     scratch: SolveScratch,
+}
+
+/// Steps 1 to 3 of a product, on panels with a column for each element.
+pub trait Steps {
+    /// Clears the load of `columns` elements.
+    fn clear_load(&self, columns: usize, panels: &mut Panels);
+
+    /// Step 1: x = load − B û.
+    fn apply_b(&self, panels: &mut Panels);
+
+    /// Step 2: u = A⁻¹ x.
+    fn solve_a(&self, panels: &mut Panels);
+
+    /// Step 3: v = C u + D û.
+    fn apply_c_and_d(&self, panels: &mut Panels);
+}
+
+/// The operators of as many cells as a pack has lanes. Each acts on its own column.
+pub trait Bundle: Steps + Send + Sync {
+    fn unpack(&self, lane: usize) -> LocalOperator;
+}
+
+/// The operator of a group of elements.
+#[derive(Clone)]
+pub enum Local {
+    Own(Arc<LocalOperator>),
+    /// Of a single cell. The bundle's other cells are the groups around it, in order.
+    Lane(Arc<dyn Bundle>, usize),
+}
+
+impl Local {
+    pub fn matrices(&self) -> Arc<LocalOperator> {
+        match self {
+            Self::Own(operator) => Arc::clone(operator),
+            Self::Lane(bundle, lane) => Arc::new(bundle.unpack(*lane)),
+        }
+    }
 }
 
 /// What eliminating u needs.
 struct Interior {
-    a: Factors,
+    a: Arc<Factors>,
     b: Matrix,
     c: Matrix,
 }
@@ -28,8 +71,8 @@ pub struct LocalOperator {
 }
 
 impl LocalOperator {
-    pub fn new(a: Factors, b: Matrix, c: Matrix, d: Matrix) -> Self {
-        Self { interior: Some(Interior { a, b, c }), d }
+    pub fn new(a: impl Into<Arc<Factors>>, b: Matrix, c: Matrix, d: Matrix) -> Self {
+        Self { interior: Some(Interior { a: a.into(), b, c }), d }
     }
 
     pub fn without_interior(d: Matrix) -> Self {
@@ -39,34 +82,6 @@ impl LocalOperator {
     /// Trace unknowns on all sides.
     pub fn trace_size(&self) -> usize {
         self.d.rows()
-    }
-
-    /// Clears the load of `columns` cells.
-    pub fn clear_load(&self, columns: usize, panels: &mut Panels) {
-        panels.interior.reset(self.interior.as_ref().map_or(0, |interior| interior.b.rows()), columns);
-    }
-
-    /// Step 1: x = load − B û.
-    pub fn apply_b(&self, panels: &mut Panels) {
-        if let Some(interior) = &self.interior {
-            interior.b.add_product(-1.0, &panels.trace, &mut panels.interior);
-        }
-    }
-
-    /// Step 2: u = A⁻¹ x.
-    pub fn solve_a(&self, panels: &mut Panels) {
-        if let Some(interior) = &self.interior {
-            interior.a.solve(&mut panels.interior, &mut panels.scratch);
-        }
-    }
-
-    /// Step 3: v = C u + D û.
-    pub fn apply_c_and_d(&self, panels: &mut Panels) {
-        panels.flux.reset(self.trace_size(), panels.trace.columns());
-        self.d.add_product(1.0, &panels.trace, &mut panels.flux);
-        if let Some(interior) = &self.interior {
-            interior.c.add_product(1.0, &panels.interior, &mut panels.flux);
-        }
     }
 
     /// The dense D − C A⁻¹ B.
@@ -101,5 +116,33 @@ impl LocalOperator {
             interior.c.add_product(1.0, &panels.interior, &mut panels.flux);
         }
         &panels.flux
+    }
+}
+
+impl Steps for LocalOperator {
+    fn clear_load(&self, columns: usize, panels: &mut Panels) {
+        panels.interior.reset(self.interior.as_ref().map_or(0, |interior| interior.b.rows()), columns);
+    }
+
+    fn apply_b(&self, panels: &mut Panels) {
+        if let Some(interior) = &self.interior {
+            interior.b.add_product(-1.0, &panels.trace, &mut panels.interior);
+        }
+    }
+
+    fn solve_a(&self, panels: &mut Panels) {
+        if let Some(interior) = &self.interior {
+            interior.a.solve(&mut panels.interior, &mut panels.scratch);
+        }
+    }
+
+    fn apply_c_and_d(&self, panels: &mut Panels) {
+        panels.flux.reset(self.trace_size(), panels.trace.columns());
+        if !panels.is_trace_zero {
+            self.d.add_product(1.0, &panels.trace, &mut panels.flux);
+        }
+        if let Some(interior) = &self.interior {
+            interior.c.add_product(1.0, &panels.interior, &mut panels.flux);
+        }
     }
 }

@@ -11,7 +11,7 @@ use tracing::trace_span;
 use super::fault::{Fault, Result};
 use super::operator::{Operator, OperatorForm};
 use super::preconditioner::{FaceMatrices, Kind, Preconditioner, Setup};
-use super::system::System;
+use super::system::{Data, Recovered, System};
 use crate::algebra::{Precision, Table, dispatch};
 
 /// How a trace system is solved.
@@ -87,17 +87,27 @@ impl Preconditioned {
         self.weigh(actor, system, w)
     }
 
-    /// Collective. r = W (b − S x), with the operator itself and never the preconditioner's copy.
+    /// Collective. r = W (b − S x), with the operator itself and never the preconditioner's copy. In the factored form
+    /// that takes the same steps as a `recovery`, so it does that too, and says so.
     pub(super) fn residual(
         &mut self,
         actor: &mut Actor,
         system: &System,
-        [b, x]: [&[f64]; 2],
+        [b, trace]: [&[f64]; 2],
+        recovery: Option<&mut (Data, Recovered)>,
         r: &mut [f64],
-    ) -> Result<(), Failure> {
-        timed(actor, &mut self.tally, |actor| self.operator.apply(actor, system, x, r))?;
-        r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
-        self.weigh(actor, system, r)
+    ) -> Result<bool, Failure> {
+        let recovery = recovery.filter(|_| self.method.operator == OperatorForm::Factored);
+        let recovers = recovery.is_some();
+        timed(actor, &mut self.tally, |actor| {
+            if let Some((data, recovered)) = recovery {
+                return system.residual(actor, *data, (trace, false), Some(recovered), r).map(|()| 0.0);
+            }
+            let local_seconds = self.operator.apply(actor, system, &trace[..b.len()], r)?;
+            r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
+            Ok(local_seconds)
+        })?;
+        self.weigh(actor, system, r).map(|()| recovers)
     }
 
     /// Collective. Applies W.

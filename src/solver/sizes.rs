@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::space::TraceSpace;
-use crate::algebra::Fill;
+use crate::algebra::{Fill, Precision};
 
 /// Counts over one actor or over all. They are `f64`, so that no refused size overflows. What a team keeps once is
 /// divided among its holders.
@@ -51,6 +51,12 @@ impl SystemSizes {
             sizes.diagonal += (0.5 * cells.len() as f64).min(2.0 / holders) * sides * block;
         }
         sizes
+    }
+
+    /// The bytes of the distinct blocks, if this share more is kept of those off the diagonal.
+    pub fn blocks(&self, precision: Precision, more: f64) -> f64 {
+        let off_diagonal = (self.distinct - self.diagonal).max(0.0) * (1.0 + more);
+        precision.bytes() * off_diagonal + precision.at_least_single().bytes() * self.diagonal
     }
 
     /// Those that add up over the actors.

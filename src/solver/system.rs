@@ -7,14 +7,14 @@ use std::sync::Arc;
 use macrohdg_runtime::{Actor, Failure};
 
 use super::halo::Part;
-use super::local::{LocalOperator, Panels};
+use super::local::{Local, LocalOperator, Panels, Steps};
 use super::sharing::Sharing;
 use super::space::{Side, TraceSpace};
 use crate::algebra::{LANES, Lists, PANEL_COLUMNS, Table, flat};
 
 /// The elements that have one operator. An element is a cell, or a term on one face.
 pub struct Group {
-    pub operator: Arc<LocalOperator>,
+    pub operator: Local,
     pub elements: Range<usize>,
     /// The elements before this one touch another actor.
     first_interior: usize,
@@ -48,6 +48,22 @@ pub struct System {
     sides: Lists<Side>,
 }
 
+/// The right-hand side of the whole system.
+#[derive(Clone, Copy)]
+pub struct Data<'a> {
+    /// On the cells; empty if all are zero.
+    pub loads: &'a [f64],
+    /// The given flux on each free face, and the value on the others.
+    pub on_faces: &'a [f64],
+}
+
+/// What follows from a trace.
+pub struct Recovered<'a> {
+    pub u: &'a mut [f64],
+    /// Minus the sum of each cell's flux over each of its sides, component by component.
+    pub outflows: &'a mut [f64],
+}
+
 /// A range of elements, in as many as fill a panel.
 pub fn batches(elements: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     elements.clone().step_by(PANEL_COLUMNS).map(move |first| first..elements.end.min(first + PANEL_COLUMNS))
@@ -56,11 +72,7 @@ pub fn batches(elements: Range<usize>) -> impl Iterator<Item = Range<usize>> {
 impl System {
     /// Each operator comes with the number of consecutive cells that have it. Among those, any that touch another
     /// actor come first.
-    pub fn new(
-        space: Rc<TraceSpace>,
-        cell_size: usize,
-        operators: impl Iterator<Item = (Arc<LocalOperator>, usize)>,
-    ) -> Self {
+    pub fn new(space: Rc<TraceSpace>, cell_size: usize, operators: impl Iterator<Item = (Local, usize)>) -> Self {
         let (groups, sharing) = Default::default();
         let mut system = Self { sides: space.cells.clone(), groups, sharing, cell_size, space };
         operators.for_each(|(operator, cells)| system.add_group(operator, cells));
@@ -70,10 +82,10 @@ impl System {
     /// Adds a term to each of these faces. Shared ones come first.
     pub fn add_face_terms(&mut self, operator: Arc<LocalOperator>, sides: &[Side]) {
         sides.iter().for_each(|&side| self.sides.push([side]));
-        self.add_group(operator, sides.len());
+        self.add_group(Local::Own(operator), sides.len());
     }
 
-    fn add_group(&mut self, operator: Arc<LocalOperator>, count: usize) {
+    fn add_group(&mut self, operator: Local, count: usize) {
         let first = self.groups.last().map_or(0, |group| group.elements.end);
         let border = (first..first + count).take_while(|&element| self.space.is_on_border(self.sides(element)));
         self.groups.push(Group { operator, elements: first..first + count, first_interior: first + border.count() });
@@ -82,6 +94,22 @@ impl System {
     #[inline(always)]
     pub(super) fn sides(&self, element: usize) -> &[Side] {
         self.sides.get(element)
+    }
+
+    /// The elements of one part, or of both, in as many as fill a panel; each time with their first group and its steps.
+    pub fn panels(&self, part: Option<Part>) -> impl Iterator<Item = (usize, &dyn Steps, Range<usize>)> {
+        self.groups.iter().enumerate().flat_map(move |(number, group)| {
+            let (steps, elements): (&dyn Steps, _) = match &group.operator {
+                Local::Own(operator) => (&**operator, part.map_or(group.elements.clone(), |part| group.part(part))),
+                Local::Lane(bundle, lane) => {
+                    let is_on_border =
+                        || self.groups[number..][..LANES].iter().any(|cell| !cell.part(Part::Border).is_empty());
+                    let is_due = *lane == 0 && part.is_none_or(|part| (part == Part::Border) == is_on_border());
+                    (&**bundle, group.elements.start..group.elements.start + LANES * usize::from(is_due))
+                }
+            };
+            batches(elements).map(move |elements| (number, steps, elements))
+        })
     }
 
     /// Whether a group's matrix is that of several elements, here or in the team.
@@ -111,59 +139,84 @@ impl System {
         }
     }
 
-    /// Collective. The right-hand side b. `on_faces` holds the given flux on each free face, and the value on the others.
-    pub fn eliminate(&self, actor: &mut Actor, loads: &[f64], mut on_faces: Vec<f64>) -> Result<Vec<f64>, Failure> {
-        // The scatter adds, so this is −b until the end.
-        let mut b: Vec<_> = on_faces[..self.space.unknowns()].iter_mut().map(|flux| -std::mem::take(flux)).collect();
-        self.solve_cells(actor, loads, &on_faces, |cells, panels| self.scatter(cells, &panels.flux, &mut b))?;
-        b.iter_mut().for_each(|value| *value = -*value);
-        self.space.halo.sum(actor, self.space.face_size(), &mut b)?;
+    /// Collective. The right-hand side b.
+    pub fn eliminate(&self, actor: &mut Actor, data: Data) -> Result<Vec<f64>, Failure> {
+        let (mut b, mut given) = (vec![0.0; self.space.unknowns()], self.space.zeros());
+        given[b.len()..].copy_from_slice(&data.on_faces[b.len()..]);
+        self.residual(actor, data, (&given, true), None, &mut b)?;
         Ok(b)
     }
 
-    /// Finds u on each cell, and minus the sum of its flux over each side, component by component.
+    /// Collective. r = b − S û from the elements' own equations, which recovers them on the way. `trace` is on all faces.
+    pub(super) fn residual(
+        &self,
+        actor: &mut Actor,
+        Data { loads, on_faces }: Data,
+        trace: (&[f64], bool),
+        mut recovered: Option<&mut Recovered>,
+        r: &mut [f64],
+    ) -> Result<(), Failure> {
+        // The scatter adds, so this is −r until the end.
+        r.iter_mut().zip(on_faces).for_each(|(r, flux)| *r = -flux);
+        self.solve_elements(actor, loads, trace, |elements, panels| {
+            self.scatter(elements.clone(), &panels.flux, r);
+            recovered.iter_mut().for_each(|recovered| self.store(elements.clone(), panels, recovered));
+        })?;
+        r.iter_mut().for_each(|value| *value = -*value);
+        self.space.halo.sum(actor, self.space.face_size(), r)
+    }
+
     pub fn recover(
         &self,
         actor: &mut Actor,
         loads: &[f64],
         trace: &[f64],
-        [u, outflows]: [&mut [f64]; 2],
+        recovered: &mut Recovered,
     ) -> Result<(), Failure> {
-        let (size, components) = (self.cell_size, self.space.reference.components);
-        let nodes = self.space.face_size() / components;
-        self.solve_cells(actor, loads, trace, |cells, panels| {
-            panels.interior.store_columns(size, &mut u[cells.start * size..cells.end * size]);
-            for (column, cell) in cells.enumerate() {
-                let mut flux = panels.flux.column(column);
-                for outflow in
-                    &mut outflows[components * self.sides.start(cell)..components * self.sides.start(cell + 1)]
-                {
-                    *outflow = -flux.by_ref().take(nodes).sum::<f64>();
-                }
-            }
-        })
+        self.solve_elements(actor, loads, (trace, false), |elements, panels| self.store(elements, panels, recovered))
     }
 
-    /// Solves each cell's equations for u and the flux. `loads` may be empty.
-    fn solve_cells(
+    fn store(&self, cells: Range<usize>, panels: &Panels, Recovered { u, outflows }: &mut Recovered) {
+        if cells.start >= self.space.cells.count() {
+            return;
+        }
+        let (size, components) = (self.cell_size, self.space.reference.components);
+        let nodes = self.space.face_size() / components;
+        panels.interior.store_columns(size, &mut u[cells.start * size..cells.end * size]);
+        for (column, cell) in cells.enumerate() {
+            let mut flux = panels.flux.column(column);
+            for outflow in &mut outflows[components * self.sides.start(cell)..components * self.sides.start(cell + 1)] {
+                *outflow = -flux.by_ref().take(nodes).sum::<f64>();
+            }
+        }
+    }
+
+    /// Solves each element's equations for u and the flux. The trace comes with whether it is zero on the free faces.
+    fn solve_elements(
         &self,
         actor: &mut Actor,
         loads: &[f64],
-        trace: &[f64],
+        (trace, is_only_given): (&[f64], bool),
         mut take: impl FnMut(Range<usize>, &Panels),
     ) -> Result<(), Failure> {
         let (size, mut panels) = (self.cell_size, Panels::default());
-        for Group { operator, elements, .. } in &self.groups {
-            for cells in batches(elements.start..elements.end.min(self.space.cells.count())) {
-                actor.progress()?;
-                self.gather(cells.clone(), trace, &mut panels.trace);
-                operator.clear_load(cells.len(), &mut panels);
-                panels.interior.load_columns(size, loads.get(cells.start * size..cells.end * size).unwrap_or_default());
+        for (_, operator, elements) in self.panels(None) {
+            actor.progress()?;
+            let sides = self.sides.joined(elements.clone());
+            panels.is_trace_zero = is_only_given && sides.iter().all(|side| (side.face as usize) < self.space.free);
+            operator.clear_load(elements.len(), &mut panels);
+            panels
+                .interior
+                .load_columns(size, loads.get(elements.start * size..elements.end * size).unwrap_or_default());
+            if panels.is_trace_zero {
+                panels.trace.reset(sides.len() / elements.len() * self.space.face_size(), elements.len());
+            } else {
+                self.gather(elements.clone(), trace, &mut panels.trace);
                 operator.apply_b(&mut panels);
-                operator.solve_a(&mut panels);
-                operator.apply_c_and_d(&mut panels);
-                take(cells, &panels);
             }
+            operator.solve_a(&mut panels);
+            operator.apply_c_and_d(&mut panels);
+            take(elements, &panels);
         }
         Ok(())
     }

@@ -99,7 +99,7 @@ impl Ladder {
             let matrix = self.matrix(group[0]);
             let (a, b, c, d) = matrix.split_at(INTERIOR, INTERIOR);
             let [b, c, d] = [b, c, d].map(|block| Matrix::Dense(Table::from_matrix(block)));
-            (Arc::new(LocalOperator::new(Factors::dense(a).unwrap(), b, c, d)), group.len())
+            (Local::Own(Arc::new(LocalOperator::new(Factors::dense(a).unwrap(), b, c, d))), group.len())
         });
         let mut system = System::new(Rc::new(space), INTERIOR, groups);
         let kinds = cells.chunk_by(|a, b| a / 3 == b / 3).map(|group| Some(group[0] / 3));
@@ -118,16 +118,16 @@ impl Ladder {
             let in_cells = cells.iter().flat_map(|&cell| self.row(cell, 0)..self.row(cell + 1, 0));
             // Each holder of a shared face has half of what is given there.
             let share = |k: usize| if system.space.halo.is_shared(k / size) { 0.5 } else { 1.0 };
-            let data = on_faces.clone().enumerate().map(|(k, row)| share(k) * datum(row)).collect();
+            let data = on_faces.clone().enumerate().map(|(k, row)| share(k) * datum(row)).collect::<Vec<_>>();
             let (loads, trace) =
                 (Vec::from_iter(in_cells.clone().map(datum)), Vec::from_iter(on_faces.map(|row| exact[(row, 0)])));
-            let b = system.eliminate(actor, &loads, data)?;
+            let b = system.eliminate(actor, Data { loads: &loads, on_faces: &data })?;
 
             let mut found = test(actor, &system, &b, &trace[..b.len()]).unwrap();
             found.extend(&trace[b.len()..]);
             assert_close(&found, trace.iter().copied());
             let (mut u, mut outflows) = (loads.clone(), vec![0.0; 2 * self.components * cells.len()]);
-            system.recover(actor, &loads, &found, [&mut u, &mut outflows])?;
+            system.recover(actor, &loads, &found, &mut Recovered { u: &mut u, outflows: &mut outflows })?;
             assert_close(&u, in_cells.map(|row| exact[(row, 0)]));
             if let Some(last) = cells.iter().position(|&cell| cell + 1 == self.cells) {
                 let given = |k: usize| -(0..NODES).map(|node| datum(self.cells * size + k * NODES + node)).sum::<f64>();
@@ -164,13 +164,13 @@ impl Monitor for AtMost {
 
 fn solve(actor: &mut Actor, system: &System, b: &[f64], method: Method, iterations: usize) -> Result<Vec<f64>> {
     let mut face_matrices = |group: usize, matrix: &mut Table| {
-        system.groups[group].operator.condense(&mut Panels::default(), matrix);
+        system.groups[group].operator.matrices().condense(&mut Panels::default(), matrix);
         Ok(())
     };
     let goal = Goal { tolerance: 1e-12, max_iterations: 999, contrast: 1.0, reduction: None };
     let (mut x, mut outcome) = (vec![0.0; b.len()], Convergence::default());
     let mut solver = TraceSolver::new(actor, system, method, &mut face_matrices)?;
-    solver.solve(actor, system, (b, &mut x), goal, &mut AtMost(iterations), &mut outcome)?;
+    solver.solve(actor, system, (b, &mut x, None), goal, &mut AtMost(iterations), &mut outcome)?;
     assert!(outcome.converged, "{method:?}");
     let (mut twice, size) = (x.clone(), system.space.face_size());
     system.space.halo.sum(actor, size, &mut twice)?;
@@ -186,7 +186,7 @@ fn every_form_takes_the_solution_to_the_right_hand_side() {
             for form in FORMS {
                 let (mut operator, mut matrix, mut w) = (Operator::new(system, form), Table::default(), b.to_vec());
                 for (number, group) in system.groups.iter().enumerate() {
-                    group.operator.condense(&mut Panels::default(), &mut matrix);
+                    group.operator.matrices().condense(&mut Panels::default(), &mut matrix);
                     operator.add(system, number, &matrix);
                 }
                 operator.finish(actor, system)?;

@@ -22,3 +22,4 @@ mod study;
 mod support;
 mod topology;
 mod transient;
+mod unshared;

@@ -86,7 +86,7 @@ impl<'a, 'f> Setup<'a, 'f> {
     /// holders of a shared one divide its panels.
     pub fn condense(&mut self, actor: &mut Actor, mut take: impl FnMut(usize, &Table) -> Result<()>) -> Result<()> {
         let (mut keep, mut panels, mut own) = (self.keep.take(), Panels::default(), Table::default());
-        let operator = |group: usize| &self.system.groups[group].operator;
+        let operator = |group: usize| self.system.groups[group].operator.matrices();
         let mut shared = self.system.sharing.divide(
             actor,
             |group| operator(group).panel_count(),

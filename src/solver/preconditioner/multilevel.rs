@@ -25,7 +25,7 @@ pub static KIND: Kind = Kind {
     iterations: |_| Some(20),
     has_coarse_level: true,
     keeps_matrix: true,
-    ..Kind::new("multilevel", build, |sizes, precision| precision.bytes() * sizes.distinct * (1.0 + sizes.coarse_share))
+    ..Kind::new("multilevel", build, |sizes, precision| sizes.blocks(precision, sizes.coarse_share))
 };
 
 struct Multilevel {

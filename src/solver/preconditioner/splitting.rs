@@ -7,7 +7,7 @@ use super::coarse::CoarseSums;
 use super::diagonal::{DiagonalSums, InverseDiagonal};
 use super::interface::Setup;
 use super::triangle::Triangle;
-use crate::algebra::{BlockStore, Lists, Term};
+use crate::algebra::{BlockStore, LANES, Lists, Term};
 use crate::solver::block::Block;
 use crate::solver::fault::Result;
 use crate::solver::sharing::Sharing;
@@ -37,10 +37,10 @@ impl Splitting {
         let incidences = system.incidences();
         let mut draft = |is_lower| Draft::new(actor, setup, &incidences, is_lower, coarse.is_some());
         let mut drafts = [draft(true)?, draft(false)?];
-        let mut diagonal = DiagonalSums::new(actor, system, &incidences, setup.precision)?;
+        let mut diagonal = DiagonalSums::new(actor, system, &incidences, setup.precision.at_least_single())?;
         drop(incidences);
 
-        let (mut entries, constant) = (vec![0.0; reference.size().pow(2)], vec![1.0; reference.size()]);
+        let (mut entries, constant) = (vec![0.0; reference.size().pow(2) + LANES], vec![1.0; reference.size()]);
         setup.condense(actor, |group, matrix| {
             let projected = coarse.as_mut().map(|coarse| coarse.add(system, group, matrix));
             for (axis, Draft { triangle, sources, .. }) in drafts.iter_mut().enumerate() {
@@ -54,7 +54,7 @@ impl Splitting {
                     }
                     if let Some(projected) = projected {
                         block.copy_projected(reference, axis, &projected[axis], &mut entries);
-                        triangle.projected.set(number, &entries[..reference.size() * reference.coarse_size()]);
+                        triangle.projected.set(number, &entries);
                     }
                 }
             }

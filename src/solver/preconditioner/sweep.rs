@@ -13,7 +13,7 @@ use crate::solver::space::TraceSpace;
 pub static KIND: Kind = Kind {
     iterations: |sizes| sizes.is_triangular.then_some(2),
     keeps_matrix: true,
-    ..Kind::new("sweep", build, |sizes, precision| precision.bytes() * sizes.distinct)
+    ..Kind::new("sweep", build, |sizes, precision| sizes.blocks(precision, 0.0))
 };
 
 struct Sweep {
