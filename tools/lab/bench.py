@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -9,8 +10,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cases import ADVECTIVE, DIFFUSIVE, EXACT, GENERAL, LARGEST, LAYER, gmsh_cube, layer, missed, verdict
-from product import Run, Settings, check, in_turns, profile, quickest, run, run_parts, table
+from continuous import errors, fenicsx
+from product import ROOT, Run, Settings, check, in_turns, profile, quickest, run, run_parts, table
 from scaling import clock, forecast, release, speed_up, weak
+from tetrahedra import save_tetrahedra
 
 
 def peer(scratch: Path, only: str) -> str:
@@ -25,15 +28,15 @@ def peer(scratch: Path, only: str) -> str:
     ]
     rows = []
     for name, ours, method, theirs, least in (contest for contest in contests if only in ("", contest[0])):
-        grid = run(LAYER, {**theirs, "discretization.p": 1, "output.fields": True}, out=scratch)
+        mesh, elements = save_tetrahedra(LAYER, theirs, scratch), check(LAYER, theirs)["elements"]
         numbers = [str(theirs[f"define.{key}"]) for key in ("kappa", "width", "swirl")]
-        command = [sys.executable, str(Path(__file__).with_name("peer.py")), str(scratch / "solution.vtu"), method]
+        command = [sys.executable, str(Path(__file__).with_name("peer.py")), str(mesh), method]
         other = json.loads(subprocess.check_output([*command, *numbers], cwd=scratch).splitlines()[-1])
         [own], error = quickest(layer(ours)), run(LAYER, {**ours, **EXACT})["error.l2"]
         ratio, estimate = other["seconds"] / own.wall, check(LAYER, ours)["bytes_per_node"] / 2**30
         rows.append(
             [name, own["mesh.elements"], own.wall, own.gibibytes, estimate, error]
-            + [f"{method.upper()} on {grid['mesh.elements']:,}", other["seconds"], other["gibibytes"], other["error"]]
+            + [f"{method.upper()} on {elements:,}", other["seconds"], other["gibibytes"], other["error"]]
             + [ratio, verdict(f"{name} against {method}", ratio, least)]
         )
     ours_header = ["case", "tetrahedra", "seconds", "GiB", "`check`'s GiB", "L2 error"]
@@ -189,9 +192,23 @@ def crossovers(_scratch: Path, _only: str) -> str:
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    run_parts(
-        [peer, release, clock, speed_up, weak, forecast, limits, growth, runtime, adapt, steps, crossovers],
-        "performance.md",
-    )
+    parts = [
+        fenicsx,
+        errors,
+        peer,
+        release,
+        clock,
+        speed_up,
+        weak,
+        forecast,
+        limits,
+        growth,
+        runtime,
+        adapt,
+        steps,
+        crossovers,
+    ]
+    if run_parts(parts, "performance.md") and (ROOT / "target/errors.svg").exists():
+        shutil.move(ROOT / "target/errors.svg", ROOT / "docs/images/errors.svg")
     if missed:
         raise SystemExit(f"\nMissed: {'; '.join(missed)}")

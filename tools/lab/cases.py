@@ -11,6 +11,7 @@ LAYER = "bench/layer.toml"
 ADVECTIVE: Settings = {"define.kappa": 1e-8, "define.width": 0.1, "define.swirl": 0, "runtime.threads": 2}
 DIFFUSIVE: Settings = {**ADVECTIVE, "define.kappa": 0.4, "define.width": 0.4}
 GENERAL: Settings = {**ADVECTIVE, "define.kappa": 1e-3, "define.swirl": 0.5}
+CONDUCTION: Settings = {**DIFFUSIVE, "define.kappa": 1, "define.speed": 0}
 LARGEST: Settings = {**ADVECTIVE, "discretization.m": 8}
 EXACT: Settings = {"equation.exact": "layer"}
 
@@ -30,10 +31,12 @@ def layer(settings: Settings, ranks: int = 1, extra: Sequence[str] = ()) -> Call
     return lambda: run(LAYER, settings, ranks, extra)
 
 
-def gmsh_cube(scratch: Path) -> Settings:
-    """About 27,000 tetrahedra, with m = 2."""
+def gmsh_cube(scratch: Path, coarseness: float = 1) -> Settings:
+    """With m = 2, and about 27,000 macro-elements unless they are made so many times as wide."""
     mesh = scratch / "cube.msh"
-    subprocess.run(["gmsh", "-3", "-v", "1", ROOT / "configs/bench/cube.geo", "-o", mesh], check=True)
+    subprocess.run(
+        ["gmsh", "-3", "-v", "1", "-clscale", str(coarseness), ROOT / "configs/bench/cube.geo", "-o", mesh], check=True
+    )
     return {"discretization.m": 2, "mesh": {"file": str(mesh)}}
 
 

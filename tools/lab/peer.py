@@ -1,6 +1,6 @@
-"""Solves the benchmark's layer with NGSolve, on the tetrahedra of a VTU file, and prints its figures as JSON.
+"""Solves the benchmark's layer with NGSolve, on our tetrahedra, and prints its figures as JSON.
 
-    peer.py GRID.vtu hdg|h1 KAPPA WIDTH SWIRL
+    peer.py MESH.npz hdg|h1 KAPPA WIDTH SWIRL
 
 The time is that of assembly, solve and recovery. Reading the mesh, compiling the coefficients and the error norm are
 left out.
@@ -16,7 +16,6 @@ import netgen.meshing
 import ngsolve as ng
 import numpy as np
 from ngsolve.krylovspace import GMResSolver
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 DEGREE = 2
 TOLERANCE = 1e-6
@@ -24,16 +23,8 @@ Expression = Any
 
 
 def read_mesh(path: str) -> Expression:
-    """Vertices and cells are numbered along the flow, which suits the peer's Gauss-Seidel."""
-    reader = vtkXMLUnstructuredGridReader()
-    reader.SetFileName(path)
-    reader.Update()
-    grid = reader.GetOutput()
-    points = np.array(grid.GetPoints().GetData()).astype(float)
-    keys = np.round(np.column_stack([points.sum(axis=1), points]) * 2**30 + 0.123)
-    _, first, numbers = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    points, cells = points[first], numbers.ravel()[np.array(grid.GetCells().GetConnectivityArray())].reshape(-1, 4)
-    cells = cells[np.argsort(points[cells].sum(axis=(1, 2)), kind="stable")]
+    stored = np.load(path)
+    points, cells = stored["points"], stored["cells"]
     faces = np.concatenate([cells[:, corners] for corners in ([1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1])])
     _, first, counts = np.unique(np.sort(faces), axis=0, return_index=True, return_counts=True)
 
