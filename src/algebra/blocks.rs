@@ -28,7 +28,7 @@ impl Precision {
     pub fn bytes(self) -> f64 {
         match self {
             // With the rows' scales, in a block of middling size.
-            Self::Half => 2.2,
+            Self::Half => 2.3,
             Self::Single => 4.0,
             Self::Double => 8.0,
         }
@@ -338,6 +338,17 @@ mod tests {
         assert!(error(&store) > 1e-8);
         store.keep_product(0, &values, &vector);
         assert!(error(&store) < 3e-10, "{}", error(&store));
+    }
+
+    #[test]
+    fn half_precision_keeps_the_product_with_a_constant() {
+        let values = Vec::from_iter((0..15 * 15 + LANES).map(|k| (k as f64).sqrt().sin()));
+        let (mut store, mut out) = (BlockStore::new(15, 15, 1, Precision::Half), [0.0; 15]);
+        store.set(0, &values);
+        store.add_products(1.0, &[Term { row: 0, column: 0, block: 0 }], &[1.0; 15], &mut out);
+        for (i, found) in out.into_iter().enumerate() {
+            assert!((found - (0..15).map(|j| values[15 * j + i]).sum::<f64>()).abs() < 3e-7, "row {i}");
+        }
     }
 
     #[test]

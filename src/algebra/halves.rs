@@ -16,7 +16,7 @@ const TERMS_AHEAD: usize = 6;
 /// Adding this leaves the nearest whole number in the low bits.
 const ROUNDER: f64 = (3_u64 << 51) as f64;
 
-/// Each block has its columns, and then its rows' scales: the upper halves of `f32`, with zeros up to whole tiles.
+/// Each block has its columns, and then its rows' scales: `f32` in two entries each, with zeros up to whole tiles.
 pub(super) struct Halves {
     rows: usize,
     columns: usize,
@@ -28,7 +28,7 @@ pub(super) struct Halves {
 
 impl Halves {
     pub fn new(rows: usize, columns: usize, blocks: usize) -> Self {
-        let stride = rows * columns + rows.next_multiple_of(tile_packs(rows) * LANES);
+        let stride = rows * columns + 2 * rows.next_multiple_of(tile_packs(rows) * LANES);
         Self { rows, columns, stride, entries: Pages::zeros(stride * blocks), units: vec![0.0; blocks] }
     }
 
@@ -49,27 +49,28 @@ impl Halves {
             let per_unit = unit.recip();
             // The last pack of a column runs into the next one, so those are written first.
             for row in (0..rows).step_by(LANES).rev() {
-                let (mut largest, mut scales) = (Pack::ZERO, [0; LANES]);
+                let (mut largest, mut total) = (Pack::ZERO, Pack::ZERO);
                 for j in 0..columns {
-                    largest = largest.max(Pack(*first_pack(&values[j * rows + row..])).abs());
+                    let entries = Pack(*first_pack(&values[j * rows + row..])) * per_unit;
+                    (largest, total) = (largest.max(entries.abs()), total + entries);
                 }
-                let (largest, mut inverse) = ((largest * per_unit).max(Pack::splat(NEGLIGIBLE)), Pack::ZERO);
-                for k in 0..LANES {
-                    let bits = (((largest.0[k] * LARGEST.recip()) as f32).to_bits() >> 16) + 1;
-                    scales[k] = if row + k < rows { bits as i16 } else { 0 };
-                    inverse.0[k] = 1.0 / f64::from(f32::from_bits(bits << 16));
-                }
-                // The sums along a row are rounded, not its entries, which keeps the product with a constant.
+                // A scale that divides its row's sum keeps the product with a constant. Otherwise rounding would leave
+                // a residual in proportion to u, which on a fine mesh is far larger than the sources.
+                let least = largest.max(Pack::splat(NEGLIGIBLE)) * LARGEST.recip();
+                let steps = total.abs() / least + (ROUNDER - 1.0) - ROUNDER;
+                let scales = total.abs().over(steps).max(least).0.map(|scale| scale as f32);
+                let inverse = Pack::splat(1.0) / Pack::widen(&scales);
+                // The sums along a row are rounded, not its entries.
                 let (mut sum, mut rounded) = (Pack::ZERO, Pack::splat(ROUNDER));
                 for j in 0..columns {
                     sum += Pack(*first_pack(&values[j * rows + row..])) * per_unit * inverse;
                     let before = std::mem::replace(&mut rounded, sum + ROUNDER);
-                    let target = &mut entries[j * rows + row..][..LANES];
-                    for k in 0..LANES {
-                        target[k] = rounded.0[k].to_bits().wrapping_sub(before.0[k].to_bits()) as i16;
-                    }
+                    let steps: [i16; LANES] =
+                        std::array::from_fn(|k| rounded.0[k].to_bits().wrapping_sub(before.0[k].to_bits()) as i16);
+                    entries[j * rows + row..][..LANES].copy_from_slice(&steps);
                 }
-                entries[rows * columns + row..][..LANES].copy_from_slice(&scales);
+                let scales: [f32; LANES] = std::array::from_fn(|k| if row + k < rows { scales[k] } else { 0.0 });
+                entries[rows * columns + 2 * row..][..2 * LANES].copy_from_slice(bytemuck::cast_slice(&scales));
             }
         });
     }
@@ -101,7 +102,7 @@ impl Halves {
                     let x = &x[term.column as usize * self.columns..][..self.columns];
                     let (out, mut row) = (&mut out[term.row as usize * rows..], 0);
                     while row < rows {
-                        add_tile::<_, $packs>(simd, (&block[row..], rows), factor * unit, x, &mut out[row..]);
+                        add_tile::<_, $packs>(simd, (&block[row..], rows, row), factor * unit, x, &mut out[row..]);
                         row += $packs * LANES;
                     }
                 })
@@ -131,11 +132,11 @@ fn first_pack<T>(values: &[T]) -> &[T; LANES] {
     values.first_chunk().expect("a pack follows the last entry")
 }
 
-/// The first `W` packs of the rows of a block.
+/// `W` packs of the rows of a block, which is given from the `first` of them.
 #[inline(always)]
 fn add_tile<S: Simd, const W: usize>(
     simd: S,
-    (mut block, rows): (&[i16], usize),
+    (mut block, rows, first): (&[i16], usize, usize),
     factor: f64,
     x: &[f64],
     out: &mut [f64],
@@ -157,10 +158,10 @@ fn add_tile<S: Simd, const W: usize>(
         add_column(simd, &mut sums, (x + NEGLIGIBLE) as f32, block);
         block = &block[rows..];
     }
-    let scales = block[..W * LANES].as_chunks::<LANES>().0;
+    let scales = block[first..][..2 * W * LANES].as_chunks::<{ 2 * LANES }>().0;
     for w in 0..W {
         (0..LANES).for_each(|k| sums[w][k] += others[w][k]);
-        let scales = scales[w].map(|scale| f32::from_bits(u32::from(scale as u16) << 16));
+        let scales: [f32; LANES] = bytemuck::cast(scales[w]);
         // Beyond the last row the scales are zero.
         let (out, terms) = (out.get_mut(w * LANES..).unwrap_or_default(), Pack::widen(&sums[w]) * Pack::widen(&scales));
         match out.first_chunk_mut() {

@@ -27,7 +27,7 @@ pub(super) fn add_block(
 fn add_restricted(restriction: &Table, block: usize, mass: &[f64], targets: &[u32], values: &mut [f64]) {
     let size = restriction.rows();
     let (mut matrix, mut product) = (Table::from_fn(size, size, |i, j| mass[i * size + j]), Table::default());
-    if block % 2 == 0 {
+    if block.is_multiple_of(2) {
         product.reset(size, size);
         product.add_product(1.0, &matrix, restriction);
         std::mem::swap(&mut matrix, &mut product);
