@@ -29,7 +29,7 @@ def install() -> None:
 def on_two_ranks(mesh: Path, settings: Settings) -> Run:
     numbers = [settings.get("discretization.p", 2), settings["define.kappa"], settings["define.width"]]
     numbers += [settings.get("define.speed", 1), settings["define.swirl"], 20 if "time" in settings else 0]
-    program = [HOME / "bin/python", Path(__file__).with_name("fenicsx.py"), mesh, *map(str, numbers)]
+    program = [str(word) for word in (HOME / "bin/python", Path(__file__).with_name("fenicsx.py"), mesh, *numbers)]
     environment = {**os.environ, "CC": "cc", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     printed = subprocess.check_output([HOME / "bin/mpiexec", "-n", "2", "-bind-to", "core", *program], env=environment)
     figures = json.loads(printed.splitlines()[-1])
