@@ -54,6 +54,16 @@ impl Csr {
         matrix
     }
 
+    /// A square matrix from the (column, value) terms of each row; repeats are summed in their order.
+    pub fn from_rows<T: Iterator<Item = (usize, f64)>>(size: usize, terms: impl Fn(usize) -> T) -> Self {
+        let (mut matrix, mut sum) = (Self::default(), RowSum::new(size));
+        for row in 0..size {
+            terms(row).for_each(|(column, value)| sum.add(column, value));
+            sum.append_to(&mut matrix);
+        }
+        matrix
+    }
+
     pub fn rows(&self) -> usize {
         self.pattern.rows()
     }

@@ -3,13 +3,17 @@
 //! Rows are exchanged only within a front, which is stable enough for a matrix whose symmetric part is definite. Free
 //! pivoting has to allow for the fill of AᵀA, which takes over ten times the memory.
 
+use std::collections::BTreeMap;
+
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::{PartialPivLu, Solve};
 use faer::{Accum, Mat, MatMut, Par};
 
 use super::dissection::Dissection;
 use super::factors::{Singular, substitute};
-use super::ilu::BlockMatrix;
+
+/// For each block row, its blocks by column.
+pub type BlockMatrix = Vec<BTreeMap<u32, Mat<f64>>>;
 
 pub struct Frontal {
     /// Children come before their parents.

@@ -4,10 +4,10 @@
 
 mod blocks;
 mod csr;
+mod discarded_fill;
 mod dissection;
 mod factors;
 mod frontal;
-mod ilu;
 mod lists;
 mod matrix;
 mod multigrid;
@@ -21,13 +21,13 @@ mod tiles;
 
 pub use blocks::{BlockStore, Precision, Term};
 pub use csr::Csr;
+pub use discarded_fill::{Coupling, Couplings, Outline, STAYS};
 pub use dissection::{Dissection, Fill};
 pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_place};
-pub use frontal::Frontal;
-pub use ilu::{BlockMatrix, Ilu};
+pub use frontal::{BlockMatrix, Frontal};
 pub use lists::Lists;
 pub use matrix::Matrix;
-pub use multigrid::Multigrid;
+pub use multigrid::{Multigrid, Reinforcement};
 pub use pages::Pages;
 pub(crate) use simd::dispatch;
 pub use simd::{LANES, Pack, flat, flat_mut, once};

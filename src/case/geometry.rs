@@ -60,7 +60,7 @@ fn refine(actor: &mut Actor, case: &Case, mut mesh: Mesh) -> Result<Mesh> {
         let mut most = [mesh.cell_count() as f64];
         actor.max(&mut most)?;
         if most[0] > MOST_IMBALANCE * mesh.total_cells().div_ceil(actor.count()) as f64 {
-            let owners = partition(actor, &mesh, |_| Work { cost: 1.0, flow: [0.0; 3] })?;
+            let owners = partition(actor, &mesh, |_| Work::plain(1.0))?;
             mesh = mesh.migrated(actor, &owners)?;
             case.localise_fields(actor, &mesh)?;
         }

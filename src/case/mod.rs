@@ -19,6 +19,7 @@ mod spec;
 mod template;
 #[cfg(test)]
 mod tests;
+mod transport;
 
 pub use coefficient::Coefficient;
 pub use material::{Diffusivity, Material};
@@ -32,6 +33,7 @@ pub use spec::{
     Boundary, Components, Condition, Equation, GroupName, MeshSource, MeshSpec, Region, Selection, SourceTerm,
 };
 pub use template::{template_for_box, template_for_mesh};
+pub use transport::Transport;
 
 /// All that describes a run, without the mesh itself.
 #[derive(Clone, Debug)]

@@ -63,7 +63,9 @@ choice! {
 /// `None` is chosen from the problem, and changed if it stagnates.
 impl Choice for Option<&'static Kind> {
     fn all() -> impl Iterator<Item = (&'static str, Self)> {
-        [("auto", None)].into_iter().chain(preconditioner::ALL.iter().map(|&kind| (kind.name, Some(kind))))
+        let kinds = preconditioner::ALL.iter().map(|&kind| (kind.name, Some(kind)));
+        // Case files that ask for Schwarz's method with ILU keep working.
+        [("auto", None)].into_iter().chain(kinds).chain([("schwarz", Some(&preconditioner::ilu::KIND))])
     }
 }
 

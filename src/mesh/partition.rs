@@ -17,6 +17,10 @@ use crate::rendezvous::{Slabs, route};
 
 /// A cut that the flow crosses squarely keeps one half of a sweep waiting for the other. It counts as this much larger.
 const CROSSING_PRICE: f64 = 3.0;
+/// A cut between stiffly coupled cells parts what a preconditioner must solve together. That costs more than messages do.
+const STIFF_PRICE: f64 = 30.0;
+/// With this share of stiff cells, they form columns that a cut should leave whole.
+const STIFF_SHARE: f64 = 0.25;
 /// The imbalance allowed to one bisection. Twenty in a row stay within 2%.
 const IMBALANCE: f64 = 1e-3;
 /// The search for a cut narrows by this factor in each of its rounds, until it is down to round-off.
@@ -29,6 +33,15 @@ pub struct Work {
     pub cost: f64,
     /// The direction of the flow, where that orders the faces; otherwise zero.
     pub flow: Point,
+    /// The axes along which it is coupled far more strongly than along another.
+    pub stiff: [bool; 3],
+}
+
+impl Work {
+    /// Of a cell that may be cut off in any direction.
+    pub fn plain(cost: f64) -> Self {
+        Self { cost, flow: [0.0; 3], stiff: [false; 3] }
+    }
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -38,6 +51,8 @@ struct Record {
     position: Point,
     widths: [f32; 3],
     flow: [f32; 3],
+    /// For each axis, and then padding.
+    stiff: [u8; 8],
     cost: f64,
     /// The actor that has the cell, and its index there.
     source: [u32; 2],
@@ -50,7 +65,10 @@ pub fn partition(actor: &mut Actor, mesh: &Mesh, work: impl Fn(CellId) -> Work) 
     if team.len() == 1 {
         return Ok(owners);
     }
-    let mut records: Vec<_> = mesh.cells().map(|cell| Record::new(mesh, cell, work(cell))).collect();
+    let mut stiff = [mesh.cells().filter(|&cell| work(cell).stiff.contains(&true)).count() as f64];
+    actor.sum(&mut stiff)?;
+    let parts_cubes = stiff[0] < STIFF_SHARE * mesh.total_cells() as f64;
+    let mut records: Vec<_> = mesh.cells().map(|cell| Record::new(mesh, cell, work(cell), parts_cubes)).collect();
     while team.len() > 1 {
         let cut = slowest_link(actor.shape(), &team);
         let [left, right] = [team.start..cut, cut..team.end].map(|half| actor.speeds()[half].iter().sum::<f64>());
@@ -68,18 +86,20 @@ pub fn partition(actor: &mut Actor, mesh: &Mesh, work: impl Fn(CellId) -> Work) 
 }
 
 impl Record {
-    fn new(mesh: &Mesh, cell: CellId, Work { cost, flow }: Work) -> Self {
+    fn new(mesh: &Mesh, cell: CellId, Work { cost, flow, stiff }: Work, parts_cubes: bool) -> Self {
         let (corners, whole) = (&mesh.cells[cell.index()].corners[..=mesh.dimension()], mesh.whole.bounds);
         let (bounds, unit) = (Bounds::around(corners.iter().copied()), whole.diagonal().recip());
         // The middle of the bounds keeps the simplices of a cube together, which halves a cut. A trace of the centroid
-        // still lets one part them.
+        // still lets one part them, which would cut a stiff column again in every layer.
         let off_centre =
             corners.iter().fold([0.0; 3], |sum, &corner| vector::add(sum, vector::sub(corner, bounds.centre())));
-        let position = vector::add_scaled(vector::sub(bounds.centre(), whole.centre()), 1e-6, off_centre);
+        let trace = if parts_cubes { 1e-6 } else { 0.0 };
+        let position = vector::add_scaled(vector::sub(bounds.centre(), whole.centre()), trace, off_centre);
         Self {
             position: vector::scale(position, unit),
             widths: bounds.extent().map(|width| (width * unit) as f32),
             flow: flow.map(|component| component as f32),
+            stiff: from_fn(|k| u8::from(stiff.get(k) == Some(&true))),
             source: [mesh.actor, cell.0],
             cost,
         }
@@ -148,6 +168,7 @@ struct Moments {
     cost: f64,
     position: Point,
     widths: Point,
+    stiff: Point,
     /// Of x xᵀ, for the position and for the flow.
     spread: [Point; 3],
     flow: [Point; 3],
@@ -156,11 +177,12 @@ struct Moments {
 impl Moments {
     fn of(records: &[Record]) -> Self {
         let mut sum = Self { count: records.len() as f64, ..Self::zeroed() };
-        for &Record { position, widths, flow, cost, .. } in records {
+        for &Record { position, widths, flow, stiff, cost, .. } in records {
             let flow = flow.map(f64::from);
             sum.cost += cost;
             sum.position = vector::add_scaled(sum.position, cost, position);
             sum.widths = vector::add_scaled(sum.widths, cost, widths.map(f64::from));
+            sum.stiff = vector::add_scaled(sum.stiff, cost, from_fn(|i| f64::from(stiff[i])));
             sum.spread = from_fn(|i| vector::add_scaled(sum.spread[i], cost * position[i], position));
             sum.flow = from_fn(|i| vector::add_scaled(sum.flow[i], cost * flow[i], flow));
         }
@@ -183,13 +205,17 @@ impl Moments {
         let diagonals = pairs.map(|(i, j, sign)| (vector::add_scaled(axis(i), sign, axis(j)), 2.0));
         let merit = |&(normal, area): &(Point, f64)| {
             let crossing = dot(normal, self.flow.map(|row| dot(row, normal))) / (self.cost * dot(normal, normal));
-            self.along(normal).1 / (area * (1.0 + CROSSING_PRICE * crossing))
+            let stiff = (0..3).filter(|&k| normal[k] != 0.0).map(|k| self.stiff[k] / self.cost).fold(0.0, f64::max);
+            self.along(normal).1 / (area * (1.0 + CROSSING_PRICE * crossing + STIFF_PRICE * stiff))
         };
         let candidates = (0..dimension).rev().map(|i| (axis(i), 1.0)).chain(diagonals);
         let clearly_better = |best, next| if merit(&next) > merit(&best) * (1.0 + 1e-6) { next } else { best };
         let (normal, _) = candidates.reduce(clearly_better).expect("there are axes");
-        // A slight tilt parts a layer of cells along a line, and not at random.
-        let normal = vector::add_scaled(normal, 1e-3, from_fn(|k| per_width[k] * [0.013_7, 0.107_3, 0.791_9][k]));
+        // A slight tilt parts a layer of cells along a line, and not at random. That line follows a stiff axis.
+        let tilt = |k: usize| {
+            [0.013_7, 0.107_3, 0.791_9][k] * if self.stiff[k] > STIFF_SHARE * self.cost { 1e-4 } else { 1.0 }
+        };
+        let normal = vector::add_scaled(normal, 1e-3, from_fn(|k| per_width[k] * tilt(k)));
         vector::scale(normal, vector::norm(normal).recip())
     }
 }

@@ -3,20 +3,30 @@
 use macrohdg_runtime::Actor;
 
 use super::domain::Domain;
+use super::hardness::Hardness;
 use super::memory::{Machine, MemoryModel, process_budget};
 use super::sizes::{CACHED_ENTRIES, Sizes};
 use crate::Result;
 use crate::algebra::{Fill, Precision};
 use crate::case::{Case, Flux, LocalSolver, SolverSettings};
 use crate::element::MacroElement;
+use crate::format::bytes;
 use crate::hdg::LocalLu;
-use crate::solver::preconditioner::{Kind, direct, multilevel, sweep};
+use crate::solver::preconditioner::{Kind, direct, ilu, multilevel, sweep};
 use crate::solver::{Goal, Method, OperatorForm, Trouble};
 
 /// With the continuous flux, dense LU beats sparse LU of the uneliminated system at 1,000 unknowns, by a falling margin.
 const MOST_DENSE_UNKNOWNS: usize = 2000;
 /// Beyond this contrast, rounding the strong couplings to single precision would drown the weak ones.
 const MOST_SINGLE_CONTRAST: f64 = 1e3;
+/// Factors only precondition, so they may be rounded until their smallest pivots would lose their last digit.
+const MOST_SINGLE_FACTORS: f64 = 1e6;
+/// The sweeps' iterations grow in proportion to the stretch. From here on, they cost more than incomplete factors.
+const LEAST_STRETCH: f64 = 3.0;
+/// With jumps at this share of the sides, pieces of good conductor are a few cells wide, and many touch at corners.
+const LEAST_JUMPS: f64 = 0.05;
+/// Beyond this Péclet number, an error circles on closed streamlines for a hundred sweeps before it diffuses.
+const CIRCLING_PECLET: f64 = 500.0;
 /// A dense product runs about this much faster, entry for entry, than the sparse steps.
 const DENSE_ADVANTAGE: f64 = 2.0;
 /// A sweep that suits the problem has converged by this many iterations.
@@ -37,6 +47,8 @@ pub struct Plan {
     pub memory: MemoryModel,
     settings: SolverSettings,
     contrast: f64,
+    /// Whether the user has heard that a stronger method would not fit.
+    has_warned: bool,
 }
 
 impl Plan {
@@ -51,6 +63,12 @@ impl Plan {
         actor.max(&mut least)?;
         let memory = MemoryModel::new(domain.problem, domain.element, Machine { budget: -least[0], ..machine }, sizes);
         let mut plan = Self::new(case, domain.element, memory, domain.order.contrast);
+        if case.solver.preconditioner.is_none() && defeats_sweeps(actor, domain)? {
+            let factored = plan.complete(plan.incomplete());
+            if plan.memory.fits(&factored) {
+                plan.method = factored;
+            }
+        }
         plan.count_fill(actor, domain, plan.method)?;
         Ok(plan)
     }
@@ -70,8 +88,20 @@ impl Plan {
             precision: if is_single { Precision::Single } else { Precision::Double },
             restart: settings.restart,
         };
-        let plan = Self { lu: local_lu(case, element), method: wanted, memory, settings, contrast };
+        let plan = Self { lu: local_lu(case, element), method: wanted, memory, settings, contrast, has_warned: false };
+        let wanted = if wanted.preconditioner == &ilu::KIND { plan.incomplete() } else { wanted };
         Self { method: plan.complete(wanted), ..plan }
+    }
+
+    /// The method of incomplete factors.
+    fn incomplete(&self) -> Method {
+        Method {
+            preconditioner: &ilu::KIND,
+            operator: OperatorForm::Factored,
+            fused: true,
+            precision: if self.contrast < MOST_SINGLE_FACTORS { Precision::Single } else { Precision::Double },
+            restart: self.settings.restart,
+        }
     }
 
     pub fn goal(&self, is_stage: bool) -> Goal {
@@ -95,7 +125,8 @@ impl Plan {
             Trouble::Slow { .. } if self.has_chosen(&sweep::KIND) => {
                 candidates.push(Method { preconditioner: &multilevel::KIND, ..now });
             }
-            Trouble::Slow { iterations } if self.has_chosen(&multilevel::KIND) => {
+            Trouble::Slow { iterations } if self.has_chosen(&multilevel::KIND) || self.has_chosen(&ilu::KIND) => {
+                candidates.extend((now.preconditioner != &ilu::KIND).then(|| self.incomplete()));
                 let factored = Method { preconditioner: &direct::KIND, restart: self.settings.restart, ..exact };
                 if self.direct_pays(actor, domain, &factored, iterations + spent as f64)? {
                     candidates.push(factored);
@@ -106,8 +137,13 @@ impl Plan {
             }
             _ => {}
         }
-        let mut candidates = candidates.into_iter().map(|wanted| self.complete(wanted));
-        let Some(next) = candidates.find(|next| *next != now && self.memory.fits(next)) else { return Ok(false) };
+        let candidates = candidates.into_iter().map(|wanted| self.complete(wanted)).filter(|next| *next != now);
+        let (fitting, too_large): (Vec<_>, Vec<_>) =
+            candidates.partition(|next| self.need(next) <= self.memory.machine.budget);
+        if let Some(wanted) = too_large.first().filter(|wanted| wanted.preconditioner != now.preconditioner) {
+            self.warn_of_memory(actor, wanted);
+        }
+        let Some(&next) = fitting.first() else { return Ok(false) };
         if actor.id() == 0 {
             tracing::info!(
                 "{} after {spent} iterations; going on with preconditioner \"{}\" in {} precision, restart {}",
@@ -119,6 +155,24 @@ impl Plan {
         }
         self.method = next;
         Ok(true)
+    }
+
+    /// The bytes on a node after a change to this method. A solve that has been slow fills all its Krylov vectors.
+    fn need(&self, next: &Method) -> f64 {
+        let is_longer = next.restart > self.settings.restart;
+        self.memory.bytes_per_node(next) + if is_longer { self.memory.spare_vectors_per_node(next) } else { 0.0 }
+    }
+
+    fn warn_of_memory(&mut self, actor: &Actor, wanted: &Method) {
+        if !std::mem::replace(&mut self.has_warned, true) && actor.id() == 0 {
+            tracing::warn!(
+                "convergence is slow, but preconditioner \"{}\" needs about {} of memory on a node, and {} is free. \
+                 Try more memory or nodes, fewer macro-elements, or a smaller discretization.m or .p",
+                wanted.preconditioner.name,
+                bytes(self.need(wanted) as u64),
+                bytes(self.memory.machine.budget as u64)
+            );
+        }
     }
 
     /// Collective. Whether factoring, on one core, beats this many iterations on all, or they are more than allowed.
@@ -155,6 +209,17 @@ impl Plan {
         let operator = settings.operator.unwrap_or(if condenses { condensed.operator } else { OperatorForm::Factored });
         Method { operator, ..condensed }
     }
+}
+
+/// Collective. Whether thin cells, anisotropy, scattered conductors or closed streamlines call for incomplete factors.
+fn defeats_sweeps(actor: &mut Actor, domain: &Domain) -> Result<bool> {
+    let hardness @ Hardness { stretch, jumps, peclet } = Hardness::measure(actor, domain)?;
+    if actor.id() == 0 {
+        tracing::debug!("{hardness:.3?}");
+    }
+    // A time step damps what circles.
+    let circles = domain.order.is_enclosed && domain.problem.case.time.is_none() && peclet > CIRCLING_PECLET;
+    Ok(stretch > LEAST_STRETCH || jumps > LEAST_JUMPS || circles)
 }
 
 fn local_lu(case: &Case, element: &MacroElement) -> LocalLu {

@@ -118,13 +118,21 @@ impl MemoryModel {
             OperatorForm::Condensed => system.condensed,
             OperatorForm::Assembled => system.assembled,
         };
-        let basis = (kind.iterations)(system).map_or(method.restart, |usual| usual.min(method.restart));
         Footprint {
             product: WORD * product,
             preconditioner: (kind.bytes)(system, method.precision),
-            vectors: self.fixed.vectors + WORD * (TRACE_VECTORS + basis as f64) * system.unknowns,
+            vectors: self.fixed.vectors + WORD * (TRACE_VECTORS + self.usual_basis(method) as f64) * system.unknowns,
             ..self.fixed
         }
+    }
+
+    fn usual_basis(&self, method: &Method) -> usize {
+        (method.preconditioner.iterations)(&self.sizes.system).map_or(method.restart, |usual| usual.min(method.restart))
+    }
+
+    /// The bytes of the Krylov vectors that only a slow solve touches.
+    pub fn spare_vectors_per_node(&self, method: &Method) -> f64 {
+        WORD * (method.restart - self.usual_basis(method)) as f64 * self.sizes.system.unknowns / self.machine.nodes
     }
 
     /// The bytes that the fullest node needs.

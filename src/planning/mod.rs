@@ -3,6 +3,7 @@
 mod auto;
 mod domain;
 mod forecast;
+mod hardness;
 mod layouts;
 mod memory;
 mod order;

@@ -81,6 +81,8 @@ pub struct Order {
     /// How much more strongly some faces are coupled than others: the largest diffusivity over the least transport
     /// of any kind, times the cells' mean squared aspect ratio. An error in u can exceed its residual by this factor.
     pub contrast: f64,
+    /// Whether next to no flow crosses the boundary, so that its streamlines must close.
+    pub is_enclosed: bool,
     /// This actor's cells on closed streamlines, or downstream of them. Empty in 3D, where faces form cycles in any flow.
     pub loops: Vec<u32>,
 }
@@ -94,9 +96,11 @@ impl Order {
         faces: &[FaceFlow],
         squared_aspect_ratios: f64,
     ) -> Result<Self> {
-        let mut extremes = faces.iter().fold([f64::NEG_INFINITY; 4], |extremes, face| {
+        let mut extremes = faces.iter().fold([f64::NEG_INFINITY; 6], |extremes, face| {
             let (advection, diffusion) = (face.advection(), face.flow.diffusivity);
-            let values = [-advection / diffusion, -advection - diffusion, diffusion, advection - diffusion];
+            let (speed, leaving) = (face.flow.speed, if face.is_boundary { face.flow.across.abs() } else { 0.0 });
+            let values =
+                [-advection / diffusion, -advection - diffusion, diffusion, advection - diffusion, speed, leaving];
             std::array::from_fn(|k| extremes[k].max(values[k]))
         });
         let mut sums = [squared_aspect_ratios, cells.count() as f64];
@@ -114,6 +118,7 @@ impl Order {
             levels: (0..faces.len()).map(|face| walk.level(face)).collect(),
             is_triangular,
             is_advective,
+            is_enclosed: extremes[5] < LEAST_LOOP * extremes[4],
             contrast: sums[0] / sums[1] / BOX_STRETCH[dimension - 2] * most_diffusion / least_transport,
             loops: if dimension == 2 { loops } else { Vec::new() },
         })

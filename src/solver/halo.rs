@@ -138,6 +138,18 @@ impl Halo {
         add_received(actor, &self.neighbours, size, values)
     }
 
+    /// Collective among neighbours. A sum on some faces alone: each peer comes with their places in `values`.
+    pub fn sum_on(
+        &self,
+        actor: &mut Actor,
+        links: &[(usize, Vec<usize>)],
+        size: usize,
+        values: &mut [f64],
+    ) -> Result<(), Failure> {
+        self.send(actor, links, size, values);
+        add_received(actor, links, size, values)
+    }
+
     /// Collective. On the faces that have a source, moves the other holder's values there.
     pub fn sum_upstream(&self, actor: &mut Actor, size: usize, values: &mut [f64]) -> Result<(), Failure> {
         self.send(actor, &self.inlets, size, values);

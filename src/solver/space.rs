@@ -84,7 +84,7 @@ impl Face {
         self.level as u32
     }
 
-    fn source(&self) -> Option<usize> {
+    pub(super) fn source(&self) -> Option<usize> {
         ((self.level >> 32) as usize).checked_sub(1)
     }
 

@@ -16,7 +16,7 @@ proptest! {
         seed in 1..1000,
         threads in 1..=4,
         flux in prop::sample::select(vec!["broken", "continuous"]),
-        preconditioner in prop::sample::select(vec!["auto", "sweep", "schwarz"]),
+        preconditioner in prop::sample::select(vec!["auto", "sweep", "ilu"]),
         operator in prop::sample::select(vec!["auto", "condensed", "assembled"]),
     ) {
         let settings = format!(

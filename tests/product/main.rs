@@ -20,5 +20,6 @@ mod solvers;
 mod stretched;
 mod study;
 mod support;
+mod thin;
 mod topology;
 mod transient;

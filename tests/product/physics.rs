@@ -32,7 +32,7 @@ fn a_periodic_box_has_a_wave_of_mean_zero() {
 #[test]
 fn an_insulated_problem_gets_the_mean_zero_or_an_error() {
     let folder = Folder::with_case(INSULATED);
-    for preconditioner in ["auto", "schwarz", "direct"] {
+    for preconditioner in ["auto", "ilu", "direct"] {
         let run = folder.solve_with(&["runtime.threads=3", &format!("solver.preconditioner={preconditioner}")]);
         assert!(run.number("error.l2") < 1e-5 && run.number("solution.integral").abs() < 1e-12, "{}", run.stdout);
     }

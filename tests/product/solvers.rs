@@ -12,7 +12,7 @@ fn every_variant_gives_one_answer_on_every_layout() {
     };
     let expected = solve(1, &[]).number("error.l2");
     let mut layouts = [(1, 1), (1, 3), (3, 2), (1, 5)].into_iter().cycle();
-    for preconditioner in ["face", "sweep", "multilevel", "schwarz", "direct"] {
+    for preconditioner in ["face", "sweep", "multilevel", "ilu", "direct"] {
         for (operator, (ranks, threads)) in ["factored", "condensed", "assembled"].into_iter().zip(&mut layouts) {
             let choices = [format!("solver.preconditioner={preconditioner}"), format!("solver.operator={operator}")];
             let run = solve(ranks, &[&choices[0], &choices[1], &format!("runtime.threads={threads}")]);
@@ -46,7 +46,7 @@ fn a_layout_always_gives_the_same_bits_over_all_three_transports() {
 
 #[test]
 fn actors_may_outnumber_the_cells() {
-    for preconditioner in ["auto", "face", "schwarz", "direct"] {
+    for preconditioner in ["auto", "face", "ilu", "direct"] {
         let settings = ["mesh.box=[1, 1]", "runtime.threads=3", &format!("solver.preconditioner={preconditioner}")];
         manufactured(2, "x - y").solve_on_with(2, &settings).assert_exact();
     }
@@ -176,7 +176,7 @@ fn a_small_residual_hides_no_error_of_a_contrast_or_an_offset() {
     assert_near(iterated.number("probes.0.value"), factored.number("probes.0.value"), 1e-4);
     assert!(!iterated.stderr.contains("warning"), "{}", iterated.stderr);
 
-    let weak = "solver={ preconditioner = 'schwarz', max_iterations = 100, tolerance = 1e-6 }";
+    let weak = "solver={ preconditioner = 'sweep', max_iterations = 100, tolerance = 1e-6 }";
     folder.solve(&["--set", weak, "--set", grains]).fails(3, &["contrast", "preconditioner=auto"]);
 }
 

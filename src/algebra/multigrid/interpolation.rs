@@ -88,11 +88,31 @@ pub fn interpolation(
         rows.refresh(actor, &mut stencils)?;
     }
 
+    Ok(matrix_of(&stencils))
+}
+
+/// Collective among neighbours. The same for unknowns that each lie midway between two others. `families` has the id of
+/// each own one and those of its parents, which are among its neighbours. A coarse one is both its parents.
+pub fn from_parents(actor: &mut Actor, rows: &mut Rows, families: &[[Id; 3]]) -> Result<(Vec<Id>, Csr), Failure> {
+    let mut names = Vec::from_iter(families.iter().enumerate().map(|(i, family)| [family[0], id(actor.id(), i)]));
+    rows.refresh(actor, &mut names)?;
+    let mut stencils = vec![Stencil::default(); rows.size()];
+    for i in rows.own.clone() {
+        for (k, &parent) in families[i][1..].iter().enumerate() {
+            let known = rows.matrix.view().row(i).map(|(j, _)| names[j]).find(|name| name[0] == parent);
+            (stencils[i].ids[k], stencils[i].weights[k]) = known.map_or((0, 0.0), |name| (name[1], 0.5));
+        }
+    }
+    rows.refresh(actor, &mut stencils)?;
+    Ok(matrix_of(&stencils))
+}
+
+fn matrix_of(stencils: &[Stencil]) -> (Vec<Id>, Csr) {
     let (ids, columns) = numbered(stencils.iter().flat_map(Stencil::terms).map(|(id, _)| id));
     let (mut interpolation, mut row, mut columns) = (Csr::default(), RowSum::new(ids.len()), columns.into_iter());
-    for stencil in &stencils {
+    for stencil in stencils {
         stencil.terms().zip(&mut columns).for_each(|((_, weight), j)| row.add(j as usize, weight));
         row.append_to(&mut interpolation);
     }
-    Ok((ids, interpolation))
+    (ids, interpolation)
 }

@@ -6,6 +6,7 @@
 mod coarsening;
 mod interpolation;
 mod last;
+mod patches;
 mod route;
 mod rows;
 #[cfg(test)]
@@ -15,8 +16,9 @@ use macrohdg_runtime::{Actor, Failure};
 use tracing::trace_span;
 
 use self::coarsening::{select, strong_couplings, thin};
-use self::interpolation::interpolation;
+use self::interpolation::{from_parents, interpolation};
 use self::last::Last;
+use self::patches::Patches;
 use self::rows::{Assembly, Id, Part, Rows, Teams, author, id, numbered};
 use super::csr::Csr;
 use super::factors::Singular;
@@ -42,10 +44,25 @@ pub struct Multigrid {
     on_last: Vec<f64>,
 }
 
+enum Smoother {
+    /// With the inverse of each diagonal entry.
+    Points(Vec<f64>),
+    Patches(Patches),
+}
+
+/// How a multigrid is made stronger, for a caller whose own iterations are dear.
+pub struct Reinforcement<'a> {
+    /// For each unknown of the part, the two that it lies midway between; itself twice if it stays on the next level.
+    /// `None` on all actors if the first level is to be coarsened like the others.
+    pub parents: Option<&'a [[u32; 2]]>,
+    /// Up to this many entries, a level is factored.
+    pub direct_entries: usize,
+}
+
 struct Level {
     assembly: Assembly,
     rows: Rows,
-    inverse_diagonal: Vec<f64>,
+    smoother: Smoother,
     /// From the unknowns of this actor's part of the next level.
     interpolation: Csr,
     rhs: Vec<f64>,
@@ -58,13 +75,30 @@ impl Multigrid {
     ///
     /// `shared` has those unknowns of this part that others may have too, each with a name that all of them give it.
     pub fn new(actor: &mut Actor, matrix: Csr, shared: &[(u32, u64)]) -> Result<Self, Failure> {
+        Self::reinforced(actor, matrix, shared, None)
+    }
+
+    /// Collective. With a reinforcement, the levels are also smoothed by patches.
+    pub fn reinforced(
+        actor: &mut Actor,
+        matrix: Csr,
+        shared: &[(u32, u64)],
+        reinforcement: Option<Reinforcement>,
+    ) -> Result<Self, Failure> {
         let _span = trace_span!("multigrid").entered();
         let mut part = Part { ids: identify(actor, matrix.rows(), shared)?, matrix };
         let (mut levels, mut teams, mut above) = (Vec::new(), actor.count(), usize::MAX);
-        let mut direct_entries = DIRECT_ENTRIES / actor.count().div_ceil(DIRECT_ACTORS);
+        let allowed = reinforcement.as_ref().map_or(0, |wanted| wanted.direct_entries);
+        let direct_entries = allowed.max(DIRECT_ENTRIES / actor.count().div_ceil(DIRECT_ACTORS));
+        let mut families = reinforcement.as_ref().and_then(|wanted| wanted.parents).map(|parents| {
+            let family = |(&own, pair): (&Id, &[u32; 2])| [own, part.ids[pair[0] as usize], part.ids[pair[1] as usize]];
+            Vec::from_iter(part.ids.iter().zip(parents).map(family))
+        });
+        // The first level whose coarsening follows from its matrix.
+        let first_algebraic = usize::from(families.is_some());
         loop {
             let [size, entries] = measure(actor, &part)?;
-            let is_direct = entries <= std::mem::take(&mut direct_entries);
+            let is_direct = levels.len() <= first_algebraic && entries <= direct_entries;
             // Borders can stop the coarsening, but not on one actor.
             let most = if size > above / 4 * 3 { teams / 2 } else { teams };
             let is_last = size <= LAST_ROWS;
@@ -79,7 +113,7 @@ impl Multigrid {
                     levels.len()
                 );
             }
-            let (mut rows, assembly) = Rows::assemble(actor, part, Teams::new(actor, teams))?;
+            let (mut rows, mut assembly) = Rows::assemble(actor, part, Teams::new(actor, teams))?;
             if is_direct {
                 let last = Last::new(&rows.matrix);
                 let mut is_singular = [f64::from(last.is_err())];
@@ -88,22 +122,30 @@ impl Multigrid {
                     return Ok(Self::ending(levels, assembly, &rows, last));
                 }
             }
-            upwind(actor, &mut rows)?;
+            // The caller's own next level keeps Galerkin's matrix, which is far better if it can be factored.
+            if is_last || families.is_none() {
+                upwind(actor, &mut rows)?;
+            }
             if is_last {
                 return Ok(Self::ending(levels, assembly, &rows, Last::new(&rows.matrix)));
             }
-            let strong = strong_couplings(&rows.matrix);
-            let mut coarse = select(actor, &mut rows, &strong)?;
-            // Never on the first level, where it would tie separate conductors together.
-            let is_aggressive = !levels.is_empty() && size < AGGRESSIVE_ROWS * actor.count();
-            if is_aggressive {
-                thin(actor, &mut rows, &strong, &mut coarse)?;
-            }
-            let (ids, interpolation) =
-                interpolation(actor, &mut rows, &strong, &coarse, 2 + usize::from(is_aggressive))?;
+            let smoother = match (&reinforcement, &families) {
+                (None, _) => Smoother::Points(inverse_diagonal(&rows)),
+                (_, None) => Smoother::Patches(Patches::new(&rows)),
+                _ => Smoother::Patches(Patches::new(&rows).where_stable(&rows, &rows.mirrored(actor)?)),
+            };
+            let (ids, interpolation) = if let Some(families) = families.take() {
+                let mut owned = vec![[0; 3]; rows.size()];
+                assembly.tell(actor, &families, &mut owned)?;
+                from_parents(actor, &mut rows, &owned)?
+            } else {
+                // Never on the first level, where it would tie separate conductors together.
+                let is_aggressive = levels.len() > first_algebraic && size < AGGRESSIVE_ROWS * actor.count();
+                coarsen(actor, &mut rows, is_aggressive)?
+            };
             let matrix = interpolation.transposed().times(&rows.matrix.times(&interpolation));
             (part, above) = (Part { ids, matrix }, size);
-            levels.push(Level::new(assembly, rows, interpolation));
+            levels.push(Level::new(assembly, rows, smoother, interpolation));
         }
     }
 
@@ -149,31 +191,41 @@ fn cycle(
 }
 
 impl Level {
-    fn new(assembly: Assembly, rows: Rows, interpolation: Csr) -> Self {
-        // A diagonal that outweighs the ghosts keeps the smoother convergent although they lag.
-        let inverse = |i: usize| {
-            let entries = || rows.matrix.view().row(i);
-            let diagonal = entries().find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value);
-            let lagged: f64 = entries().filter(|(j, _)| !rows.own.contains(j)).map(|(_, value)| value.abs()).sum();
-            if diagonal > 0.0 { diagonal.max(lagged).recip() } else { 0.0 }
-        };
+    fn new(assembly: Assembly, rows: Rows, smoother: Smoother, interpolation: Csr) -> Self {
         let [rhs, x, coarse] = [rows.size(), rows.size(), interpolation.columns()].map(|size| vec![0.0; size]);
-        Self {
-            inverse_diagonal: (0..rows.size()).map(inverse).collect(),
-            assembly,
-            rows,
-            interpolation,
-            rhs,
-            x,
-            coarse,
-        }
+        Self { assembly, rows, smoother, interpolation, rhs, x, coarse }
     }
 
     /// Gauss-Seidel in both directions, with the ghosts held fixed.
     fn smooth(&mut self) {
-        let Self { rows: Rows { matrix, own, .. }, inverse_diagonal, rhs, x, .. } = self;
-        own.clone().chain(own.clone().rev()).for_each(|i| x[i] += inverse_diagonal[i] * (rhs[i] - matrix.dot(i, x)));
+        let Self { rows, smoother, rhs, x, .. } = self;
+        let both_ways = rows.own.clone().chain(rows.own.clone().rev());
+        match smoother {
+            Smoother::Points(inverse) => both_ways.for_each(|i| x[i] += inverse[i] * (rhs[i] - rows.matrix.dot(i, x))),
+            Smoother::Patches(patches) => patches.smooth(rows, rhs, x),
+        }
     }
+}
+
+/// A diagonal that outweighs the ghosts keeps the smoother convergent although they lag.
+fn inverse_diagonal(rows: &Rows) -> Vec<f64> {
+    let inverse = |i: usize| {
+        let entries = || rows.matrix.view().row(i);
+        let diagonal = entries().find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value);
+        let lagged: f64 = entries().filter(|(j, _)| !rows.own.contains(j)).map(|(_, value)| value.abs()).sum();
+        if diagonal > 0.0 { diagonal.max(lagged).recip() } else { 0.0 }
+    };
+    (0..rows.size()).map(inverse).collect()
+}
+
+/// Collective among neighbours. The coarse unknowns that this actor needs, and the interpolation from them.
+fn coarsen(actor: &mut Actor, rows: &mut Rows, is_aggressive: bool) -> Result<(Vec<Id>, Csr), Failure> {
+    let strong = strong_couplings(&rows.matrix);
+    let mut coarse = select(actor, rows, &strong)?;
+    if is_aggressive {
+        thin(actor, rows, &strong, &mut coarse)?;
+    }
+    interpolation(actor, rows, &strong, &coarse, 2 + usize::from(is_aggressive))
 }
 
 /// Collective. Each unknown takes its id from the lowest actor that has it.

@@ -97,6 +97,12 @@ impl Assembly {
         self.parts.merge(actor, sum, |sum, term| *sum += term)
     }
 
+    /// Gives the owners what any part knows of their unknowns.
+    pub fn tell<T: Pod>(&mut self, actor: &mut Actor, known: &[T], owned: &mut [T]) -> Result<(), Failure> {
+        self.owners.send(actor, known);
+        self.parts.receive(actor, owned)
+    }
+
     /// Copies the owners' values to all parts.
     pub fn spread(&mut self, actor: &mut Actor, owned: &[f64], copy: &mut [f64]) -> Result<(), Failure> {
         self.parts.send(actor, owned);

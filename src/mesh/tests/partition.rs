@@ -4,7 +4,7 @@ use super::*;
 use crate::mesh::{Work, partition};
 
 fn divided(actor: &mut Actor, mesh: Mesh, flow: Point) -> Result<Mesh> {
-    let owners = partition(actor, &mesh, |_| Work { cost: 1.0, flow })?;
+    let owners = partition(actor, &mesh, |_| Work { flow, ..Work::plain(1.0) })?;
     mesh.migrated(actor, &owners)
 }
 
@@ -23,7 +23,7 @@ fn uneven_costs_are_balanced_on_a_graded_mesh() {
                 mesh = refine(actor, &mesh, is_near)?.mesh;
             }
             let cost = |mesh: &Mesh, cell| f64::from(1 + mesh.level(cell) % 3);
-            let owners = partition(actor, &mesh, |cell| Work { cost: cost(&mesh, cell), flow: [0.0; 3] })?;
+            let owners = partition(actor, &mesh, |cell| Work::plain(cost(&mesh, cell)))?;
             let mesh = mesh.migrated(actor, &owners)?;
             Ok(mesh.cells().map(|cell| cost(&mesh, cell)).sum::<f64>())
         });

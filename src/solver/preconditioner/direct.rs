@@ -36,7 +36,7 @@ enum Factors {
 fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>> {
     let space = &*setup.system.space;
     let (faces, cells) = (gather_faces(actor, space)?, gather_cells(actor, space)?);
-    let (subdomain, matrix) = Subdomain::gather(actor, setup, faces, |_| 0)?;
+    let (subdomain, matrix) = Subdomain::gather(actor, setup, faces)?;
     let factors = factor(matrix, space.face_size(), &subdomain.faces, &cells)?;
     Ok(Box::new(Direct { subdomain, factors }))
 }

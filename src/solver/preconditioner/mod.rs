@@ -2,17 +2,22 @@
 
 pub mod direct;
 pub mod face;
+pub mod ilu;
 pub mod multilevel;
-pub mod schwarz;
 pub mod sweep;
 
 mod coarse;
 mod diagonal;
+mod incomplete;
 mod interface;
+mod matrix;
+mod pieces;
+mod quadratic;
 mod splitting;
+mod stages;
 mod subdomain;
 mod triangle;
 
 pub use interface::{FaceMatrices, Kind, Preconditioner, Setup};
 
-pub static ALL: &[&Kind] = &[&face::KIND, &sweep::KIND, &multilevel::KIND, &schwarz::KIND, &direct::KIND];
+pub static ALL: &[&Kind] = &[&face::KIND, &sweep::KIND, &multilevel::KIND, &ilu::KIND, &direct::KIND];

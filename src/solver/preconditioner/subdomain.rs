@@ -18,24 +18,18 @@ type Routes = Vec<(usize, Vec<usize>)>;
 pub struct Subdomain {
     /// In the order of the sweep.
     pub faces: Vec<Face>,
-    /// From the actors' vectors to the subdomains, and back.
-    residuals: [Routes; 2],
-    solutions: [Routes; 2],
+    /// From the actors' vectors, and to the subdomain.
+    exports: Routes,
+    imports: Routes,
     values: Vec<f64>,
     buffer: Vec<f64>,
     size: usize,
 }
 
 impl Subdomain {
-    /// Collective. Fetches the matrix on these free faces. Where subdomains overlap, a face takes the solution of the
-    /// actor that `solver_of` names.
-    pub fn gather(
-        actor: &mut Actor,
-        setup: &mut Setup,
-        mut faces: Vec<Face>,
-        solver_of: impl Fn(&Face) -> usize,
-    ) -> Result<(Self, BlockMatrix)> {
-        let (system, space, me) = (setup.system, &*setup.system.space, actor.id());
+    /// Collective. Fetches the matrix on these free faces. No two actors may choose the same.
+    pub fn gather(actor: &mut Actor, setup: &mut Setup, mut faces: Vec<Face>) -> Result<(Self, BlockMatrix)> {
+        let (system, space) = (setup.system, &*setup.system.space);
         let mut assembled = Assembled::new(system);
         setup.condense(actor, |group, matrix| {
             assembled.add(system, group, matrix);
@@ -60,18 +54,8 @@ impl Subdomain {
         drop(assembled);
         let matrix = unpack_rows(rows, &faces, space.face_size());
 
-        let only = |routes: &Routes, keep: &dyn Fn(usize, usize) -> bool| -> Routes {
-            let kept = |(peer, places): &(usize, Vec<usize>)| {
-                (*peer, places.iter().copied().filter(|&k| keep(*peer, k)).collect())
-            };
-            routes.iter().map(kept).collect()
-        };
-        let solutions = [
-            only(&imports, &|_, k| solver_of(&faces[k]) == me),
-            only(&exports, &|peer, k| solver_of(&space.faces[k]) == peer),
-        ];
         let (size, values) = (space.face_size(), vec![0.0; faces.len() * space.face_size()]);
-        Ok((Self { faces, residuals: [exports, imports], solutions, values, buffer: Vec::new(), size }, matrix))
+        Ok((Self { faces, exports, imports, values, buffer: Vec::new(), size }, matrix))
     }
 
     /// Collective. Fetches r, lets `solve` overwrite it, and returns the result to z.
@@ -82,9 +66,9 @@ impl Subdomain {
         z: &mut [f64],
         solve: impl FnOnce(&mut [f64]),
     ) -> Result<(), Failure> {
-        transfer(actor, &self.residuals, self.size, r, &mut self.values, &mut self.buffer)?;
+        transfer(actor, [&self.exports, &self.imports], self.size, r, &mut self.values, &mut self.buffer)?;
         solve(&mut self.values);
-        transfer(actor, &self.solutions, self.size, &self.values, z, &mut self.buffer)
+        transfer(actor, [&self.imports, &self.exports], self.size, &self.values, z, &mut self.buffer)
     }
 }
 
@@ -117,7 +101,7 @@ fn unpack_rows(packets: Vec<(usize, Packet)>, faces: &[Face], size: usize) -> Bl
 
 fn transfer(
     actor: &mut Actor,
-    [outgoing, incoming]: &[Routes; 2],
+    [outgoing, incoming]: [&Routes; 2],
     size: usize,
     from: &[f64],
     to: &mut [f64],
