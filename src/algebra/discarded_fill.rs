@@ -35,6 +35,9 @@ pub struct Couplings {
     pub weights: Vec<f32>,
     /// Lower ranks are eliminated first.
     pub ranks: Vec<u32>,
+    /// Whether the matrix is nearly triangular in some order, as an upwinded flow makes it. Then its pivots are safe, and
+    /// only the largest fill is kept, which reaches much farther for its memory.
+    pub is_one_sided: bool,
 }
 
 /// What an incomplete LU keeps.
@@ -74,16 +77,19 @@ impl Couplings {
             order.push(next);
             let around = std::mem::take(&mut graph[next as usize]);
             // Elements that have a second unknown in common cannot be told apart.
-            let merges = bar.is_some_and(|bar| {
+            let merges = bar.filter(|_| !self.is_one_sided).is_some_and(|bar| {
                 around.iter().any(|entry| entry.elements == BOTH) || self.fill(&around).any(|weight| weight > bar)
             });
             for row in &around {
                 let entries = &mut graph[row.neighbour as usize];
                 let place = entries.iter().position(|entry| entry.neighbour == next).expect("the pattern is symmetric");
                 let elements = entries.swap_remove(place).elements;
-                for column in around.iter().filter(|column| merges && column.neighbour != row.neighbour) {
+                let is_large = |column| bar.is_some_and(|bar| self.weigh(row, column).iter().any(|&size| size > bar));
+                let kept = around.iter().filter(|column| merges || self.is_one_sided && is_large(column));
+                for column in kept.filter(|column| column.neighbour != row.neighbour) {
                     match entries.iter_mut().find(|entry| entry.neighbour == column.neighbour) {
-                        Some(entry) => entry.elements |= elements,
+                        Some(entry) if merges => entry.elements |= elements,
+                        Some(_) => {}
                         None => {
                             most = most.checked_sub(1)?;
                             entries.push(Coupling {
@@ -94,7 +100,7 @@ impl Couplings {
                         }
                     }
                 }
-                let bits = if merges { BOTH } else { row.elements };
+                let bits = if merges || self.is_one_sided { BOTH } else { row.elements };
                 pairs.extend([(next, (row.neighbour, bits)), (row.neighbour, (next, 0))]);
             }
             for k in around.iter().map(|entry| entry.neighbour as usize).filter(|&k| self.ranks[k] != STAYS) {
@@ -110,12 +116,12 @@ impl Couplings {
     /// The weights of the entries between the two elements of an unknown with these neighbours.
     fn fill(&self, around: &[Coupling]) -> impl Iterator<Item = f32> {
         let only = move |bit: u8| around.iter().filter(move |entry| entry.elements == bit);
-        only(0b01).flat_map(move |row| {
-            only(0b10).flat_map(move |column| {
-                let weight = self.weights[row.neighbour as usize] * self.weights[column.neighbour as usize];
-                product(row, column).map(|size| weight * size)
-            })
-        })
+        only(0b01).flat_map(move |row| only(0b10).flat_map(move |column| self.weigh(row, column)))
+    }
+
+    fn weigh(&self, row: &Coupling, column: &Coupling) -> [f32; 2] {
+        let weight = self.weights[row.neighbour as usize] * self.weights[column.neighbour as usize];
+        product(row, column).map(|size| weight * size)
     }
 }
 
@@ -136,7 +142,7 @@ mod tests {
             let others = links.map(|link| link[0] + link[1] - unknown).zip([0b01, 0b10]);
             lists.push(others.map(|(neighbour, elements)| Coupling { neighbour, elements, sizes: [0.5; 2] }));
         }
-        Couplings { lists, weights: vec![1.0; 5], ranks: vec![0, STAYS, 0, 0, 0] }
+        Couplings { lists, weights: vec![1.0; 5], ranks: vec![0, STAYS, 0, 0, 0], is_one_sided: false }
     }
 
     #[test]

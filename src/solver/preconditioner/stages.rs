@@ -74,7 +74,8 @@ pub fn order(
     };
     let (weights, ranks) = (0..space.free).map(|face| (weight(face), rank(face))).unzip();
     let most = (MOST_FILL * lists.items().len() as f64) as usize;
-    let Outline { order, pattern } = Couplings { lists, weights, ranks }.outline(LEAST_FILL, most);
+    let Outline { order, pattern } =
+        Couplings { lists, weights, ranks, is_one_sided: follows_flow }.outline(LEAST_FILL, most);
     for number in 1..=MOST_DRAWS {
         stages.push(draw(actor, space, &pattern, &mut is_left, number == MOST_DRAWS)?);
         let mut any_left = [f64::from(is_left.contains(&true))];
