@@ -40,12 +40,14 @@ pub struct Couplings {
     pub is_one_sided: bool,
 }
 
+/// The neighbours of each unknown in the factors, with their bits. Its elimination updates the entry between two later
+/// ones if they have a bit in common.
+pub type Neighbours = Lists<(u32, u8)>;
+
 /// What an incomplete LU keeps.
 pub struct Outline {
     pub order: Vec<u32>,
-    /// The neighbours of each unknown in the factors, with their bits. Its elimination updates the entry between two later
-    /// ones if they have a bit in common.
-    pub pattern: Lists<(u32, u8)>,
+    pub pattern: Neighbours,
 }
 
 impl Couplings {

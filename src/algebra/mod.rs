@@ -21,7 +21,7 @@ mod tiles;
 
 pub use blocks::{BlockStore, Precision, Term};
 pub use csr::Csr;
-pub use discarded_fill::{Coupling, Couplings, Outline, STAYS};
+pub use discarded_fill::{Coupling, Couplings, Neighbours, Outline, STAYS};
 pub use dissection::{Dissection, Fill};
 pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_place};
 pub use frontal::{BlockMatrix, Frontal};

@@ -21,6 +21,8 @@ const MOST_DENSE_UNKNOWNS: usize = 2000;
 const MOST_SINGLE_CONTRAST: f64 = 1e3;
 /// Factors only precondition, so they may be rounded until their smallest pivots would lose their last digit.
 const MOST_SINGLE_FACTORS: f64 = 1e6;
+/// Beyond this contrast, a solve that falls short has met the round-off of GMRES, which only exact factors escape.
+const MOST_ITERATED_CONTRAST: f64 = 1e10;
 /// The sweeps' iterations grow in proportion to the stretch. From here on, they cost more than incomplete factors.
 const LEAST_STRETCH: f64 = 3.0;
 /// With jumps at this share of the sides, pieces of good conductor are a few cells wide, and many touch at corners.
@@ -118,6 +120,11 @@ impl Plan {
     pub fn escalate(&mut self, actor: &mut Actor, domain: &Domain, trouble: Trouble, spent: usize) -> Result<bool> {
         let (now, mut candidates) = (self.method, Vec::new());
         let exact = Method { precision: Precision::Double, fused: false, ..now };
+        let factored = Method { preconditioner: &direct::KIND, restart: self.settings.restart, ..exact };
+        if self.has_chosen(&ilu::KIND) && self.contrast > MOST_ITERATED_CONTRAST {
+            self.count_fill(actor, domain, factored)?;
+            candidates.push(factored);
+        }
         match trouble {
             Trouble::Rounding if now.preconditioner.keeps_matrix => {
                 candidates.extend([exact, Method { fused: false, ..now }]);
@@ -127,7 +134,6 @@ impl Plan {
             }
             Trouble::Slow { iterations } if self.has_chosen(&multilevel::KIND) || self.has_chosen(&ilu::KIND) => {
                 candidates.extend((now.preconditioner != &ilu::KIND).then(|| self.incomplete()));
-                let factored = Method { preconditioner: &direct::KIND, restart: self.settings.restart, ..exact };
                 if self.direct_pays(actor, domain, &factored, iterations + spent as f64)? {
                     candidates.push(factored);
                 }

@@ -113,17 +113,28 @@ fn iterations_stay_few_at_any_size_degree_and_layout() {
 #[test]
 fn closed_streamlines_converge_by_default_and_auto_says_what_it_changed() {
     // Four such problems, each turned a quarter, sum to u = 1.
-    let run = Folder::with_case(
+    let folder = Folder::with_case(
         r#"
         mesh = { box = [12, 12], lower = [-1, -1] }
         equation = { diffusivity = 1e-6, velocity = ["y * (1 - x^2)", "-x * (1 - y^2)"] }
         boundary = [{ on = "ymin", value = 1 }, { value = 0 }]
         output = { probes = [[0.02, 0.01]], fields = false }
         "#,
-    )
-    .solve_with(&[]);
+    );
+    let run = folder.solve_with(&[]);
     assert_near(run.number("probes.0.value"), 0.25, 0.02);
-    assert!(run.stderr.contains("convergence is slow") && run.number("solver.iterations") < 200.0, "{}", run.stderr);
+    assert!(run.number("solver.iterations") < 100.0, "{}", run.stdout);
+
+    // This flow crosses the boundary, so only the solve finds that its inner streamlines close.
+    let rotation = "equation.velocity=['y', '-x']";
+    let [run, factored] =
+        ["auto", "direct"].map(|name| folder.solve_with(&[rotation, &format!("solver.preconditioner={name}")]));
+    assert_near(run.number("solution.integral"), factored.number("solution.integral"), 1e-3);
+    assert!(
+        run.stderr.contains("with preconditioner \"ilu\"") && run.number("solver.iterations") < 200.0,
+        "{}",
+        run.stderr
+    );
 }
 
 #[test]

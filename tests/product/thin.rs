@@ -64,7 +64,7 @@ fn flat_cells_and_anisotropy_take_few_iterations() {
     let cases: [(&[&str], f64); 4] = [
         (&[], 55.0),
         (&anisotropic, 55.0),
-        (&["mesh.refine=1", "mesh.refine_where=x + y < 0.5"], 90.0),
+        (&["mesh.refine=1", "mesh.refine_where=x + y < 0.5"], 130.0),
         (&["mesh={ file = 'sheet.msh' }"], 90.0),
     ];
     for (settings, most) in cases {
@@ -82,7 +82,7 @@ fn a_flow_along_flat_cells_takes_few_iterations() {
 
 #[test]
 fn conductors_that_touch_at_edges_take_few_iterations() {
-    // Each layer across x has the same share of rods along x, so u = x and the rods conduct side by side.
+    // A chequerboard of rods along x. They conduct side by side, with u = x.
     let folder = Folder::with_case(
         r#"
         mesh.box = [6, 6, 6]

@@ -9,7 +9,7 @@ use macrohdg_runtime::{Actor, Failure};
 
 use super::matrix::TraceMatrix;
 use super::stages::{Stage, order};
-use crate::algebra::{BlockStore, Lists, Precision, Table, Term, invert_in_place};
+use crate::algebra::{BlockStore, Lists, Neighbours, Precision, Table, Term, invert_in_place};
 use crate::solver::fault::{Fault, Result};
 use crate::solver::space::TraceSpace;
 use crate::solver::system::System;
@@ -29,7 +29,7 @@ pub struct Incomplete {
 
 /// What the factorisation of a column works in.
 struct Workspace {
-    pattern: Lists<(u32, u8)>,
+    pattern: Neighbours,
     turns: Vec<usize>,
     /// With these terms, a block multiplies another that is given as a vector of its columns.
     terms: Vec<Term>,
@@ -84,7 +84,7 @@ impl Incomplete {
     }
 
     /// Numbers the blocks in the order in which a solve reads them.
-    fn zeros(pattern: &Lists<(u32, u8)>, stages: &[Stage], turns: &[usize], size: usize, precision: Precision) -> Self {
+    fn zeros(pattern: &Neighbours, stages: &[Stage], turns: &[usize], size: usize, precision: Precision) -> Self {
         let order = stages.iter().flat_map(|stage| stage.interior.iter().chain(&stage.shared)).copied();
         let (mut lower, mut upper, mut pivots) = (Vec::new(), Vec::new(), vec![0; turns.len()]);
         let place = |terms: &mut Vec<_>, face: usize, side: Ordering, count: &mut u32| {

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use macrohdg_runtime::{Actor, Failure};
 
 use super::matrix::TraceMatrix;
-use crate::algebra::{Coupling, Couplings, Lists, Outline, STAYS};
+use crate::algebra::{Coupling, Couplings, Lists, Neighbours, Outline, STAYS};
 use crate::rendezvous::mix;
 use crate::solver::space::TraceSpace;
 use crate::solver::system::System;
@@ -49,7 +49,7 @@ pub fn order(
     actor: &mut Actor,
     system: &System,
     matrix: &mut TraceMatrix,
-) -> Result<(Vec<Stage>, Lists<(u32, u8)>), Failure> {
+) -> Result<(Vec<Stage>, Neighbours), Failure> {
     let (space, (lists, roots)) = (&*system.space, measure(actor, system, matrix)?);
     let follows_flow = is_one_sided(actor, &lists)?;
     let is_crossed = |face: usize| follows_flow && space.faces[face].source().is_some();
@@ -137,7 +137,7 @@ fn norm(entries: &[f64]) -> f64 {
 fn draw(
     actor: &mut Actor,
     space: &TraceSpace,
-    pattern: &Lists<(u32, u8)>,
+    pattern: &Neighbours,
     is_left: &mut [bool],
     takes_all: bool,
 ) -> Result<Stage, Failure> {
