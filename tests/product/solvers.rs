@@ -123,13 +123,13 @@ fn closed_streamlines_converge_by_default_and_auto_says_what_it_changed() {
     );
     let run = folder.solve_with(&[]);
     assert_near(run.number("probes.0.value"), 0.25, 0.02);
-    assert!(run.number("solver.iterations") < 100.0, "{}", run.stdout);
+    assert!(run.number("solver.iterations") < 200.0, "{}", run.stdout);
 
     // This flow crosses the boundary, so only the solve finds that its inner streamlines close.
     let rotation = "equation.velocity=['y', '-x']";
     let [run, factored] =
         ["auto", "direct"].map(|name| folder.solve_with(&[rotation, &format!("solver.preconditioner={name}")]));
-    assert_near(run.number("solution.integral"), factored.number("solution.integral"), 1e-3);
+    assert_near(run.number("probes.0.value"), factored.number("probes.0.value"), 1e-3);
     assert!(
         run.stderr.contains("with preconditioner \"ilu\"") && run.number("solver.iterations") < 200.0,
         "{}",

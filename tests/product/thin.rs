@@ -64,7 +64,7 @@ fn flat_cells_and_anisotropy_take_few_iterations() {
     let cases: [(&[&str], f64); 4] = [
         (&[], 55.0),
         (&anisotropic, 55.0),
-        (&["mesh.refine=1", "mesh.refine_where=x + y < 0.5"], 130.0),
+        (&["mesh.refine=1", "mesh.refine_where=x + y < 0.5", "mesh.upper=[1, 1, 0.04]"], 70.0),
         (&["mesh={ file = 'sheet.msh' }"], 90.0),
     ];
     for (settings, most) in cases {
