@@ -4,11 +4,11 @@
 
 mod blocks;
 mod csr;
+mod discarded_fill;
 mod dissection;
 mod factors;
 mod frontal;
 mod halves;
-mod ilu;
 mod lanes;
 mod lists;
 mod matrix;
@@ -23,14 +23,14 @@ mod tiles;
 
 pub use blocks::{BlockStore, Precision};
 pub use csr::Csr;
+pub use discarded_fill::{Coupling, Couplings, Neighbours, Outline, STAYS};
 pub use dissection::{Dissection, Fill};
 pub use factors::{Factors, PivotedLu, Singular, SolveScratch, invert, invert_in_place};
-pub use frontal::Frontal;
-pub use ilu::{BlockMatrix, Ilu};
+pub use frontal::{BlockMatrix, Frontal};
 pub use lanes::{lane, set_lane};
 pub use lists::Lists;
 pub use matrix::Matrix;
-pub use multigrid::Multigrid;
+pub use multigrid::{Multigrid, Reinforcement};
 pub use pages::Pages;
 pub(crate) use simd::dispatch;
 pub use simd::{LANES, Pack, flat, flat_mut, once};

@@ -119,15 +119,24 @@ impl MemoryModel {
             OperatorForm::Condensed => system.condensed,
             OperatorForm::Assembled => system.assembled,
         };
-        let basis = (kind.iterations)(system).map_or(method.restart, |usual| usual.min(method.restart));
-        // A cycle in half precision takes about half of those.
-        let basis = if method.precision == Precision::Half { basis.div_ceil(2) } else { basis };
         Footprint {
             product: WORD * product,
             preconditioner: (kind.bytes)(system, method.precision),
-            vectors: self.fixed.vectors + WORD * (TRACE_VECTORS + basis as f64) * system.unknowns,
+            vectors: self.fixed.vectors + WORD * (TRACE_VECTORS + self.usual_basis(method) as f64) * system.unknowns,
             ..self.fixed
         }
+    }
+
+    fn usual_basis(&self, method: &Method) -> usize {
+        let usual = (method.preconditioner.iterations)(&self.sizes.system)
+            .map_or(method.restart, |usual| usual.min(method.restart));
+        // A cycle in half precision takes about half of those.
+        if method.precision == Precision::Half { usual.div_ceil(2) } else { usual }
+    }
+
+    /// The bytes of the Krylov vectors that only a slow solve touches.
+    pub fn spare_vectors_per_node(&self, method: &Method) -> f64 {
+        WORD * (method.restart - self.usual_basis(method)) as f64 * self.sizes.system.unknowns / self.machine.nodes
     }
 
     /// The bytes that the fullest node needs.

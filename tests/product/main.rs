@@ -20,6 +20,7 @@ mod solvers;
 mod stretched;
 mod study;
 mod support;
+mod thin;
 mod topology;
 mod transient;
 mod unshared;
