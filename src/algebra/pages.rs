@@ -7,8 +7,10 @@ use memmap2::MmapMut;
 
 /// A smaller array may hold no whole huge page.
 const LEAST_BYTES: usize = 4 << 20;
+/// From this size, one call for all its pages costs less than a fault for each.
+const LEAST_POPULATED: usize = 256 << 10;
 
-/// An array that starts as zeros. Pages that are never touched cost no memory.
+/// An array that starts as zeros. Those of its huge pages that are never touched cost no memory.
 pub enum Pages<T> {
     Small(Vec<T>),
     Mapped(MmapMut),
@@ -17,6 +19,11 @@ pub enum Pages<T> {
 impl<T: Pod> Pages<T> {
     pub fn zeros(length: usize) -> Self {
         let bytes = length * size_of::<T>();
+        if (LEAST_POPULATED..LEAST_BYTES).contains(&bytes) {
+            let pages = Self::sparse_zeros(length);
+            pages.populate(0..length);
+            return pages;
+        }
         let Some(Ok(map)) = (bytes >= LEAST_BYTES).then(|| MmapMut::map_anon(bytes)) else {
             return Self::Small(vec![T::zeroed(); length]);
         };

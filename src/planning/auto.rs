@@ -21,8 +21,8 @@ const MOST_DENSE_UNKNOWNS: usize = 2000;
 const MOST_SINGLE_CONTRAST: f64 = 1e3;
 /// The same for half precision, which has two digits and a half less.
 const MOST_HALF_CONTRAST: f64 = 30.0;
-/// So many come from memory in each sweep, and half their bytes are worth an earlier restart.
-const STREAMED_ENTRIES: f64 = 3e6;
+/// So many outgrow a core's share of the last cache, and half their bytes are worth an earlier restart.
+const STREAMED_ENTRIES: f64 = 5e5;
 /// Factors only precondition, so they may be rounded until their smallest pivots would lose their last digit.
 const MOST_SINGLE_FACTORS: f64 = 1e6;
 /// Beyond this contrast, a solve that falls short has met the round-off of GMRES, which only exact factors escape.

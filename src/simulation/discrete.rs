@@ -76,8 +76,8 @@ impl<'a> Discrete<'a> {
             operators.add_storage(domain, base, &mut loads);
             loads
         });
-        let on_faces = forcing.on_faces(domain);
-        let data = Data { loads: with_storage.as_ref().unwrap_or(&forcing.sources), on_faces: &on_faces };
+        let data =
+            Data::new(&domain.space, with_storage.as_ref().unwrap_or(&forcing.sources), forcing.on_faces(domain));
         let recovered = neumann.is_none().then_some(Recovered { u: &mut solution.u, outflows: &mut solution.outflows });
         *convergence = linear.solve(actor, context, (domain, operators), data, (&mut solution.trace, recovered))?;
         let mut null_space = None;

@@ -43,9 +43,9 @@ impl LinearSolver {
         data: Data,
         (trace, recovered): (&mut [f64], Option<Recovered>),
     ) -> Result<Convergence> {
-        let (b, mut recovery) =
-            (operators.system.eliminate(actor, data)?, recovered.map(|recovered| (data, recovered)));
-        trace[b.len()..].copy_from_slice(&data.on_faces[b.len()..]);
+        let b = operators.system.eliminate(actor, &data)?;
+        trace[b.len()..].copy_from_slice(&data.given);
+        let mut recovery = recovered.map(|recovered| (data, recovered));
 
         context.clock.switch(actor, Activity::Solve);
         let (goal, mut convergence) = (self.plan.goal(operators.stage.shift > 0.0), Convergence::default());

@@ -164,15 +164,10 @@ impl PureNeumann {
         }
         let [zero, mut at_pins, mut to_source, mut to_pins] = [(); 4].map(|()| domain.space.zeros());
         self.pins.iter().for_each(|pin| at_pins[pin.unknown] = pin.penalty);
-        let first = linear.solve(
-            actor,
-            context,
-            terms,
-            Data { loads: &unit_loads, on_faces: &zero },
-            (&mut to_source, None),
-        )?;
+        let first =
+            linear.solve(actor, context, terms, Data::new(&domain.space, &unit_loads, zero), (&mut to_source, None))?;
         let second =
-            linear.solve(actor, context, terms, Data { loads: &[], on_faces: &at_pins }, (&mut to_pins, None))?;
+            linear.solve(actor, context, terms, Data::new(&domain.space, &[], at_pins), (&mut to_pins, None))?;
         Ok(Responses { unit_loads, to_source, to_pins, converged: first.converged && second.converged })
     }
 

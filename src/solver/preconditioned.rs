@@ -101,7 +101,7 @@ impl Preconditioned {
         let recovers = recovery.is_some();
         timed(actor, &mut self.tally, |actor| {
             if let Some((data, recovered)) = recovery {
-                return system.residual(actor, *data, (trace, false), Some(recovered), r).map(|()| 0.0);
+                return system.residual(actor, data, (trace, false), Some(recovered), r).map(|()| 0.0);
             }
             let local_seconds = self.operator.apply(actor, system, &trace[..b.len()], r)?;
             r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);

@@ -49,12 +49,22 @@ pub struct System {
 }
 
 /// The right-hand side of the whole system.
-#[derive(Clone, Copy)]
 pub struct Data<'a> {
-    /// On the cells; empty if all are zero.
-    pub loads: &'a [f64],
-    /// The given flux on each free face, and the value on the others.
-    pub on_faces: &'a [f64],
+    loads: &'a [f64],
+    /// The given fluxes that are not zero, by their unknowns.
+    fluxes: Vec<(usize, f64)>,
+    /// The values on the faces that are not free.
+    pub given: Vec<f64>,
+}
+
+impl<'a> Data<'a> {
+    /// `loads` are on the cells, and empty if all are zero. `on_faces` has the flux on each free face, and the value on
+    /// the others.
+    pub fn new(space: &TraceSpace, loads: &'a [f64], on_faces: Vec<f64>) -> Self {
+        let (fluxes, given) = on_faces.split_at(space.unknowns());
+        let fluxes = fluxes.iter().copied().enumerate().filter(|&(_, flux)| flux != 0.0).collect();
+        Self { loads, fluxes, given: given.to_vec() }
+    }
 }
 
 /// What follows from a trace.
@@ -140,9 +150,9 @@ impl System {
     }
 
     /// Collective. The right-hand side b.
-    pub fn eliminate(&self, actor: &mut Actor, data: Data) -> Result<Vec<f64>, Failure> {
+    pub fn eliminate(&self, actor: &mut Actor, data: &Data) -> Result<Vec<f64>, Failure> {
         let (mut b, mut given) = (vec![0.0; self.space.unknowns()], self.space.zeros());
-        given[b.len()..].copy_from_slice(&data.on_faces[b.len()..]);
+        given[b.len()..].copy_from_slice(&data.given);
         self.residual(actor, data, (&given, true), None, &mut b)?;
         Ok(b)
     }
@@ -151,13 +161,14 @@ impl System {
     pub(super) fn residual(
         &self,
         actor: &mut Actor,
-        Data { loads, on_faces }: Data,
+        Data { loads, fluxes, .. }: &Data,
         trace: (&[f64], bool),
         mut recovered: Option<&mut Recovered>,
         r: &mut [f64],
     ) -> Result<(), Failure> {
         // The scatter adds, so this is −r until the end.
-        r.iter_mut().zip(on_faces).for_each(|(r, flux)| *r = -flux);
+        r.fill(0.0);
+        fluxes.iter().for_each(|&(unknown, flux)| r[unknown] = -flux);
         self.solve_elements(actor, loads, trace, |elements, panels| {
             self.scatter(elements.clone(), &panels.flux, r);
             recovered.iter_mut().for_each(|recovered| self.store(elements.clone(), panels, recovered));

@@ -121,7 +121,7 @@ impl Ladder {
             let data = on_faces.clone().enumerate().map(|(k, row)| share(k) * datum(row)).collect::<Vec<_>>();
             let (loads, trace) =
                 (Vec::from_iter(in_cells.clone().map(datum)), Vec::from_iter(on_faces.map(|row| exact[(row, 0)])));
-            let b = system.eliminate(actor, Data { loads: &loads, on_faces: &data })?;
+            let b = system.eliminate(actor, &Data::new(&system.space, &loads, data))?;
 
             let mut found = test(actor, &system, &b, &trace[..b.len()]).unwrap();
             found.extend(&trace[b.len()..]);
