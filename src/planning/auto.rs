@@ -27,6 +27,8 @@ const STREAMED_ENTRIES: f64 = 5e5;
 const MOST_SINGLE_FACTORS: f64 = 1e6;
 /// Beyond this contrast, a solve that falls short has met the round-off of GMRES, which only exact factors escape.
 const MOST_ITERATED_CONTRAST: f64 = 1e10;
+/// From this one, round-off may stop a solve short of a usual tolerance, so exact factors are the last resort.
+const LEAST_SPOILING_CONTRAST: f64 = 1e8;
 /// The sweeps' iterations grow in proportion to the stretch. From here on, they cost more than incomplete factors.
 const LEAST_STRETCH: f64 = 3.0;
 /// With jumps at this share of the sides, pieces of good conductor are a few cells wide, and many touch at corners.
@@ -142,6 +144,10 @@ impl Plan {
             }
             Trouble::Rounding if now.preconditioner.keeps_matrix => {
                 candidates.extend([exact, Method { fused: false, ..now }]);
+                if self.has_chosen(&ilu::KIND) && !now.fused && self.contrast > LEAST_SPOILING_CONTRAST {
+                    self.count_fill(actor, domain, factored)?;
+                    candidates.push(factored);
+                }
             }
             Trouble::Slow { .. } if self.has_chosen(&sweep::KIND) => {
                 candidates.push(Method { preconditioner: &multilevel::KIND, ..now });

@@ -222,7 +222,8 @@ fn normalise(actor: &mut Actor, vector: &mut [f64], x: &[f64]) -> Result<Option<
         return Err(Error::input("the case's numbers overflow. Choose units in which they are nearer to one").into());
     }
     actor.max(&mut largest)?;
-    if largest[0] == 0.0 {
+    // A state that has decayed this far has no digits left to solve for.
+    if largest[0] < f64::MIN_POSITIVE {
         return Ok(None);
     }
     vector.iter_mut().for_each(|value| *value /= largest[0]);

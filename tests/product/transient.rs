@@ -139,3 +139,10 @@ fn a_foreign_or_damaged_checkpoint_is_refused() {
     folder.write(name, bytes);
     folder.solve(&["--resume"]).fails(2, &["damaged"]);
 }
+
+#[test]
+fn a_state_may_decay_to_nothing() {
+    let case = "mesh.box = [2, 2]\nequation.diffusivity = 1\nboundary = [{ value = 0 }]\noutput.fields = false\n\
+                time = { end = 2000, step = 10, order = 1, initial = 1 }";
+    assert_eq!(crate::support::Folder::with_case(case).solve_with(&[]).number("solution.max"), 0.0);
+}
