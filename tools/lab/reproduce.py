@@ -133,7 +133,7 @@ def matrices(_scratch: Path, _only: str) -> str:
     for (tolerance, m), figures in published.items():
         for p, (based, free, count) in enumerate(figures, start=2):
             size = {**uniform(8, m), "discretization.p": p, "solver.tolerance": tolerance}
-            variants = [assembled, {}, {**assembled, "solver.preconditioner": "ilu"}, OURS]
+            variants = [assembled, {}, OURS]
             runs = [run(TIMING, {**size, **variant}) for variant in variants]
             # The paper's global time includes the assembly, but not the LU that both approaches need.
             seconds = [each["seconds.solve"] + each["seconds.preconditioner"] for each in runs]
@@ -142,7 +142,7 @@ def matrices(_scratch: Path, _only: str) -> str:
                 [f"{tolerance:.0e}", m, p, pair([based, free]), count, pair(seconds[:2]), iterations(runs[1]), *others]
             )
     header = ["tolerance", "m", "p", "paper: based / free, s", "iterations", "here: based / free, s", "iterations"]
-    return table([*header, "ILU, s (iterations)", "defaults, s (iterations)"], rows)
+    return table([*header, "defaults, s (iterations)"], rows)
 
 
 def sizes(_scratch: Path, _only: str) -> str:
