@@ -66,6 +66,8 @@ pub fn run(
             Checkpoint::write(actor, file, &discrete.domain, &history, &stepper.start)?;
         }
         if stops {
+            // An error ends every actor's next wait, so none may raise it before the checkpoint is whole.
+            actor.sum(&mut [0.0])?;
             return Err(stopped(&history[number]));
         }
         if is_last {
