@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::pages::Pages;
-use super::simd::{LANES, Pack, add_widened, dispatch, fetch, prefetch};
+use super::simd::{LANES, Pack, ROUNDER, add_widened, dispatch, fetch, prefetch};
 use super::sparse::Term;
 
 /// A row's largest entry, with room for the rounding that is carried along it.
@@ -13,8 +13,6 @@ const LARGEST: f64 = 32_000.0;
 const NEGLIGIBLE: f64 = 1e-20;
 /// About one latency of the memory.
 const TERMS_AHEAD: usize = 6;
-/// Adding this leaves the nearest whole number in the low bits.
-const ROUNDER: f64 = (3_u64 << 51) as f64;
 
 /// Each block has its columns, and then its rows' scales: `f32` in two entries each, with zeros up to whole tiles.
 pub(super) struct Halves {

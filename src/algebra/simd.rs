@@ -11,6 +11,9 @@ use pulp::Simd;
 /// Numbers in a [`Pack`].
 pub const LANES: usize = 8;
 
+/// Adding this rounds to a whole number, and leaves that number in the low bits.
+pub const ROUNDER: f64 = (3_u64 << 51) as f64;
+
 /// One cache line of numbers: one AVX-512 register, two of AVX2 or four of NEON.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(C, align(64))]

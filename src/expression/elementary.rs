@@ -5,11 +5,11 @@
 
 use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
 
+use crate::algebra::ROUNDER;
+
 /// Beyond this, [`sin`] and [`cos`] would need more digits of π.
 pub const LARGEST_ANGLE: f64 = 1e9;
 
-/// Adding this rounds to a whole number, and leaves that number in the low bits.
-const ROUNDER: f64 = (3_u64 << 51) as f64;
 const MANTISSA_BITS: u32 = 52;
 const EXPONENT_BIAS: f64 = 1023.0;
 

@@ -42,6 +42,7 @@ pub struct Multigrid {
     /// `None` on all actors but one. A singular last level has none at all, and corrects nothing.
     last: Option<Last>,
     on_last: Vec<f64>,
+    waited: f64,
 }
 
 enum Smoother {
@@ -150,12 +151,12 @@ impl Multigrid {
     }
 
     fn ending(levels: Vec<Level>, to_last: Assembly, rows: &Rows, last: Result<Option<Last>, Singular>) -> Self {
-        Self { levels, to_last, last: last.ok().flatten(), on_last: vec![0.0; rows.size()] }
+        Self { levels, to_last, last: last.ok().flatten(), on_last: vec![0.0; rows.size()], waited: 0.0 }
     }
 
     /// Collective. Takes this actor's term of the right-hand side, and overwrites it with the approximate solution.
     pub fn solve(&mut self, actor: &mut Actor, vector: &mut [f64]) -> Result<(), Failure> {
-        let Self { levels, to_last, last, on_last } = self;
+        let (Self { levels, to_last, last, on_last, waited }, before) = (self, actor.wait_seconds());
         cycle(actor, levels, vector, |actor, vector| {
             on_last.fill(0.0);
             to_last.add(actor, vector, on_last)?;
@@ -164,7 +165,14 @@ impl Multigrid {
                 None => on_last.fill(0.0),
             }
             to_last.spread(actor, on_last, vector)
-        })
+        })?;
+        *waited += actor.wait_seconds() - before;
+        Ok(())
+    }
+
+    /// The seconds that solves have waited for other actors since the last call.
+    pub fn take_wait(&mut self) -> f64 {
+        std::mem::take(&mut self.waited)
     }
 }
 

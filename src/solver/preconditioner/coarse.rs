@@ -27,11 +27,9 @@ pub struct CoarseSums {
 
 pub struct Coarse {
     rows: Vec<u32>,
-    multigrid: Multigrid,
+    pub multigrid: Multigrid,
     on_faces: Vec<f64>,
     vector: Vec<f64>,
-    /// Seconds.
-    pub waited: f64,
 }
 
 impl CoarseSums {
@@ -109,7 +107,6 @@ impl CoarseSums {
             on_faces: vec![0.0; self.rows.len()],
             vector: vec![0.0; self.size],
             rows: self.rows,
-            waited: 0.0,
         })
     }
 }
@@ -121,9 +118,7 @@ impl Coarse {
         restrict(&mut self.on_faces);
         self.vector.fill(0.0);
         self.rows.iter().zip(&self.on_faces).for_each(|(&row, value)| self.vector[row as usize] += value);
-        let before = actor.wait_seconds();
         self.multigrid.solve(actor, &mut self.vector)?;
-        self.waited += actor.wait_seconds() - before;
         self.rows.iter().zip(&mut self.on_faces).for_each(|(&row, value)| *value = self.vector[row as usize]);
         Ok(&self.on_faces)
     }

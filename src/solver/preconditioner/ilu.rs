@@ -72,6 +72,6 @@ impl Preconditioner for Ilu {
     }
 
     fn take_coarse_wait(&mut self) -> f64 {
-        std::mem::take(&mut self.coarse.waited)
+        self.coarse.multigrid.take_wait()
     }
 }

@@ -9,6 +9,7 @@ use macrohdg_runtime::{Actor, Failure};
 
 use super::matrix::TraceMatrix;
 use super::stages::{Stage, order};
+use super::triangle::add;
 use crate::algebra::{BlockStore, Lists, Neighbours, Precision, Table, Term, invert_in_place};
 use crate::solver::fault::{Fault, Result};
 use crate::solver::space::TraceSpace;
@@ -212,8 +213,4 @@ impl Incomplete {
         }
         Ok(())
     }
-}
-
-fn add(terms: &[f64], sums: &mut [f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
 }

@@ -64,7 +64,7 @@ impl Preconditioner for Multilevel {
     }
 
     fn take_coarse_wait(&mut self) -> f64 {
-        std::mem::take(&mut self.coarse.waited)
+        self.coarse.multigrid.take_wait()
     }
 
     fn product(

@@ -25,11 +25,9 @@ pub struct Quadratic {
     projected: BlockStore,
     /// The coarse unknown of each node of each face.
     unknowns: Vec<u32>,
-    multigrid: Multigrid,
+    pub multigrid: Multigrid,
     on_faces: Vec<f64>,
     vector: Vec<f64>,
-    /// Seconds.
-    pub waited: f64,
 }
 
 impl Quadratic {
@@ -79,7 +77,6 @@ impl Quadratic {
             each_face: diagonal(space.free, 0).collect(),
             on_faces: vec![0.0; unknowns.len()],
             vector: vec![0.0; count],
-            waited: 0.0,
             prolongation,
             restriction,
             projected,
@@ -99,9 +96,7 @@ impl Quadratic {
             let share = if space.halo.is_shared(face) { 0.5 } else { 1.0 };
             (face * width..(face + 1) * width).for_each(|k| vector[unknowns[k] as usize] += share * on_faces[k]);
         }
-        let before = actor.wait_seconds();
         multigrid.solve(actor, vector)?;
-        self.waited += actor.wait_seconds() - before;
         unknowns.iter().zip(on_faces).for_each(|(&unknown, value)| *value = vector[unknown as usize]);
         Ok(())
     }
