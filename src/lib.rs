@@ -26,6 +26,7 @@ mod rendezvous;
 mod simulation;
 mod solver;
 mod text;
+mod warnings;
 
 #[doc(hidden)]
 pub use cli::command_line;

@@ -38,6 +38,13 @@ impl Table {
         Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)])
     }
 
+    /// The transpose of a table with a row for each point. Its last pack is filled by repeating points.
+    pub fn along_lanes(&self) -> Self {
+        let whole = self.rows / LANES * LANES;
+        let point = |k: usize| if k < self.rows { k } else { whole + (k - whole) % (self.rows - whole) };
+        Self::from_fn(self.columns, self.rows.next_multiple_of(LANES), |i, k| self[(point(k), i)])
+    }
+
     /// Becomes a zero matrix of this shape, in the memory that it already has.
     #[inline(always)]
     pub fn reset(&mut self, rows: usize, columns: usize) {

@@ -93,7 +93,14 @@ impl Case {
         if let Some(time) = &self.time {
             number("time.end", time.end, |x| x > 0.0, "positive")?;
             number("time.step", time.step, |x| x > 0.0, "positive")?;
-            let steps = time.end / time.step;
+            if let Some(tolerance) = time.tolerance {
+                number("time.tolerance", tolerance, |x| (1e-12..1.0).contains(&x), "at least 1e-12 and below 1")?;
+            }
+            self.output
+                .times
+                .iter()
+                .try_for_each(|&time| number("output.times", time, |x| x >= 0.0, "zero or more"))?;
+            let steps = time.fixed_step().map_or(1.0, |step| time.end / step);
             self.require("time.step", steps <= MAX_STEPS, || {
                 format!("would take {steps:.1e} steps to reach time.end, and the limit is {MAX_STEPS:e}")
             })?;
@@ -128,8 +135,8 @@ impl Case {
         self.require("adapt", self.adapt.is_none() || self.time.is_none(), || {
             "adaptive refinement is for steady cases; remove [adapt] or [time], or use mesh.refine_where".to_owned()
         })?;
-        if self.output.every.is_some() && self.time.is_none() {
-            self.origin("output.every").warn("has no effect in a steady case");
+        for key in ["output.every", "output.times"].into_iter().filter(|key| self.states(key) && self.time.is_none()) {
+            self.origin(key).warn("has no effect in a steady case");
         }
         let m = self.discretization.m;
         self.require("output.postprocess", !self.output.postprocess || m == 1, || {
@@ -151,7 +158,7 @@ impl Case {
         let face_conditions = self.boundaries.iter().flat_map(|boundary| &boundary.selection.condition);
         forbid(cell_conditions().chain(face_conditions), Variable::T, "but a selection cannot change with time")?;
         if self.time.is_none() {
-            let on_faces = self.boundaries.iter().flat_map(|boundary| boundary.condition.data()).map(|(_, data)| data);
+            let on_faces = self.boundaries.iter().flat_map(|boundary| boundary.data()).map(|(_, data)| data);
             forbid(in_cells().chain(on_faces), Variable::T, "but the case is steady; add a [time] table")?;
         }
         Ok(())

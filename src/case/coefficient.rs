@@ -26,6 +26,11 @@ impl Coefficient {
         Self { expr, origin, canonical }
     }
 
+    /// Whether it is a source that was derived from the exact solution.
+    pub fn is_manufactured(&self) -> bool {
+        self.canonical == "manufactured"
+    }
+
     /// Bad input, with this coefficient's key and line.
     pub fn error(&self, message: impl Display) -> Error {
         self.origin.error(message)

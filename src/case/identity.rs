@@ -30,6 +30,9 @@ impl Case {
         identity.set("discretization.supg", self.discretization.supg);
         identity.set("equation.form", self.form.name());
         identity.equation("equation", &self.equation);
+        if let Some(bounds) = self.bounds {
+            identity.set("equation.bounds", format!("{:?}", [bounds.low, bounds.high]));
+        }
         for (key, default) in [("reaction", "0.0"), ("capacity", "1.0"), ("source", "0.0")] {
             identity.values.entry(format!("equation.{key}")).or_insert_with(|| default.to_owned());
         }
@@ -39,16 +42,22 @@ impl Case {
         }
         for (index, boundary) in self.boundaries.iter().enumerate() {
             identity.selection(&format!("boundary.{index}"), &boundary.selection);
-            for (key, data) in boundary.condition.data() {
+            for (key, data) in boundary.data() {
                 identity.formulas(&format!("boundary.{index}.{key}"), [data]);
+            }
+            if boundary.is_impermeable {
+                identity.set(format!("boundary.{index}.impermeable"), true);
             }
         }
         if let Some(time) = &self.time {
-            identity.set("time.step", format!("{:?}", time.step));
+            match time.tolerance {
+                Some(tolerance) => identity.set("time.tolerance", format!("{tolerance:?}")),
+                None => identity.set("time.step", format!("{:?}", time.step)),
+            }
             identity.set("time.order", time.order);
             identity.formulas("time.initial", [&time.initial]);
         }
-        if self.equations().any(|equation| matches!(equation.source, Some(SourceTerm::Manufactured(_)))) {
+        if self.is_manufactured() {
             identity.formulas("equation.exact", &self.equation.exact);
             for (index, region) in self.regions.iter().enumerate() {
                 identity.formulas(&format!("region.{index}.exact"), &region.equation.exact);

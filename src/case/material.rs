@@ -60,7 +60,30 @@ impl Material {
                 return Err(origin.error("a manufactured source is derived from `exact`, which is not given"));
             }
         }
+        if case.form == Form::Projected && material.advects() {
+            for (axis, component) in material.velocity[..dimension].iter_mut().enumerate() {
+                component.expr = &component.expr + Expr::variable(Variable::flux(axis));
+            }
+        }
         Ok(material)
+    }
+
+    pub fn advects(&self) -> bool {
+        self.velocity.iter().any(|component| !component.expr.is_zero())
+    }
+
+    /// Whether nothing but the flow fixes a steady u.
+    pub fn only_advects(&self) -> bool {
+        self.diffusivity.is_zero() && self.reaction.expr.is_zero()
+    }
+
+    /// Those that the operator depends on.
+    pub fn operator_coefficients(&self) -> impl Iterator<Item = &Coefficient> {
+        self.velocity.iter().chain(self.diffusivity.entries()).chain([&self.reaction, &self.capacity])
+    }
+
+    pub fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
+        self.operator_coefficients().chain([&self.source])
     }
 
     /// The left-hand side of the equation for the function `u`.
@@ -68,10 +91,7 @@ impl Material {
         let gradient: Vec<_> = (0..dimension).map(|axis| u.derivative(Variable::axis(axis))).collect();
         let along = |axis: usize| {
             let (a, x) = (&self.velocity[axis].expr, Variable::axis(axis));
-            let diffusive: Expr = match &self.diffusivity {
-                Diffusivity::Scalar(kappa) => &kappa.expr * &gradient[axis],
-                Diffusivity::Tensor(kappa) => kappa[axis].iter().zip(&gradient).map(|(k, du)| &k.expr * du).sum(),
-            };
+            let diffusive: Expr = gradient.iter().enumerate().map(|(j, du)| self.diffusivity.entry(axis, j) * du).sum();
             let compression = if form == Form::Conservative { a.derivative(x) * u } else { 0.0.into() };
             a * &gradient[axis] + compression - diffusive.derivative(x)
         };
@@ -105,6 +125,14 @@ impl Diffusivity {
         match self {
             Self::Scalar(scalar) => std::slice::from_ref(scalar),
             Self::Tensor(tensor) => tensor.as_flattened(),
+        }
+    }
+
+    pub fn entry(&self, i: usize, j: usize) -> Expr {
+        match self {
+            Self::Scalar(scalar) if i == j => scalar.expr.clone(),
+            Self::Scalar(_) => Expr::constant(0.0),
+            Self::Tensor(tensor) => tensor[i][j].expr.clone(),
         }
     }
 

@@ -12,9 +12,11 @@ mod groups;
 mod identity;
 mod material;
 mod origin;
+mod potential;
 mod problem;
 mod selection;
 mod settings;
+mod smoothness;
 mod spec;
 mod template;
 #[cfg(test)]
@@ -24,6 +26,7 @@ mod transport;
 pub use coefficient::Coefficient;
 pub use material::{Diffusivity, Material};
 pub use origin::Origin;
+pub use potential::{POTENTIAL_CLOSED, POTENTIAL_OPEN, POTENTIAL_OUTLET};
 pub use problem::Problem;
 pub use settings::{
     Adapt, Choice, Discretization, Flux, Form, Indicator, LocalSolver, OutputSettings, RuntimeSettings, SolverSettings,
@@ -35,6 +38,8 @@ pub use spec::{
 pub use template::{template_for_box, template_for_mesh};
 pub use transport::Transport;
 
+use crate::expression::Interval;
+
 /// All that describes a run, without the mesh itself.
 #[derive(Clone, Debug)]
 pub struct Case {
@@ -42,6 +47,7 @@ pub struct Case {
     pub mesh: MeshSpec,
     pub discretization: Discretization,
     pub form: Form,
+    pub bounds: Option<Interval>,
     pub equation: Equation,
     pub regions: Vec<Region>,
     pub boundaries: Vec<Boundary>,
@@ -50,6 +56,8 @@ pub struct Case {
     pub adapt: Option<Adapt>,
     pub time: Option<Time>,
     pub output: OutputSettings,
+    /// What reading it has warned of.
+    pub warnings: Vec<String>,
     document: file::Document,
 }
 
@@ -67,6 +75,22 @@ impl Case {
     /// When the coefficients are first needed.
     pub fn first_time(&self) -> f64 {
         self.time.as_ref().map_or(0.0, |time| time.step.min(time.end))
+    }
+
+    /// Whether a source is derived from the exact solution.
+    pub fn is_manufactured(&self) -> bool {
+        self.equations().any(|equation| matches!(equation.source, Some(SourceTerm::Manufactured(_))))
+    }
+
+    pub fn has_one_diffusivity(&self) -> bool {
+        let mut given = self.equations().flat_map(|equation| &equation.diffusivity);
+        given.next().is_some_and(|first| first.values.iter().all(|entry| !entry.expr.varies_in_space()))
+            && given.next().is_none()
+    }
+
+    /// Whether the case says anything at this dotted key.
+    pub fn states(&self, key: &str) -> bool {
+        self.document.root.find(key).is_some()
     }
 
     /// The equation of the case, then those of its regions.

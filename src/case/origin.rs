@@ -50,7 +50,7 @@ impl Origin {
 
     /// Bad input: the key, the message, and the line with the value underlined.
     pub fn error(&self, message: impl Display) -> Error {
-        Error::input(self.describe(message))
+        Error::input(self.heading(message) + &self.quotation())
     }
 
     /// The error for a list that should have one of its `entries` for each axis.
@@ -67,15 +67,15 @@ impl Origin {
     }
 
     pub fn warn(&self, message: impl Display) {
-        tracing::warn!("{}", self.describe(message));
+        crate::warnings::say_at(self.heading(message), &self.quotation());
     }
 
-    fn describe(&self, message: impl Display) -> String {
-        let heading = if self.key.is_empty() { message.to_string() } else { format!("{}: {message}", self.key) };
-        match &self.place {
-            Some((source, span)) => format!("{heading}\n{}", source.quote(span)),
-            None => heading,
-        }
+    fn heading(&self, message: impl Display) -> String {
+        if self.key.is_empty() { message.to_string() } else { format!("{}: {message}", self.key) }
+    }
+
+    fn quotation(&self) -> String {
+        self.place.as_ref().map_or(String::new(), |(source, span)| format!("\n{}", source.quote(span)))
     }
 }
 

@@ -6,7 +6,7 @@ use macrohdg_runtime::Actor;
 
 use super::division::divide;
 use super::selection::{self, Centroids, extent};
-use super::{Case, Material, geometry};
+use super::{Case, Coefficient, Material, geometry};
 use crate::Result;
 use crate::mesh::{Located, Locator, Mesh, Point};
 
@@ -35,6 +35,12 @@ impl Problem {
         case.localise_fields(actor, &mesh)?;
         let probes = probes(actor, &case, &mesh)?;
         Ok(Self { case, mesh: Arc::new(mesh), materials, probes })
+    }
+
+    /// All but the initial and the exact solution.
+    pub fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
+        let data = self.case.boundaries.iter().flat_map(|boundary| boundary.data()).map(|(_, datum)| datum);
+        self.materials.iter().flat_map(Material::coefficients).chain(data)
     }
 
     /// Collective. The actor for each cell of a refinement of the mesh.

@@ -27,7 +27,7 @@ impl<'a> Centroids<'a> {
         Self { mesh, x, normal: Default::default(), time: 0.0 }
     }
 
-    fn faces(mesh: &'a Mesh, faces: impl Iterator<Item = FaceId> + Clone) -> Self {
+    pub fn faces(mesh: &'a Mesh, faces: impl Iterator<Item = FaceId> + Clone) -> Self {
         let x = by_axis(faces.clone().map(|face| mesh.face_centroid(face)));
         Self { mesh, x, normal: by_axis(faces.map(|face| mesh.face_normal(face))), time: 0.0 }
     }
@@ -45,7 +45,7 @@ impl<'a> Centroids<'a> {
         let [x, normal] = [&self.x, &self.normal].map(|axes| axes.each_ref().map(Vec::as_slice));
         let mut values = vec![0.0; x[0].len()];
         Program::compile(std::slice::from_ref(expr))
-            .evaluate(&Points { x, normal, time: self.time, u: &[] }, &mut values)?;
+            .evaluate(&Points { normal, ..Points::new(x, self.time) }, &mut values)?;
         Ok(values)
     }
 
@@ -124,13 +124,21 @@ fn assign<'a, M: Member>(
     members: &[M],
     selections: impl Iterator<Item = &'a Selection>,
 ) -> Result<Vec<Option<u32>>> {
-    let mut entries = vec![None; members.len()];
+    let mut entries: Vec<Option<u32>> = vec![None; members.len()];
     for (entry, selection) in (0..).zip(selections) {
         let mut wanted = vec![false; mesh.groups().len()];
+        // For each name: its members, and those that earlier entries leave.
+        let mut of_names = Vec::new();
         for name in &selection.on {
-            for group in groups::resolve(mesh, name, mesh.dimension() - M::CODIMENSION)? {
-                wanted[group as usize] = true;
-            }
+            let groups = groups::resolve(mesh, name, mesh.dimension() - M::CODIMENSION)?;
+            groups.iter().for_each(|&group| wanted[group as usize] = true);
+            let own = members
+                .iter()
+                .zip(&entries)
+                .filter(|(member, _)| member.groups(mesh).iter().any(|g| groups.contains(g)));
+            of_names.push(
+                [own.clone().count(), own.filter(|(_, entry)| entry.is_none()).count()].map(|count| count as f64),
+            );
         }
         let nothing = |why: &str| Err(selection.origin.error(format_args!("selects no {}: {why}", M::NOUN)));
         let in_groups = |member: M| selection.on.is_empty() || member.groups(mesh).iter().any(|&g| wanted[g as usize]);
@@ -163,6 +171,19 @@ fn assign<'a, M: Member>(
                 return Err(condition.error(message));
             }
             _ => {}
+        }
+        if of_names.len() > 1 {
+            actor.sum(of_names.as_flattened_mut())?;
+            for (name, [all, _]) in
+                selection.on.iter().zip(of_names).filter(|(_, [_, free])| *free == 0.0 && actor.id() == 0)
+            {
+                let why = match M::CODIMENSION {
+                    _ if all > 0.0 => "earlier entries take all of it, and the first match wins",
+                    0 => "it is empty",
+                    _ => "its faces are all interior, or joined by mesh.periodic",
+                };
+                name.origin.warn(format_args!("this entry does nothing on `{name}`: {why}. Take it out of the list"));
+            }
         }
         for index in chosen {
             entries[index] = Some(entry);

@@ -57,6 +57,8 @@ choice! {
         Conservative = "conservative",
         /// a·∇u.
         Advective = "advective",
+        /// Both, with the velocity made free of divergence.
+        Projected = "projected",
     }
 }
 
@@ -226,7 +228,9 @@ impl Default for Adapt {
 #[derive(Clone, Debug)]
 pub struct Time {
     pub end: f64,
+    /// With a tolerance, the first one.
     pub step: f64,
+    pub tolerance: Option<f64>,
     pub order: usize,
     pub initial: Coefficient,
 }
@@ -234,7 +238,11 @@ pub struct Time {
 impl Time {
     /// With the default order and initial value.
     pub fn new(end: f64, step: f64) -> Self {
-        Self { end, step, order: 2, initial: Coefficient::new("time.initial", 0.0) }
+        Self { end, step, tolerance: None, order: 2, initial: Coefficient::new("time.initial", 0.0) }
+    }
+
+    pub fn fixed_step(&self) -> Option<f64> {
+        self.tolerance.is_none().then_some(self.step)
     }
 }
 
@@ -244,11 +252,13 @@ pub struct OutputSettings {
     pub probes: Vec<Vec<f64>>,
     /// Steps between field files and checkpoints.
     pub every: Option<usize>,
+    /// Times for the same, ascending.
+    pub times: Vec<f64>,
     pub postprocess: bool,
 }
 
 impl Default for OutputSettings {
     fn default() -> Self {
-        Self { fields: true, probes: Vec::new(), every: None, postprocess: false }
+        Self { fields: true, probes: Vec::new(), every: None, times: Vec::new(), postprocess: false }
     }
 }

@@ -100,6 +100,30 @@ pub struct Boundary {
     pub name: String,
     pub selection: Selection,
     pub condition: Condition,
+    /// What the flow brings, wherever it enters under a diffusive flux or a transfer.
+    pub inflow: Option<Coefficient>,
+    /// Whether a projected velocity must not cross it.
+    pub is_impermeable: bool,
+}
+
+impl Boundary {
+    /// One that no case file states.
+    pub fn unnamed(condition: Condition) -> Self {
+        let selection = Selection { on: Vec::new(), condition: None, origin: Origin::named("boundary") };
+        Self { name: String::new(), selection, condition, inflow: None, is_impermeable: false }
+    }
+
+    /// Its data, by the keys that a case file has for them. The first key names its condition.
+    pub fn data(&self) -> Vec<(&'static str, &Coefficient)> {
+        let mut data = match &self.condition {
+            Condition::Value(value) => vec![("value", value)],
+            Condition::TotalFlux(flux) => vec![("total_flux", flux)],
+            Condition::DiffusiveFlux(flux) => vec![("diffusive_flux", flux)],
+            Condition::Transfer { coefficient, ambient } => vec![("transfer", coefficient), ("ambient", ambient)],
+        };
+        data.extend(self.inflow.iter().map(|inflow| ("inflow", inflow)));
+        data
+    }
 }
 
 /// Fluxes are positive outwards.
@@ -113,16 +137,4 @@ pub enum Condition {
         coefficient: Coefficient,
         ambient: Coefficient,
     },
-}
-
-impl Condition {
-    /// Its data, by the keys that a case file has for them.
-    pub fn data(&self) -> Vec<(&'static str, &Coefficient)> {
-        match self {
-            Self::Value(value) => vec![("value", value)],
-            Self::TotalFlux(flux) => vec![("total_flux", flux)],
-            Self::DiffusiveFlux(flux) => vec![("diffusive_flux", flux)],
-            Self::Transfer { coefficient, ambient } => vec![("transfer", coefficient), ("ambient", ambient)],
-        }
-    }
 }

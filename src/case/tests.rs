@@ -220,7 +220,7 @@ fn values_without_sense_are_refused() {
 fn overrides_find_entries_by_name_or_position_and_add_new_ones() {
     let problem = load(PLAIN, &["boundary.XMIN.value=2", "boundary.ymax.value=3", "boundary.2.name=walls"]).unwrap();
     assert_eq!(faces_per_entry(&problem), [("xmin", 2), ("ymax", 2), ("walls", 4)]);
-    assert_eq!(problem.case.boundaries[0].condition.data()[0].1.expr.as_constant(), Some(2.0));
+    assert_eq!(problem.case.boundaries[0].data()[0].1.expr.as_constant(), Some(2.0));
     assert_eq!(load(&problem.case.as_toml(), &[]).unwrap().case.identity(), problem.case.identity());
 }
 

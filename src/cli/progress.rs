@@ -83,6 +83,7 @@ impl Observer for Progress {
             return;
         }
         let (activity, done) = match phase {
+            Phase::Project => ("projecting the velocity", 0.0),
             Phase::Setup => ("setting up", 0.0),
             Phase::Solve => ("solving", 0.0),
             Phase::Recover => ("recovering the solution", BAR_STEPS),

@@ -3,6 +3,7 @@
 use crate::case::Case;
 use crate::format::{bytes, coordinates, count, counted, duration, significant};
 use crate::simulation::Report;
+use crate::simulation::report::Level;
 
 /// Longer lists are left to `report.json`.
 const MOST_LISTED: usize = 12;
@@ -23,10 +24,13 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
         add(
             "steps",
             format!(
-                "{} to t = {}, {} in all",
+                "{} to t = {}{}, {} in all; u stayed within {} and {}",
                 count(time.steps),
                 number(time.end),
-                counted(solver.total_iterations, "iteration")
+                if time.rejected > 0 { format!(" and {} taken again", count(time.rejected)) } else { String::new() },
+                counted(solver.total_iterations, "iteration"),
+                number(time.min),
+                number(time.max),
             ),
         );
     }
@@ -57,6 +61,15 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
         });
         add("boundaries", list(rows));
     }
+    if let Some(level) = report.levels.last() {
+        let caveat = if case.has_one_diffusivity() { String::new() } else { format!("; {}", Level::CAVEAT) };
+        add(
+            "estimate",
+            format!("{:.2e} after {}{caveat}", level.estimate, counted(report.levels.len() - 1, "refinement")),
+        );
+    }
+    let terms = Vec::from_iter(report.budget.terms().map(|(name, rate)| format!("{name} {}", number(rate))));
+    add("budget", if terms.is_empty() { "nothing moves".into() } else { terms.join(", ") });
     add("balance", format!("{:.1e}", report.balance));
     let whole = report.r#virtual.as_ref().map_or(seconds.total, |predicted| predicted.seconds);
     let notable = seconds.phases().filter(|&(_, time)| time > NOTABLE_SHARE * whole);
@@ -81,6 +94,7 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
         Some(_) => add("posed as", format!("{actors} in {ranks} on {nodes}, peak memory {peak} for all")),
         None => add("ran on", format!("{actors} in {ranks}, peak memory {peak} a rank")),
     }
+    report.warnings.iter().for_each(|text| add("warning", wrapped(text)));
     if let Some(results) = results {
         add("results", results);
     }
@@ -88,6 +102,18 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
     let indent = format!("\n{:14}", "");
     let lines = lines.into_iter().map(|(label, text)| format!("  {label:<12}{}\n", text.replace('\n', &indent)));
     format!("{}\n{}", case.name, lines.collect::<String>())
+}
+
+fn wrapped(text: &str) -> String {
+    const WIDTH: usize = 100;
+    let mut lines = vec![String::new()];
+    for word in text.split_whitespace() {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < WIDTH) {
+            Some(line) => *line = format!("{line} {word}").trim_start().to_owned(),
+            None => lines.push(word.to_owned()),
+        }
+    }
+    lines.join("\n")
 }
 
 /// Rows in aligned columns.

@@ -37,6 +37,8 @@ pub struct SubFace {
 #[derive(Debug)]
 pub struct SubFaceTables {
     pub values: Table,
+    /// The same with the points along the lanes.
+    pub lanes: Table,
     pub orthonormal: Table,
     /// The means of ψᵢ φⱼ and of ψᵢ μⱼ over the sub-face, which lift a jump into the sub-element.
     pub lifts: [Table; 2],
@@ -200,6 +202,7 @@ impl SubFaceTables {
                 .then(|| Table::from_fn(nodes.len(), nodes.len(), |j, i| at_nodes[(j, nodes[i])])),
             nodes,
             lifts: [lift(&values), lift(&face.basis.tabulate(&face_rule.points, &[]))],
+            lanes: values.along_lanes(),
             values,
             orthonormal,
         })

@@ -24,6 +24,9 @@ pub struct MacroElement {
     pub volume: Sampling,
     /// The shape functions φ on a sub-element.
     pub shape: Derivatives<Table>,
+    /// φ, and the basis μ on a sub-face, with a row for each function and the points along its lanes.
+    pub shape_lanes: Table,
+    pub face_lanes: Table,
     /// The same polynomials in a basis ψ that is orthonormal under the mean. Fluxes are expanded in it.
     pub orthonormal: Table,
     /// The means of ψᵢ ∂ₖφⱼ: each derivative of φ, expanded in ψ.
@@ -77,6 +80,8 @@ impl MacroElement {
             face_products: Table::from_fn(face_values.rows(), size * size, |point, k| {
                 face_values[(point, k / size)] * face_values[(point, k % size)]
             }),
+            shape_lanes: shape.value.along_lanes(),
+            face_lanes: face_values.along_lanes(),
             face_values,
             face_permutations: Orientation::all(dimension).map(permutation).collect(),
             cell: Arc::new(cell),

@@ -19,7 +19,7 @@ impl Expr {
             let slope = |index: usize| slopes.get(&operands[index].id()).unwrap_or(&zero).clone();
             let derivative = match expr.kind() {
                 Kind::Constant(_) => zero.clone(),
-                Kind::Variable(_) => Expr::constant(1.0),
+                Kind::Variable(own) => Expr::constant((*own == variable).into()),
                 Kind::External(source, component) => {
                     source.clone().derivative(variable).map_or(zero.clone(), |slope| Expr::external(slope, *component))
                 }
@@ -62,6 +62,7 @@ fn outer_slope(operation: Unary, x: &Expr, value: &Expr) -> Expr {
         Unary::Sign | Unary::Floor => Expr::constant(0.0),
         Unary::Erf => bell(),
         Unary::Erfc => -bell(),
+        Unary::Erfcx => x * value * 2.0 - FRAC_2_SQRT_PI,
     }
 }
 

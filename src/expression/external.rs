@@ -70,7 +70,7 @@ impl External for Closure {
 
     fn derivative(self: Arc<Self>, variable: Variable) -> Option<Arc<dyn External>> {
         let index = match variable {
-            Variable::X | Variable::Y | Variable::Z => variable as usize,
+            Variable::X | Variable::Y | Variable::Z => variable.index(),
             Variable::T if self.uses_time => 3,
             _ => return None,
         };

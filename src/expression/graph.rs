@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::{fmt, mem, ops};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::operation::{Binary, Unary};
 use super::{External, Variable};
@@ -21,8 +21,8 @@ pub struct Expr(Arc<Node>);
 struct Node {
     kind: Kind,
     operands: Vec<Expr>,
-    /// One bit for each [`Variable`] that the value may depend on.
-    variables: u8,
+    /// The [`bit`] of each variable that the value may depend on.
+    variables: u64,
 }
 
 #[derive(Debug)]
@@ -37,10 +37,9 @@ pub(super) enum Kind {
 
 impl Expr {
     fn new(kind: Kind, operands: Vec<Expr>) -> Self {
-        let bits = |uses: &dyn Fn(Variable) -> bool| Variable::ALL.iter().map(|&v| u8::from(uses(v)) << v as u8).sum();
         let variables = match &kind {
-            Kind::Variable(variable) => bits(&|other| other == *variable),
-            Kind::External(source, _) => bits(&|variable| source.uses(variable)),
+            Kind::Variable(variable) => bit(*variable),
+            Kind::External(source, _) => Variable::NAMED.into_iter().filter(|&named| source.uses(named)).map(bit).sum(),
             _ => operands.iter().fold(0, |all, operand| all | operand.0.variables),
         };
         Self(Arc::new(Node { kind, operands, variables }))
@@ -69,11 +68,49 @@ impl Expr {
     }
 
     pub fn uses(&self, variable: Variable) -> bool {
-        self.0.variables >> variable as u8 & 1 == 1
+        self.0.variables & bit(variable) != 0
+    }
+
+    pub fn uses_state(&self) -> bool {
+        self.0.variables >= bit(Variable::State(0))
+    }
+
+    pub(super) fn uses_only_time(&self) -> bool {
+        self.0.variables == bit(Variable::T)
+    }
+
+    /// Whether it reads a file or calls a closure.
+    pub fn uses_data(&self) -> bool {
+        post_order(std::slice::from_ref(self)).iter().any(|expr| matches!(expr.kind(), Kind::External(..)))
+    }
+
+    pub fn abs(&self) -> Self {
+        Self::unary(Unary::Abs, self.clone())
+    }
+
+    pub fn sqrt(&self) -> Self {
+        Self::unary(Unary::Sqrt, self.clone())
+    }
+
+    /// With the variables for which `value` gives a formula replaced by that.
+    pub fn substitute(&self, value: impl Fn(Variable) -> Option<Expr>) -> Self {
+        let mut changed = FxHashMap::default();
+        for expr in post_order(std::slice::from_ref(self)) {
+            let operand = |k: usize| changed.get(&expr.operands()[k].id()).unwrap_or(&expr.operands()[k]).clone();
+            let new = match *expr.kind() {
+                Kind::Variable(variable) => value(variable),
+                _ if !expr.operands().iter().any(|operand| changed.contains_key(&operand.id())) => None,
+                Kind::Unary(operation) => Some(Self::unary(operation, operand(0))),
+                Kind::Binary(operation) => Some(Self::binary(operation, operand(0), operand(1))),
+                _ => Some(Self::select(operand(0), operand(1), operand(2))),
+            };
+            changed.extend(new.map(|new| (expr.id(), new)));
+        }
+        changed.remove(&self.id()).unwrap_or_else(|| self.clone())
     }
 
     pub fn varies_in_space(&self) -> bool {
-        (0..3).any(|axis| self.uses(Variable::axis(axis))) || self.uses(Variable::U)
+        (0..3).any(|axis| self.uses(Variable::axis(axis))) || self.uses_state()
     }
 
     pub(super) fn kind(&self) -> &Kind {
@@ -142,6 +179,11 @@ impl Expr {
     }
 }
 
+/// Late rows of the state share one, so that a formula may seem to use those that it does not.
+fn bit(variable: Variable) -> u64 {
+    1 << variable.index().min(63)
+}
+
 fn has_exact_reciprocal(value: f64) -> bool {
     value.is_normal() && value.to_bits() << 12 == 0 && (1.0 / value).is_normal()
 }
@@ -176,7 +218,7 @@ impl Drop for Node {
 
 impl fmt::Debug for Expr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let variables: Vec<_> = Variable::ALL.into_iter().filter(|&variable| self.uses(variable)).collect();
+        let variables: Vec<_> = Variable::NAMED.into_iter().filter(|&variable| self.uses(variable)).collect();
         write!(f, "Expr({:?} in {variables:?})", self.kind())
     }
 }

@@ -2,8 +2,10 @@
 
 mod derivative;
 mod elementary;
+mod enclosure;
 mod external;
 mod graph;
+mod interval;
 mod kernels;
 mod operation;
 mod parser;
@@ -11,17 +13,23 @@ mod program;
 mod scope;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod token;
 
 use std::ops::Range;
 
+pub use enclosure::{Enclosure, Patch};
 pub use external::{Closure, Extents, External, Function, Scaled};
 pub use graph::Expr;
+pub use interval::Interval;
 pub use program::Program;
 pub use scope::{Definition, DefinitionError, Scope};
+pub use timeline::{Switch, Timeline};
 pub use token::{SyntaxError, canonical, names};
 
-/// What an expression may depend on: position, time, the outward normal on the boundary, and the solution.
+use crate::algebra::{Pack, flat};
+
+/// What an expression may depend on: position, time, the outward normal on the boundary, and the solver's state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Variable {
     X,
@@ -31,12 +39,22 @@ pub enum Variable {
     Nx,
     Ny,
     Nz,
-    /// No formula of a case can name it.
-    U,
+    /// One of the values that the solver has at each point, by its row in [`Points::state`].
+    State(u16),
 }
 
 impl Variable {
-    pub const ALL: [Self; 8] = [Self::X, Self::Y, Self::Z, Self::T, Self::Nx, Self::Ny, Self::Nz, Self::U];
+    /// Those that every formula knows by name.
+    pub const NAMED: [Self; 7] = [Self::X, Self::Y, Self::Z, Self::T, Self::Nx, Self::Ny, Self::Nz];
+    /// The solution.
+    pub const U: Self = Self::State(3);
+
+    fn index(self) -> usize {
+        match self {
+            Self::State(row) => Self::NAMED.len() + usize::from(row),
+            named => Self::NAMED.iter().position(|&other| other == named).unwrap_or_default(),
+        }
+    }
 
     fn is_coordinate(self) -> bool {
         matches!(self, Self::X | Self::Y | Self::Z)
@@ -44,12 +62,21 @@ impl Variable {
 
     /// How formulas write it.
     pub fn name(self) -> &'static str {
-        ["x", "y", "z", "t", "nx", "ny", "nz", "u"][self as usize]
+        ["x", "y", "z", "t", "nx", "ny", "nz"].get(self.index()).unwrap_or(&"u")
     }
 
     /// The coordinate along `axis`, from 0.
     pub fn axis(axis: usize) -> Self {
         [Self::X, Self::Y, Self::Z][axis]
+    }
+
+    pub fn normal(axis: usize) -> Self {
+        [Self::Nx, Self::Ny, Self::Nz][axis]
+    }
+
+    /// A component of the diffusive flux that is part of the velocity.
+    pub fn flux(axis: usize) -> Self {
+        Self::State(axis as u16)
     }
 }
 
@@ -61,11 +88,18 @@ pub struct Points<'a> {
     /// The outward normal; empty slices off the boundary.
     pub normal: [&'a [f64]; 3],
     pub time: f64,
-    /// The solution; empty where it is zero.
-    pub u: &'a [f64],
+    /// A row that is empty or missing is zero.
+    pub state: &'a [Vec<Pack>],
+    /// The column of the state that belongs to the first point.
+    pub first: usize,
 }
 
 impl<'a> Points<'a> {
+    /// Off the boundary, and with no state.
+    pub fn new(x: [&'a [f64]; 3], time: f64) -> Self {
+        Self { x, normal: [&[]; 3], time, state: &[], first: 0 }
+    }
+
     /// The number of points.
     pub fn count(&self) -> usize {
         self.x[0].len()
@@ -73,12 +107,19 @@ impl<'a> Points<'a> {
 
     fn slice(&self, range: Range<usize>) -> Self {
         let cut = |values: &'a [f64]| if values.is_empty() { values } else { &values[range.clone()] };
-        Self { x: self.x.map(cut), normal: self.normal.map(cut), time: self.time, u: cut(self.u) }
+        Self { x: self.x.map(cut), normal: self.normal.map(cut), first: self.first + range.start, ..*self }
     }
 
-    /// The variable at each point, or `None` for time, which all points share.
-    fn values(&self, variable: Variable) -> Option<&'a [f64]> {
-        let ([x, y, z], [nx, ny, nz]) = (self.x, self.normal);
-        [Some(x), Some(y), Some(z), None, Some(nx), Some(ny), Some(nz), Some(self.u)][variable as usize]
+    /// The variable at each point, or the value that all points share.
+    fn values(&self, variable: Variable) -> Result<&'a [f64], f64> {
+        match variable {
+            Variable::T => Err(self.time),
+            Variable::State(row) => {
+                let values = self.state.get(usize::from(row)).filter(|values| !values.is_empty()).ok_or(0.0)?;
+                Ok(&flat(values)[self.first..][..self.count()])
+            }
+            Variable::X | Variable::Y | Variable::Z => Ok(self.x[variable.index()]),
+            _ => Some(self.normal[variable.index() - 4]).filter(|values| !values.is_empty()).ok_or(f64::NAN),
+        }
     }
 }

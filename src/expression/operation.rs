@@ -24,6 +24,7 @@ pub enum Unary {
     Floor,
     Erf,
     Erfc,
+    Erfcx,
 }
 
 impl Unary {
@@ -49,8 +50,20 @@ impl Unary {
             Self::Floor => x.floor(),
             Self::Erf => libm::erf(x),
             Self::Erfc => libm::erfc(x),
+            Self::Erfcx => erfcx(x),
         }
     }
+}
+
+/// exp(x²) erfc(x).
+fn erfcx(x: f64) -> f64 {
+    /// From here on, a dozen terms of the asymptotic series reach round-off.
+    const LARGE: f64 = 10.0;
+    if x < LARGE {
+        return (x * x).exp() * libm::erfc(x);
+    }
+    let series = (0..12).rev().fold(1.0, |sum, k| 1.0 - sum * (f64::from(k) + 0.5) / (x * x));
+    series * std::f64::consts::FRAC_2_SQRT_PI / 2.0 / x
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

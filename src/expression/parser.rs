@@ -22,7 +22,7 @@ enum Function {
     If,
 }
 
-const FUNCTIONS: [(&str, Function); 22] = [
+const FUNCTIONS: [(&str, Function); 23] = [
     ("sin", Function::Unary(Unary::Sin)),
     ("cos", Function::Unary(Unary::Cos)),
     ("tan", Function::Unary(Unary::Tan)),
@@ -44,6 +44,7 @@ const FUNCTIONS: [(&str, Function); 22] = [
     ("floor", Function::Unary(Unary::Floor)),
     ("erf", Function::Unary(Unary::Erf)),
     ("erfc", Function::Unary(Unary::Erfc)),
+    ("erfcx", Function::Unary(Unary::Erfcx)),
     ("if", Function::If),
 ];
 

@@ -13,7 +13,7 @@ use crate::algebra::dispatch;
 
 /// One step of a program. Its operands are earlier steps while compiling, and registers afterwards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Instruction {
+pub(super) enum Instruction {
     Constant { bits: u64 },
     Variable(Variable),
     External { index: usize, component: usize },
@@ -35,9 +35,9 @@ impl Instruction {
 
 /// An external function with room for all its components on one batch.
 #[derive(Clone, Debug)]
-struct Sampled {
-    source: Arc<dyn External>,
-    values: Vec<f64>,
+pub(super) struct Sampled {
+    pub source: Arc<dyn External>,
+    pub values: Vec<f64>,
 }
 
 /// Several expressions compiled together, so that what they have in common is evaluated once.
@@ -90,9 +90,8 @@ impl Program {
             match instruction {
                 Instruction::Constant { bits } => out.fill(f64::from_bits(bits)),
                 Instruction::Variable(variable) => match batch.values(variable) {
-                    None => out.fill(batch.time),
-                    Some([]) => out.fill(if variable == Variable::U { 0.0 } else { f64::NAN }),
-                    Some(values) => out[..count].copy_from_slice(values),
+                    Err(shared) => out.fill(shared),
+                    Ok(values) => out[..count].copy_from_slice(values),
                 },
                 Instruction::External { index, component } => {
                     out[..count].copy_from_slice(&externals[index].values[component * count..][..count]);
@@ -106,7 +105,7 @@ impl Program {
 }
 
 /// The instructions in an order of evaluation, with equal ones merged, and the position of each output among them.
-fn distinct_instructions(outputs: &[Expr], externals: &mut Vec<Sampled>) -> (Vec<Instruction>, Vec<usize>) {
+pub(super) fn distinct_instructions(outputs: &[Expr], externals: &mut Vec<Sampled>) -> (Vec<Instruction>, Vec<usize>) {
     let mut instructions = Vec::new();
     let mut position_of_instruction = FxHashMap::default();
     let mut position_of_node: FxHashMap<usize, usize> = FxHashMap::default();

@@ -27,8 +27,7 @@ pub struct Scope(BTreeMap<String, Expr>);
 impl Default for Scope {
     /// The built-in names alone.
     fn default() -> Self {
-        let named = Variable::ALL.into_iter().filter(|&variable| variable != Variable::U);
-        let variables = named.map(|variable| (variable.name(), Expr::variable(variable)));
+        let variables = Variable::NAMED.into_iter().map(|variable| (variable.name(), Expr::variable(variable)));
         let constants = ["pi", "π"].map(|name| (name, Expr::constant(PI)));
         Self(variables.chain(constants).map(|(name, value)| (name.to_owned(), value)).collect())
     }
@@ -62,7 +61,8 @@ impl Scope {
     }
 
     fn check_name(&self, name: &str) -> Result<(), String> {
-        if self.0.contains_key(name) || parser::is_function(name) {
+        // The first release had no `erfcx`, so a case may have defined it.
+        if self.0.contains_key(name) || (parser::is_function(name) && name != "erfcx") {
             Err(format!("`{name}` is built in and cannot be defined; choose another name"))
         } else if tokenize(name).is_ok_and(|tokens| tokens[0].0 == Token::Name(name)) {
             Ok(())

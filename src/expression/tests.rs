@@ -19,7 +19,7 @@ fn parse(text: &str) -> Result<Expr, SyntaxError> {
 /// The values at (x, 2, 3) for each of `xs`.
 fn along_x(expr: &Expr, xs: &[f64]) -> Vec<f64> {
     let [y, z] = [2.0, 3.0].map(|value| vec![value; xs.len()]);
-    let points = Points { x: [xs, &y, &z], normal: [&[]; 3], time: TIME, u: &[] };
+    let points = Points::new([xs, &y, &z], TIME);
     let mut values = vec![0.0; xs.len()];
     Program::compile(std::slice::from_ref(expr)).evaluate(&points, &mut values).unwrap();
     values

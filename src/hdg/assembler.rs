@@ -175,12 +175,12 @@ impl<'a> Assembler<'a> {
     pub fn recover(
         &mut self,
         cell: Cell,
-        time: f64,
+        state: State,
         quantity: Quantity,
         [u, trace]: [&Table; 2],
         components: &mut [Table],
     ) -> Result<()> {
-        self.coefficients.evaluate(cell, State::at(time))?;
+        self.coefficients.evaluate(cell, state)?;
         let Self { coefficients, diffusion, .. } = self;
         let (space, size) = (&coefficients.element.cell, coefficients.element.cell.basis.size());
         components.iter_mut().for_each(|component| component.reshape(space.subs.len() * size, u.columns()));
@@ -253,7 +253,7 @@ impl<'a> Assembler<'a> {
         let Self { coefficients, integrator, diffusion, values, mass, matrix, sub_mass, .. } = self;
         mass.clear();
         mass.resize(if shift > 0.0 { element.couplings.entries() } else { 0 }, 0.0);
-        let has_volume_terms = properties.advects || !integrator.totals.reaction.is_empty() || shift > 0.0;
+        let has_volume_terms = properties.advects || properties.reacts || shift > 0.0;
         for sub in (0..element.cell.subs.len()).filter(|_| has_volume_terms || diffusive == Diffusive::Values) {
             let size =
                 if diffusive == Diffusive::Values { layout.unknowns(sub).len() } else { element.cell.basis.size() };

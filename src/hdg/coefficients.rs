@@ -29,7 +29,7 @@ impl Properties {
             isotropic: diffusivity.len() == 1,
             uniform_diffusivity: !diffusivity.iter().any(|entry| entry.expr.varies_in_space()),
             diffuses: !material.diffusivity.is_zero(),
-            advects: material.velocity.iter().any(|component| !component.expr.is_zero()),
+            advects: material.advects(),
             reacts: !material.reaction.expr.is_zero(),
         }
     }
@@ -39,21 +39,6 @@ impl Properties {
     fn flow_rows(&self) -> usize {
         if self.isotropic { 4 } else { 12 }
     }
-}
-
-/// One entry of the diffusion tensor.
-pub(super) fn diffusivity(material: &Material, i: usize, j: usize) -> Expr {
-    match &material.diffusivity {
-        Diffusivity::Scalar(scalar) if i == j => scalar.expr.clone(),
-        Diffusivity::Scalar(_) => Expr::constant(0.0),
-        Diffusivity::Tensor(tensor) => tensor[i][j].expr.clone(),
-    }
-}
-
-/// The coefficients that the operator depends on.
-pub(super) fn operator_coefficients(material: &Material) -> Vec<&Coefficient> {
-    let others = [&material.reaction, &material.capacity];
-    material.velocity.iter().chain(material.diffusivity.entries()).chain(others).collect()
 }
 
 /// The velocity and the diffusivity at a pack of points.
@@ -67,7 +52,7 @@ pub(super) struct FlowValues {
 pub(super) struct BulkValues {
     pub reaction: Pack,
     pub capacity: Pack,
-    /// ∇·a in the conservative form, and zero in the advective one.
+    /// ∇·a in the conservative form, and zero in the others.
     pub velocity_divergence: Pack,
     pub diffusivity_divergence: Vector,
 }
@@ -106,13 +91,13 @@ impl<'a> Coefficients<'a> {
             (0..dimension).fold(Expr::constant(0.0), |sum, i| sum + component(i).derivative(Variable::axis(i)))
         };
         let samplers = problem.materials.iter().map(|material| {
-            let (properties, given) = (Properties::of(material), operator_coefficients(material));
+            let (properties, given) = (Properties::of(material), Vec::from_iter(material.operator_coefficients()));
             let div_a = match problem.case.form {
                 Form::Conservative => divergence(&|i| material.velocity[i].expr.clone()),
-                Form::Advective => Expr::constant(0.0),
+                Form::Advective | Form::Projected => Expr::constant(0.0),
             };
             let div_kappa =
-                |j| if j < dimension { divergence(&|i| diffusivity(material, i, j)) } else { Expr::constant(0.0) };
+                |j| if j < dimension { divergence(&|i| material.diffusivity.entry(i, j)) } else { Expr::constant(0.0) };
             let inside = Sampler::new(dimension, &given, &[div_a, div_kappa(0), div_kappa(1), div_kappa(2)]);
             (properties, inside, Sampler::new(dimension, &given[..properties.flow_rows()], &[]))
         });
@@ -125,7 +110,7 @@ impl<'a> Coefficients<'a> {
     pub fn evaluate(&mut self, cell: Cell, state: State) -> Result<()> {
         let (properties, sampler, _) = &mut self.samplers[cell.material()];
         (self.properties, self.mapping) = (*properties, cell.mapping(self.element));
-        let points = self.volume_points.place_inside(self.element, &self.mapping, state.u);
+        let points = self.volume_points.place_inside(self.element, (cell, &self.mapping), state);
         sampler.sample(points, state.time, &mut self.volume)?;
         self.check_signs(cell)
     }
@@ -133,13 +118,7 @@ impl<'a> Coefficients<'a> {
     /// Samples the surface of the cell that was last evaluated.
     pub(super) fn evaluate_surface(&mut self, cell: Cell, state: State) -> Result<()> {
         self.surface_points.clear();
-        self.surface_points.add_sub_faces(
-            self.element,
-            &self.mapping,
-            cell.layout,
-            0..cell.layout.sub_faces.len(),
-            state.u,
-        );
+        self.surface_points.add_sub_faces(self.element, (cell, &self.mapping), 0..cell.layout.sub_faces.len(), state);
         self.samplers[cell.material()].2.sample(&self.surface_points, state.time, &mut self.surface)
     }
 

@@ -3,9 +3,8 @@
 use std::array::from_fn;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use super::coefficients::operator_coefficients;
-use crate::case::{Condition, Problem};
-use crate::expression::Variable;
+use crate::case::{Condition, Material, Problem};
+use crate::expression::{Expr, Timeline, Variable};
 use crate::mesh::{CellId, Mesh};
 
 /// Lengths that agree to this share of a cell's size are equal: above round-off, and below any tolerance that matters.
@@ -44,29 +43,34 @@ fn quantise(value: f64, unit: f64) -> i64 {
 
 /// What the operators of a problem depend on.
 pub struct Congruence {
-    /// For each material, the axes along which a coefficient varies.
-    varies: Vec<[bool; 3]>,
-    pub depends_on_time: bool,
+    /// For each material, the axes along which a coefficient varies; `None` if one follows the state.
+    varies: Vec<Option<[bool; 3]>>,
 }
 
 impl Congruence {
     pub fn new(problem: &Problem) -> Self {
-        let uses = |material, variable| operator_coefficients(material).iter().any(|entry| entry.expr.uses(variable));
-        let transfer_changes = problem.case.boundaries.iter().any(|boundary| {
-            matches!(&boundary.condition, Condition::Transfer { coefficient, .. } if coefficient.expr.uses(Variable::T))
-        });
-        Self {
-            varies: problem.materials.iter().map(|material| from_fn(|i| uses(material, Variable::axis(i)))).collect(),
-            depends_on_time: transfer_changes || problem.materials.iter().any(|material| uses(material, Variable::T)),
-        }
+        let varies = |material: &Material| {
+            let formulas = || material.operator_coefficients().map(|coefficient| &coefficient.expr);
+            (!formulas().any(Expr::uses_state))
+                .then(|| from_fn(|i| formulas().any(|expr| expr.uses(Variable::axis(i)))))
+        };
+        Self { varies: problem.materials.iter().map(varies).collect() }
     }
 
-    /// `None` for a curved cell, which shares with no other.
+    /// How the operators depend on time.
+    pub fn timeline(problem: &Problem) -> Timeline {
+        let transfers = problem.case.boundaries.iter().filter_map(|boundary| match &boundary.condition {
+            Condition::Transfer { coefficient, .. } => Some(coefficient),
+            _ => None,
+        });
+        let in_cells = problem.materials.iter().flat_map(Material::operator_coefficients);
+        Timeline::new(in_cells.chain(transfers).map(|coefficient| &coefficient.expr))
+    }
+
+    /// `None` for a cell that shares with no other, such as a curved one.
     pub fn signature(&self, mesh: &Mesh, id: CellId) -> Option<Signature> {
         let (map, material) = (mesh.map(id), mesh.cell_label(id));
-        if map.bulges.is_some() {
-            return None;
-        }
+        let varies = self.varies[material].filter(|_| map.bulges.is_none())?;
         let edge = |k: usize, c: usize| if k < map.dimension { map.corners[k + 1][c] - map.corners[k][c] } else { 0.0 };
         let edges: [[f64; 3]; 3] = from_fn(|k| from_fn(|c| edge(k, c)));
         let unit = unit_for(edges.as_flattened());
@@ -78,7 +82,7 @@ impl Congruence {
             hanging: hanging.fold(0, |facets, side| facets | 1 << side.embedding.facet),
             unit: unit.to_bits(),
             edges: edges.map(|edge| edge.map(|length| quantise(length, unit))),
-            origin: from_fn(|c| if self.varies[material][c] { position(map.corners[0][c]) } else { 0 }),
+            origin: from_fn(|c| if varies[c] { position(map.corners[0][c]) } else { 0 }),
         })
     }
 }

@@ -11,9 +11,9 @@ use super::sampler::{Points, Sampler};
 use super::stabilisation::advection_rate;
 use super::terms::strong_operator;
 use crate::Result;
-use crate::algebra::{LANES, Pack, Table, dispatch, flat};
+use crate::algebra::{LANES, Pack, Table, dispatch};
 use crate::case::{Indicator, Problem};
-use crate::element::{Derivatives, MacroElement};
+use crate::element::{Derivatives, MacroElement, SubFace};
 
 /// One actor's workspace.
 pub struct Estimator<'a> {
@@ -61,8 +61,8 @@ impl<'a> Estimator<'a> {
     }
 
     /// Prepares for the cells that are congruent to this one.
-    pub fn prepare(&mut self, cell: Cell) -> Result<()> {
-        self.coefficients.evaluate(cell, State::at(0.0))?;
+    pub fn prepare(&mut self, cell: Cell, state: State) -> Result<()> {
+        self.coefficients.evaluate(cell, state)?;
         let (volume, packs) = (&self.coefficients.element.volume, self.coefficients.element.volume.weights.len());
         self.equation.clear();
         dispatch!(|_simd| for pack in 0..volume.packs() {
@@ -76,7 +76,7 @@ impl<'a> Estimator<'a> {
         split(&self.coefficients.element.cell, u, &mut self.nodal);
         Ok(match self.kind {
             Indicator::Gradient => self.gradient(),
-            Indicator::Residual => self.strong_residual(cell)? + self.gradient_jumps() + self.jumps(cell, trace),
+            Indicator::Residual => self.strong_residual(cell)? + self.gradient_jumps() + self.jumps(cell, u, trace),
         })
     }
 
@@ -153,21 +153,32 @@ impl<'a> Estimator<'a> {
     }
 
     /// h ‖u − û‖² on the cell's surface.
-    fn jumps(&self, cell: Cell, trace: &[f64]) -> f64 {
-        let MacroElement { face, face_values, .. } = self.coefficients.element;
-        let mut sum = 0.0;
-        for sub_face in &cell.layout.sub_faces {
-            let (nodes, trace) = (face.sub_nodes(sub_face.index), &trace[sub_face.side * face.size()..]);
-            for (point, weight) in flat(&cell.layout.surface.weights)[..face_values.rows()].iter().enumerate() {
-                let inside = sub_face.tables.values.values(point).iter().zip(self.nodal.values(sub_face.sub));
-                let outside = face_values.values(point).iter().zip(nodes);
-                let jump = inside.map(|(basis, u)| basis * u).sum::<f64>()
-                    - outside.map(|(basis, &node)| basis * trace[node as usize]).sum::<f64>();
-                sum += sub_face.share * weight * jump * jump;
-            }
-        }
-        sum * sub_measure(&self.coefficients.mapping) / face.degree() as f64
+    fn jumps(&self, cell: Cell, u: &[f64], trace: &[f64]) -> f64 {
+        let element = self.coefficients.element;
+        let squares = cell.layout.sub_faces.iter().flat_map(|sub_face| {
+            let jumps = jumps(element, sub_face, u, &trace[sub_face.side * element.face.size()..]);
+            jumps.map(|(weight, jump)| sub_face.share * weight * jump * jump)
+        });
+        squares.sum::<f64>() * sub_measure(&self.coefficients.mapping) / element.face.degree() as f64
     }
+}
+
+/// The mean of u − û on a side, which has this `trace`.
+pub fn mean_jump(element: &MacroElement, cell: Cell, side: usize, u: &[f64], trace: &[f64]) -> f64 {
+    let sub_faces = cell.layout.sub_faces.iter().filter(|sub_face| sub_face.side == side);
+    let terms = sub_faces.flat_map(|sub_face| jumps(element, sub_face, u, trace)).map(|(weight, jump)| weight * jump);
+    terms.sum::<f64>() / element.face.subs.len() as f64
+}
+
+/// The weight of each point of a sub-face, and u − û there.
+fn jumps(element: &MacroElement, sub_face: &SubFace, u: &[f64], trace: &[f64]) -> impl Iterator<Item = (f64, f64)> {
+    let value = |basis: &[f64], nodes: &[u32], values: &[f64]| -> f64 {
+        basis.iter().zip(nodes).map(|(basis, &node)| basis * values[node as usize]).sum()
+    };
+    element.face_rule.weights.iter().enumerate().map(move |(point, &weight)| {
+        let inside = value(sub_face.tables.values.values(point), element.cell.sub_nodes(sub_face.sub), u);
+        (weight, inside - value(element.face_values.values(point), element.face.sub_nodes(sub_face.index), trace))
+    })
 }
 
 fn sub_measure(mapping: &Mapping) -> f64 {

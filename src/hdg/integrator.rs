@@ -14,12 +14,16 @@ use crate::element::{Layout, MacroElement};
 pub struct Totals {
     /// What the reaction takes out, as a weight for each node; empty if nothing.
     pub reaction: Vec<f64>,
+    /// The same for what the advective form makes, ∫ u ∇·a.
+    pub divergence: Vec<f64>,
     /// Whether reaction or storage keeps a constant from being added to u.
     pub fixes_constant: bool,
     /// ⟨a·n, μ⟩ for each trace unknown in the advective form, and otherwise its sum over each side.
     pub normal_velocity: Vec<f64>,
     /// ∫ |a|.
     pub speed: f64,
+    /// The rate at which flow, diffusion, reaction and storage would move a difference of one across the domain.
+    pub turnover: f64,
 }
 
 #[derive(Default)]
@@ -56,9 +60,13 @@ impl Integrator {
         let speeds = speed_squared.sqrt() + rate * size + kappa / problem.mesh.length_scale();
         self.largest_speed = speeds.0.into_iter().fold(0.0, f64::max);
         let is_advective = problem.case.form == Form::Advective;
-        let reacts = properties.reacts || is_advective;
+        let weights = |is_needed| vec![0.0; if is_needed { element.cell.size() } else { 0 }];
+        let measure = mapping.straight.volume.0[0] * element.cell.subs.len() as f64;
+        let rates = (speed_squared.sqrt() + kappa / problem.mesh.length_scale()) / problem.mesh.length_scale() + rate;
         self.totals = Totals {
-            reaction: vec![0.0; if reacts { element.cell.size() } else { 0 }],
+            reaction: weights(properties.reacts),
+            divergence: weights(is_advective && properties.advects),
+            turnover: measure * rates.0.into_iter().fold(0.0, f64::max),
             fixes_constant: rate != Pack::ZERO,
             normal_velocity: vec![0.0; if is_advective { layout.trace_size() } else { layout.sides.len() }],
             speed: 0.0,
@@ -98,10 +106,12 @@ impl Integrator {
             });
             matrix.add_transposed_product(1.0, test, trial);
         }
-        if !totals.reaction.is_empty() {
-            dispatch!(|simd| shape.apply(simd, 0..=1, |k| &steady[k].galerkin, trial));
-            matrix.add_transposed_product(1.0, &shape.value, trial);
-            add_column_sums(trial, cell.sub_nodes(sub), &mut totals.reaction);
+        for (order, sign, sums) in [(0, 1.0, &mut totals.reaction), (1, -1.0, &mut totals.divergence)] {
+            if !sums.is_empty() {
+                dispatch!(|simd| shape.apply(simd, order..=order, |k| &steady[k].galerkin, trial));
+                matrix.add_transposed_product(1.0, &shape.value, trial);
+                add_column_sums(sign, trial, cell.sub_nodes(sub), sums);
+            }
         }
         if let Some(mass) = mass {
             dispatch!(|simd| shape.apply(simd, 0..=1, |k| &storage[k], test));
@@ -128,9 +138,9 @@ impl Integrator {
                 {
                     faces[block].row_mut(number)[k] = factor;
                 }
-                if is_advective {
+                if is_advective && properties.advects {
                     let (nodes, traces) = (element.cell.sub_nodes(sub_face.sub), &sub_face.unknowns[1]);
-                    add_moments(&sub_face.tables.values, k, of_u, nodes, &mut totals.reaction);
+                    add_moments(&sub_face.tables.values, k, -of_u, nodes, &mut totals.divergence);
                     add_moments(&element.face_values, k, of_trace, traces, &mut totals.normal_velocity);
                 } else if properties.advects {
                     totals.normal_velocity[sub_face.side] += advection.trace.sum();
@@ -141,14 +151,14 @@ impl Integrator {
 }
 
 /// Adds the moments of pack `k` of some factors against a basis.
-fn add_moments(basis: &Table, k: usize, factors: Pack, unknowns: &[u32], sums: &mut [f64]) {
+pub(super) fn add_moments(basis: &Table, k: usize, factors: Pack, unknowns: &[u32], sums: &mut [f64]) {
     for (point, factor) in (k * LANES..basis.rows()).zip(factors.0) {
         unknowns.iter().zip(basis.values(point)).for_each(|(&unknown, value)| sums[unknown as usize] += factor * value);
     }
 }
 
-fn add_column_sums(table: &Table, nodes: &[u32], sums: &mut [f64]) {
+fn add_column_sums(factor: f64, table: &Table, nodes: &[u32], sums: &mut [f64]) {
     for (j, &node) in nodes.iter().enumerate() {
-        sums[node as usize] += table.column(j).sum::<f64>();
+        sums[node as usize] += factor * table.column(j).sum::<f64>();
     }
 }

@@ -3,13 +3,14 @@
 use super::cell::{Cell, State};
 use super::coefficients::Coefficients;
 use super::point::VolumePoint;
-use super::sampler::{Points, Sampler};
+use super::projector::Projector;
+use super::sampler::{Points, Replacement, Sampler};
 use super::stabilisation::tau_supg;
 use super::terms;
 use crate::Result;
-use crate::algebra::{Factors, LANES, Pack, SolveScratch, Sparse, Table, dispatch};
+use crate::algebra::{LANES, Pack, Table, dispatch};
 use crate::case::{Coefficient, Problem};
-use crate::element::{MacroElement, Space};
+use crate::element::MacroElement;
 
 /// One actor's workspace.
 pub struct Loads<'a> {
@@ -43,34 +44,57 @@ impl<'a> Loads<'a> {
     }
 
     /// Adds (f, w + τₛ a·∇w) on a cell, with the test functions of one that is congruent to it.
-    pub fn add_source(&mut self, cell: Cell, weights: &Table, state: State, load: &mut [f64]) -> Result<()> {
+    pub fn add_source(
+        &mut self,
+        cell: Cell,
+        weights: &Table,
+        (state, detail): (State, Replacement),
+        load: &mut [f64],
+    ) -> Result<()> {
         let element = self.coefficients.element;
         if let Some(source) = &mut self.sources[cell.material()] {
-            let points = self.points.place_inside(element, &cell.mapping(element), state.u);
+            let points = self.points.place_inside(element, (cell, &cell.mapping(element)), state);
             source.sample(points, state.time, &mut self.samples)?;
+            detail.apply(&mut self.samples, 0, element.shape.value.rows(), |sub| sub);
             self.add_moments(weights, load);
         }
         Ok(())
     }
 
     /// Adds the load of the source f = 1.
-    pub fn add_unit_source(&mut self, cell: Cell, load: &mut [f64]) -> Result<()> {
+    pub fn add_unit_source(&mut self, cell: Cell, state: State, load: &mut [f64]) -> Result<()> {
         let mut weights = Table::default();
-        self.test_functions(cell, State::at(0.0), &mut weights)?;
+        self.test_functions(cell, state, &mut weights)?;
         self.samples = Table::from_fn(1, self.coefficients.element.volume.packs() * LANES, |_, _| 1.0);
         self.add_moments(&weights, load);
         Ok(())
     }
 
+    /// Adds ∫ c φ for each node.
+    pub fn add_capacity(&mut self, cell: Cell, state: State, sums: &mut [f64]) -> Result<()> {
+        self.coefficients.evaluate(cell, state)?;
+        let MacroElement { cell: space, volume, shape, .. } = self.coefficients.element;
+        for (sub, k) in (0..space.subs.len()).flat_map(|sub| (0..volume.weights.len()).map(move |k| (sub, k))) {
+            let at = VolumePoint::new(&self.coefficients, sub, k);
+            super::integrator::add_moments(&shape.value, k, at.weight * at.capacity, space.sub_nodes(sub), sums);
+        }
+        Ok(())
+    }
+
     /// The L2 projection of a function at time zero on each of these cells, in the reference measure.
-    pub fn project<'c>(&mut self, function: &Coefficient, cells: impl Iterator<Item = Cell<'c>>) -> Result<Vec<f64>> {
+    pub fn project<'c>(
+        &mut self,
+        function: &Coefficient,
+        cells: impl Iterator<Item = (Cell<'c>, Replacement<'c>)>,
+    ) -> Result<Vec<f64>> {
         let (element, space) = (self.coefficients.element, &self.coefficients.element.cell);
         let weights = crate::algebra::flat(&element.volume.weights);
         let plain = Table::from_fn(space.subs.len(), weights.len(), |_, point| weights[point]);
         let mut projector = Projector::new(space, &element.shape.value, weights);
         let (mut sampler, mut projections) = (Sampler::new(element.dimension(), &[function], &[]), Vec::new());
-        for cell in cells {
+        for (cell, detail) in cells {
             sampler.sample(self.points.place(&cell.mapping(element), &element.volume), 0.0, &mut self.samples)?;
+            detail.apply(&mut self.samples, 0, element.shape.value.rows(), |sub| sub);
             let mut moments = vec![0.0; space.size()];
             self.add_moments(&plain, &mut moments);
             projector.solve(&mut moments);
@@ -127,39 +151,4 @@ fn tabulate_test_functions(coefficients: &Coefficients, stacked: &[Table; 2], we
             }
         }
     });
-}
-
-/// The factored mass matrix of a space on its reference simplex, whose sub-elements have unit measure.
-pub(super) struct Projector {
-    mass: Factors,
-    panel: Table,
-}
-
-impl Projector {
-    pub fn new(space: &Space, values: &Table, weights: &[f64]) -> Self {
-        let pattern = space.couplings();
-        let (mut mass, mut weighted) = (vec![0.0; pattern.entries()], Table::default());
-        weighted.scale_rows(values, |point| weights[point]);
-        let local = values.view().transpose() * weighted.view();
-        for nodes in (0..space.subs.len()).map(|sub| space.sub_nodes(sub)) {
-            for (i, &row) in nodes.iter().enumerate() {
-                nodes
-                    .iter()
-                    .enumerate()
-                    .for_each(|(j, &column)| mass[pattern.position(row as usize, column)] += local[(i, j)]);
-            }
-        }
-        let elimination = std::sync::Arc::new(crate::algebra::Elimination::new(&pattern));
-        let factors = Factors::sparse(&elimination, Sparse { pattern: &pattern, values: &mass }, &mut Table::default());
-        Self { mass: factors.expect("a mass matrix is definite"), panel: Table::default() }
-    }
-
-    /// Turns moments into values at the nodes.
-    pub fn solve(&mut self, moments: &mut [f64]) {
-        let Self { mass, panel } = self;
-        panel.reset(moments.len(), 1);
-        panel.load_columns(moments.len(), moments);
-        mass.solve(panel, &mut SolveScratch::default());
-        panel.store_columns(moments.len(), moments);
-    }
 }

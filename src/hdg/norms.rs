@@ -1,7 +1,6 @@
 //! Integrals of the solution, and its distance from the exact one.
 
 use super::cell::Cell;
-use super::coefficients::diffusivity;
 use super::sampler::{Points, Sampler};
 use crate::Result;
 use crate::algebra::{LANES, Pack, Table, dispatch, flat};
@@ -76,7 +75,7 @@ impl<'a> Norms<'a> {
         let rule = Rule::new(dimension, 2 * space.degree() + 2);
         let exact = problem.materials.iter().map(|material| {
             let exact = material.exact.as_ref()?;
-            let term = |i, j| diffusivity(material, i, j) * exact.expr.derivative(Variable::axis(j));
+            let term = |i, j| material.diffusivity.entry(i, j) * exact.expr.derivative(Variable::axis(j));
             let flux: Vec<_> =
                 (0..dimension).map(|i| (0..dimension).fold(Expr::constant(0.0), |sum, j| sum - term(i, j))).collect();
             Some([Sampler::new(dimension, &[exact], &[]), Sampler::new(dimension, &[exact], &flux)])

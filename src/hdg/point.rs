@@ -16,7 +16,7 @@ pub struct VolumePoint {
     pub velocity: Vector,
     /// |a|².
     pub speed_squared: Pack,
-    /// ∇·a in the conservative form, and zero in the advective one.
+    /// ∇·a in the conservative form, and zero in the others.
     pub velocity_divergence: Pack,
     /// ∇ξₖ·κ∇ξₗ, listed as [`SECOND_DERIVATIVES`].
     pub diffusivity: [Pack; 6],
@@ -74,7 +74,7 @@ pub struct FacePoint {
     pub weight: Pack,
     #[cfg_attr(not(test), expect(dead_code, reason = "it enters the terms through their coefficients alone"))]
     pub u: Pack,
-    /// a·n.
+    /// a·n, or the Fₐ of a discrete flow.
     pub normal_velocity: Pack,
     /// n·κn.
     pub normal_diffusivity: Pack,
@@ -92,7 +92,10 @@ impl FacePoint {
         Self {
             weight: surface.weights[k] * *share * area,
             u: coefficients.surface_points.u(pack),
-            normal_velocity: dot(&velocity, &normal),
+            normal_velocity: match coefficients.surface_points.outflow.get(pack) {
+                Some(&outflow) => outflow / (area * *share),
+                None => dot(&velocity, &normal),
+            },
             normal_diffusivity: dot(&normal, &apply(&diffusivity, &normal)),
         }
     }

@@ -1,14 +1,14 @@
 //! Evaluates a case's expressions at quadrature points, and names the key of one that is not finite.
 
-use std::array::from_fn;
 use std::ops::Range;
 
+use super::cell::{Cell, CellFlow, State};
 use super::geometry::Mapping;
 use crate::Result;
 use crate::algebra::{LANES, Pack, Table, dispatch, flat, flat_mut};
 use crate::case::Coefficient;
-use crate::element::{Layout, MacroElement, Sampling};
-use crate::expression::{self, Expr, Program};
+use crate::element::{MacroElement, Sampling};
+use crate::expression::{self, Expr, Program, Variable};
 
 /// Points in space, in whole packs.
 #[derive(Default)]
@@ -16,13 +16,20 @@ pub struct Points {
     pub x: [Vec<Pack>; 3],
     /// Empty off the boundary.
     pub normal: [Vec<Pack>; 3],
-    /// The state; empty if it is zero.
-    u: Vec<Pack>,
+    /// See [`expression::Points::state`].
+    state: Vec<Vec<Pack>>,
+    /// On faces, [`CellFlow::on_sides`]; empty without a discrete flow.
+    pub outflow: Vec<Pack>,
 }
 
 impl Points {
     pub fn clear(&mut self) {
-        self.x.iter_mut().chain(&mut self.normal).chain([&mut self.u]).for_each(Vec::clear);
+        self.x
+            .iter_mut()
+            .chain(&mut self.normal)
+            .chain(&mut self.state)
+            .chain([&mut self.outflow])
+            .for_each(Vec::clear);
     }
 
     /// Becomes all the points of a sampling on one cell.
@@ -32,13 +39,10 @@ impl Points {
         self
     }
 
-    /// Becomes the quadrature points inside a cell, with the state that has the nodal values `u`.
-    pub fn place_inside(&mut self, element: &MacroElement, mapping: &Mapping, u: &[f64]) -> &Self {
+    /// Becomes the quadrature points inside a cell, with the state there.
+    pub fn place_inside(&mut self, element: &MacroElement, (cell, mapping): (Cell, &Mapping), state: State) -> &Self {
         self.place(mapping, &element.volume);
-        if !u.is_empty() {
-            (0..element.cell.subs.len())
-                .for_each(|sub| self.interpolate(&element.shape.value, element.cell.sub_nodes(sub), u));
-        }
+        (0..element.cell.subs.len()).for_each(|sub| self.add_state(element, (cell, state), sub, &element.shape_lanes));
         self
     }
 
@@ -46,31 +50,43 @@ impl Points {
     pub fn add_sub_faces(
         &mut self,
         element: &MacroElement,
-        mapping: &Mapping,
-        layout: &Layout,
+        (cell, mapping): (Cell, &Mapping),
         numbers: Range<usize>,
-        u: &[f64],
+        state: State,
     ) {
-        let packs = layout.surface.weights.len();
+        let (layout, packs) = (cell.layout, cell.layout.surface.weights.len());
         mapping.place(&layout.surface, numbers.start * packs..numbers.end * packs, &mut self.x);
-        if !u.is_empty() {
-            for sub_face in &layout.sub_faces[numbers] {
-                self.interpolate(&sub_face.tables.values, element.cell.sub_nodes(sub_face.sub), u);
+        for sub_face in &layout.sub_faces[numbers] {
+            self.add_state(element, (cell, state), sub_face.sub, &sub_face.tables.lanes);
+            if let Some(CellFlow { on_sides, .. }) = state.flow_in(cell) {
+                interpolate(&element.face_lanes, |i| on_sides[sub_face.unknowns[1][i] as usize], &mut self.outflow);
             }
         }
     }
 
-    /// Appends the state at the points of one simplex. Its last pack is filled by repeating points.
-    fn interpolate(&mut self, shape: &Table, nodes: &[u32], u: &[f64]) {
-        let at = |point| shape.values(point).iter().zip(nodes).map(|(phi, &node)| phi * u[node as usize]).sum();
-        let pack = |first: usize| Pack(from_fn(|lane| at(first + lane % (shape.rows() - first))));
-        self.u.extend((0..shape.rows()).step_by(LANES).map(pack));
+    /// At some points of a sub-element, where its shape functions have these values.
+    #[inline]
+    fn add_state(&mut self, element: &MacroElement, (cell, state): (Cell, State), sub: usize, shape: &Table) {
+        if let Some(CellFlow { inside, .. }) = state.flow_in(cell) {
+            for (axis, values) in inside.chunks(inside.len() / element.dimension()).enumerate() {
+                interpolate(shape, |i| values[sub * shape.rows() + i], self.row(Variable::flux(axis)));
+            }
+        }
+        if !state.u.is_empty() {
+            interpolate(shape, |i| state.u[element.cell.sub_nodes(sub)[i] as usize], self.row(Variable::U));
+        }
     }
 
-    /// The state at a pack of points.
+    fn row(&mut self, variable: Variable) -> &mut Vec<Pack> {
+        let Variable::State(row) = variable else { unreachable!("it is part of the state") };
+        self.state.resize_with(self.state.len().max(usize::from(row) + 1), Vec::new);
+        &mut self.state[usize::from(row)]
+    }
+
+    /// The solution at a pack of points.
     #[inline(always)]
     pub fn u(&self, pack: usize) -> Pack {
-        self.u.get(pack).copied().unwrap_or(Pack::ZERO)
+        self.state.get(3).and_then(|u| u.get(pack)).copied().unwrap_or(Pack::ZERO)
     }
 
     /// One point, for a message.
@@ -78,6 +94,38 @@ impl Points {
         let round = |x: &Vec<Pack>| format!("{:.4e}", flat(x)[point]).parse().unwrap_or(f64::NAN);
         let coordinates: Vec<_> = self.x[..dimension].iter().map(|x| format!("{:?}", round(x))).collect();
         format!("({})", coordinates.join(", "))
+    }
+}
+
+/// Appends the polynomial with these nodal values, from a basis with a row for each node.
+#[inline]
+fn interpolate(basis: &Table, nodal: impl Fn(usize) -> f64, values: &mut Vec<Pack>) {
+    dispatch!(|simd| for k in 0..basis.width() {
+        let mut sum = Pack::ZERO;
+        for i in 0..basis.rows() {
+            sum.add_scaled(simd, nodal(i), basis.row(i)[k]);
+        }
+        values.push(sum);
+    });
+}
+
+/// Samples that stand in for a formula's own, on the sub-elements or sub-faces where those would miss something.
+#[derive(Clone, Copy, Default)]
+pub struct Replacement<'a> {
+    pub scale: f64,
+    /// Each with its samples, formula by formula.
+    pub subs: &'a [(usize, Vec<f64>)],
+}
+
+impl Replacement<'_> {
+    /// Overwrites the rows from `first_row`. A simplex has this many `points`, and `place` tells which one a sub is.
+    pub(super) fn apply(&self, samples: &mut Table, first_row: usize, points: usize, place: impl Fn(usize) -> usize) {
+        for (sub, values) in self.subs {
+            for (row, values) in (first_row..).zip(values.chunks(points)) {
+                let old = &mut samples.values_mut(row)[place(*sub) * points.next_multiple_of(LANES)..];
+                old.iter_mut().zip(values).for_each(|(old, new)| *old = self.scale * new);
+            }
+        }
     }
 }
 
@@ -129,7 +177,7 @@ impl Sampler {
         values.reshape(self.outputs, points.x[0].len() * LANES);
         let [x, normal] = [&points.x, &points.normal].map(|vector| vector.each_ref().map(|packs| flat(packs)));
         let values = flat_mut(values.packs_mut());
-        self.program.evaluate(&expression::Points { x, normal, time, u: flat(&points.u) }, values)?;
+        self.program.evaluate(&expression::Points { x, normal, time, state: &points.state, first: 0 }, values)?;
         Ok(dispatch!(|_simd| values.iter().fold(true, |finite, value| finite & (value.abs() < f64::INFINITY))))
     }
 }

@@ -35,7 +35,7 @@ pub struct FaceFactors {
 #[inline(always)]
 pub fn advection(at: &VolumePoint, form: Form, sum: &mut Integrand) {
     match form {
-        Form::Conservative => sum.streamline.value += -at.weight,
+        Form::Conservative | Form::Projected => sum.streamline.value += -at.weight,
         Form::Advective => add_scaled(&mut sum.galerkin.gradient, at.weight, &at.velocity),
     }
 }

@@ -208,7 +208,7 @@ impl Fixture<'_> {
         let (mut loads, mut weights) = (Loads::new(self.problem, self.element), Table::default());
         let mut load = vec![0.0; self.element.cell.size()];
         loads.test_functions(self.cell, state, &mut weights).unwrap();
-        loads.add_source(self.cell, &weights, state, &mut load).unwrap();
+        loads.add_source(self.cell, &weights, (state, Default::default()), &mut load).unwrap();
         inner(&load, &self.nodal(w))
     }
 }
@@ -333,7 +333,8 @@ fn a_given_value_is_projected() {
     for dimension in 2..=3 {
         on_cells_of(&problem(dimension, false, TENSOR, "value = '0.5 + 0.1 * x * y - z^2'"), |f| {
             for side in f.sides() {
-                let data = BoundaryTerms::new(f.problem, f.element).evaluate(f.cell, side, 0, State::at(0.0)).unwrap();
+                let data =
+                    BoundaryTerms::new(f.problem, f.element).evaluate(f.cell, side, 0, (State::at(0.0), &[])).unwrap();
                 assert!(data.values.iter().zip(f.nodal_on(side, trace)).all(|(a, b)| (a - b).abs() < 1e-12));
                 assert!(data.fixes_constant && data.matrix.is_empty());
             }
@@ -357,7 +358,7 @@ fn flux_conditions_in_both_forms() {
                     let mut terms = BoundaryTerms::new(f.problem, f.element);
                     for side in f.sides() {
                         let (data, test) =
-                            (terms.evaluate(f.cell, side, 0, State::at(0.0)).unwrap(), f.nodal_on(side, mu));
+                            (terms.evaluate(f.cell, side, 0, (State::at(0.0), &[])).unwrap(), f.nodal_on(side, mu));
                         assert_close(
                             inner(&data.values, &test),
                             f.side_integral(side, |x, _| load * (1.0 + x[0]) * mu(x)),
@@ -392,11 +393,11 @@ fn terms_follow_the_state() {
         std::sync::Arc::get_mut(case).unwrap().boundaries[0].condition =
             crate::case::Condition::TotalFlux(materials[0].source.clone());
         on_cells_of(&problem, |f| {
-            let at = State { time: 0.0, u: &f.nodal(state) };
+            let at = State { u: &f.nodal(state), ..State::at(0.0) };
             assert_close(f.form_at(at, 0.0, [u, w]), f.integral(|_, x| (state(x) + 2.0) * u(x) * w(x)));
             assert_close(f.volume_form(0.0), f.integral(|_, x| 2.0 * u(x) * w(x)));
             assert_close(f.source(at), f.integral(|_, x| state(x).powi(2) * w(x)));
-            let data = BoundaryTerms::new(f.problem, f.element).evaluate(f.cell, 1, 0, at).unwrap();
+            let data = BoundaryTerms::new(f.problem, f.element).evaluate(f.cell, 1, 0, (at, &[])).unwrap();
             assert_close(data.values.iter().sum(), f.side_integral(1, |x, _| -state(x).powi(2)));
 
             let mut coefficients = Coefficients::new(f.problem, f.element);

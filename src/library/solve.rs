@@ -60,6 +60,8 @@ pub fn solve<A: Audience>(
     let options = RunOptions { checkpoint, resume, keeps_fields, budget: memory_budget(), started };
 
     let endings = job.run(&layout(&case, &options), |actor| {
+        // An application's thread may have those of a run that failed.
+        drop(crate::warnings::take());
         let problem = trace_span!("mesh").in_scope(|| Problem::new(actor, Arc::clone(&case)))?;
         let Outcome { report, fields, .. } = act(actor, &problem, &options, results, &audience)?;
         let part = match fields.filter(|_| keeps_fields) {

@@ -18,7 +18,7 @@ impl Components {
     /// Collective.
     pub fn new(actor: &mut Actor, mesh: &Mesh) -> Result<Self> {
         let one = Self { of_cells: vec![0; mesh.cell_count()], first_cells: vec![0], descriptions: Vec::new() };
-        if mesh.whole.source.path.is_none() {
+        if mesh.whole.is_connected {
             return Ok(one);
         }
         // Each of this actor's own components takes the lowest number that its neighbours know, until none changes.

@@ -45,8 +45,9 @@ impl Mesh {
     ) -> Result<Self> {
         let bounds = Bounds::around(cells.iter().flat_map(|cell| cell.corners)).over_actors(actor)?;
         // The diagonal stands in for messages until the boundary is known.
+        let (length_scale, is_connected) = (bounds.diagonal(), source.path.is_none());
         let whole =
-            Whole { dimension, cells: 0, faces: 0, bounds, length_scale: bounds.diagonal(), source: Arc::new(source) };
+            Whole { dimension, cells: 0, faces: 0, bounds, length_scale, is_connected, source: Arc::new(source) };
         Ok(Self { whole, actor: actor.id() as u32, cells, curves, skeleton: Default::default() })
     }
 

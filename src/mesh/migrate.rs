@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use macrohdg_runtime::{Actor, Packet};
 use rustc_hash::FxHashMap;
 
-use super::embedding::tables;
-use super::skeleton::{End, Face};
+use super::skeleton::Face;
 use super::{Cell, Mesh, NONE, Point};
 use crate::Result;
 
@@ -81,19 +80,5 @@ impl Mesh {
             end.index = if end.owner == me && end.number != NONE { indices[&end.number] } else { NONE };
         }
         Ok(Self::new(whole, me, cells, curves, faces))
-    }
-
-    /// Collective. The mesh of a job that has only the first of its actors. The cut is a boundary with this label.
-    pub fn cut_off(&self, actor: &mut Actor, label: usize) -> Result<Mesh> {
-        let close = |face: &Face| match *face.own_end() {
-            _ if face.ends.iter().all(|end| (end.owner as usize) < actor.count()) => *face,
-            own if own.slot.sub_face().is_none() => {
-                Face { label: label as u32, ..Face::new(tables(self.dimension()), own, None) }
-            }
-            // A boundary face is a whole facet, so a part of one just loses its neighbour.
-            own => Face { ends: face.ends.map(|end| End { owner: own.owner, ..end }), ..*face },
-        };
-        let faces = self.skeleton.faces.iter().map(close).collect();
-        Self::new(self.whole.clone(), self.actor, self.cells.clone(), self.curves.clone(), faces).recounted(actor)
     }
 }

@@ -20,6 +20,7 @@ mod partition;
 mod periodic;
 mod read;
 mod refine;
+mod restrict;
 mod roots;
 mod shape;
 mod skeleton;
@@ -76,6 +77,8 @@ struct Whole {
     faces: usize,
     bounds: Bounds,
     length_scale: f64,
+    /// Whether it is known to be in one piece, as a box is.
+    is_connected: bool,
     source: Arc<Source>,
 }
 

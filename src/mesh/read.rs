@@ -45,13 +45,13 @@ impl Mesh {
             && let Some(place) = first_words(actor, place)?
             && actor.id() == 0
         {
-            tracing::warn!(
+            crate::warnings::say(format_args!(
                 "{}: {} boundary faces coincide with other elements but share no nodes with them, the first near {place}. \
                  They count as boundary, and nothing passes between the two sides. To join them in Gmsh, use Coherence or \
                  BooleanFragments",
                 path.display(),
                 count[0],
-            );
+            ));
         }
         Ok(mesh)
     }

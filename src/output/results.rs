@@ -205,8 +205,10 @@ fn expected_bytes(case: &Case, mesh: &Mesh, resumed: bool) -> [u64; 2] {
     let points =
         mesh.total_cells() as u64 * node_count(mesh.dimension(), case.discretization.m * case.discretization.p) as u64;
     let grids = match (&case.time, case.output.every) {
-        (Some(time), Some(every)) if !resumed => (time.end / time.step / every as f64 + 1.0) as u64,
+        (Some(time), Some(every)) if !resumed && time.tolerance.is_none() => {
+            (time.end / time.step / every as f64 + 1.0) as u64
+        }
         _ => 1,
-    };
+    } + case.output.times.len() as u64;
     [REPORT_BYTES + 4 * points, (50 * points).saturating_mul(grids).saturating_add(PAGE_BYTES)]
 }

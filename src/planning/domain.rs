@@ -13,9 +13,9 @@ use super::order::{FaceFlow, Order};
 use crate::algebra::{LANES, Lists, Table};
 use crate::case::{Condition, Flux, LocalSolver, Problem};
 use crate::element::{Layout, MacroElement, Orientation, canonical};
-use crate::hdg::{Cell, Coefficients, Congruence, Flow, Signature};
-use crate::mesh::{CellId, Embedding, FaceId, Mesh};
-use crate::solver::{Face, FaceSpace, Fault, Sharing, Side, TraceSpace};
+use crate::hdg::{Cell, Coefficients, Congruence, DiscreteFlow, Flow, Signature, State, Support};
+use crate::mesh::{CellId, Embedding, FaceId, Mesh, vector};
+use crate::solver::{Face, FaceSpace, Fault, Sharing, Side, TraceSpace, batches};
 use crate::{Error, Result};
 
 /// Cells with one operator.
@@ -54,6 +54,10 @@ pub struct Domain<'a> {
     pub space: Rc<TraceSpace>,
     /// Those of the space, in the mesh.
     pub faces: Vec<FaceId>,
+    /// How many of the largest sub-elements would lie side by side across the mesh.
+    pub elements_across: f64,
+    /// What makes the velocity free of divergence, once it is known.
+    pub flow: Option<DiscreteFlow>,
 }
 
 /// What both holders of a face know of it, as the actor of its inner cell has found it.
@@ -74,7 +78,7 @@ impl<'a> Domain<'a> {
         mesh: Arc<Mesh>,
     ) -> Result<Self> {
         let (mut order, faces) = order_faces(actor, problem, element, &mesh)?;
-        order.is_triangular &= !Congruence::new(problem).depends_on_time;
+        order.is_triangular &= !Congruence::timeline(problem).varies();
         let (cells, classes) = classify(actor, problem, element, &mesh)?;
         let sharing = Sharing::agree(actor, classes.iter().map(|class| class.signature.clone()))?;
         let bundled = bundled(problem, &mesh, &cells, &classes, &sharing);
@@ -98,7 +102,15 @@ impl<'a> Domain<'a> {
         let (mut faces, mut places) = (vec![FaceId(0); mesh.face_count()], vec![0; cells.len()]);
         space.cells.items().iter().zip(in_mesh).for_each(|(side, face)| faces[side.face as usize] = face);
         cells.iter().zip(0..).for_each(|(cell, place)| places[cell.index()] = place);
+        let extent = |&cell: &CellId| {
+            let corners = mesh.map(cell).corners;
+            corners[1..=mesh.dimension()].iter().map(|&corner| vector::distance(corner, corners[0])).fold(0.0, f64::max)
+        };
+        let (mut largest, [lower, upper]) = ([cells.iter().map(extent).fold(0.0, f64::max)], mesh.bounds());
+        actor.max(&mut largest)?;
         Ok(Self {
+            elements_across: element.cell.m as f64 * vector::distance(lower, upper) / largest[0],
+            flow: None,
             problem,
             element,
             mesh,
@@ -119,9 +131,34 @@ impl<'a> Domain<'a> {
         Cell { mesh: &self.mesh, id: self.cells[cell], layout: &class.layout }
     }
 
+    pub fn cell_of(&self, id: CellId) -> Cell<'_> {
+        let place = self.places[id.index()] as usize;
+        self.cell(&self.classes[self.classes.partition_point(|class| class.cells.end <= place)], place)
+    }
+
+    pub fn state(&self, time: f64) -> State<'_> {
+        State { flow: self.flow.as_ref(), ..State::at(time) }
+    }
+
+    pub fn support_of(&self, face: &BoundaryFace) -> Support {
+        let (cell, id) = (self.cell(&self.classes[face.class], face.cell), self.faces[self.side(face).face as usize]);
+        let [a, b, c] = cell.layout.sides[face.side].corners.map(|corner| corner.map(|halves| f64::from(halves) / 2.0));
+        Support {
+            corners: [a, b, c, c],
+            normal: self.mesh.face_normal(id),
+            name: self.mesh.face_name(id),
+            ..cell.support()
+        }
+    }
+
     /// The cell that stands for its class.
     pub fn first_cell<'c>(&'c self, class: &'c Class) -> Cell<'c> {
         self.cell(class, class.cells.start)
+    }
+
+    /// All cells, in as many of one class as fill a panel.
+    pub fn batches(&self) -> impl Iterator<Item = (&Class, Range<usize>)> {
+        self.classes.iter().flat_map(|class| batches(class.cells.clone()).map(move |cells| (class, cells)))
     }
 
     /// All cells, in order.

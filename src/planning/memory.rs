@@ -2,7 +2,7 @@
 
 use super::sizes::Sizes;
 use crate::algebra::{LANES, Precision};
-use crate::case::Problem;
+use crate::case::{Form, Problem};
 use crate::element::MacroElement;
 use crate::mesh::Mesh;
 use crate::solver::{Method, OperatorForm, PREDICTOR_VECTORS};
@@ -99,6 +99,12 @@ impl MemoryModel {
         // three times on its way to a checkpoint.
         let fields = if case.output.fields { 2 * (1 + element.dimension()) } else { 0 };
         let cell_vectors = case.time.as_ref().map_or(2, |time| 8 + time.order + fields);
+        let flow = match case.form {
+            Form::Projected => {
+                element.dimension() * element.cell.subs.len() * element.cell.basis.size() + 4 * element.face.size()
+            }
+            _ => 0,
+        };
         let predicting = if case.time.is_some() { PREDICTOR_VECTORS } else { 0 };
         let per_rank = PROCESS_BYTES + if machine.ranks > 1.0 { MPI_BYTES } else { 0.0 } + TABLES_PER_RANK * table;
         let fixed = Footprint {
@@ -106,7 +112,8 @@ impl MemoryModel {
             operators: WORD * (sizes.bundled + sizes.unbundled + sizes.condensing)
                 + OVERHEAD_BYTES_PER_OPERATOR * sizes.operators
                 + machine.actors * (TABLES_PER_ACTOR * table + WORKSPACE_PER_POINT * WORD * points),
-            vectors: cell_vectors as f64 * on_cells + WORD * predicting as f64 * sizes.system.unknowns,
+            vectors: cell_vectors as f64 * on_cells
+                + WORD * (predicting as f64 * sizes.system.unknowns + flow as f64 * sizes.cells),
             ..Footprint::default()
         };
         Self { machine, sizes, fixed }

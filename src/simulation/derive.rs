@@ -12,7 +12,6 @@ use crate::algebra::Table;
 use crate::element::Space;
 use crate::hdg::{Assembler, Norms, Postprocessor, Quantity};
 use crate::planning::Domain;
-use crate::solver::batches;
 
 /// What to derive.
 #[derive(Clone, Copy)]
@@ -39,22 +38,18 @@ pub fn derive(
     let mut norms = wants_errors.then(|| Norms::new(problem, element, space));
     let mut higher_norms =
         postprocessor.as_ref().filter(|_| wants_errors).map(|higher| Norms::new(problem, element, &higher.space));
-    let ([mut u, mut trace], mut components) = (<[Table; 2]>::default(), vec![Table::default(); element.dimension()]);
+    let (mut panels, mut components) = (<[Table; 2]>::default(), vec![Table::default(); element.dimension()]);
     let (mut squares, mut flux, mut improved) = ([0.0; 3], Vec::new(), Vec::new());
     let shares = node_shares(space);
 
-    for (class, cells) in
-        domain.classes.iter().flat_map(|class| batches(class.cells.clone()).map(move |cells| (class, cells)))
-    {
+    for (class, cells) in domain.batches() {
         actor.progress()?;
         let values = &discrete.solution.u[cells.start * space.size()..cells.end * space.size()];
         let each_cell =
             || cells.clone().map(|cell| domain.cell(class, cell)).zip(values.chunks(space.size())).enumerate();
-        u.reset(space.size(), cells.len());
-        u.load_columns(space.size(), values);
-        domain.space.gather_panel(&domain.space.cells, cells.clone(), &discrete.solution.trace, &mut trace);
+        discrete.solution.load_panels(domain, cells.clone(), &mut panels);
         let first = domain.cell(class, cells.start);
-        assembler.recover(first, time, Quantity::Flux, [&u, &trace], &mut components)?;
+        assembler.recover(first, domain.state(time), Quantity::Flux, panels.each_ref(), &mut components)?;
         for (column, (cell, values)) in each_cell() {
             if let Some(norms) = &mut norms {
                 let errors = norms.errors(cell, time, values, &components, column)?;
@@ -67,7 +62,13 @@ pub fn derive(
             }
         }
         if let Some(postprocessor) = &postprocessor {
-            assembler.recover(first, time, Quantity::NegativeGradient, [&u, &trace], &mut components)?;
+            assembler.recover(
+                first,
+                domain.state(time),
+                Quantity::NegativeGradient,
+                panels.each_ref(),
+                &mut components,
+            )?;
             for (column, (cell, values)) in each_cell() {
                 let values = postprocessor.improve(cell, values, &components, column);
                 if let Some(norms) = &mut higher_norms {

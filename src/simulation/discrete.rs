@@ -6,7 +6,7 @@ use macrohdg_runtime::Actor;
 
 use super::clock::Activity;
 use super::context::Context;
-use super::flow;
+use super::flow::{self, FlowTotals};
 use super::forcing::Forcing;
 use super::linear::LinearSolver;
 use super::neumann::{Components, PureNeumann};
@@ -15,11 +15,15 @@ use super::operators::{OperatorCache, Operators, Stage, count_distinct};
 use super::report::SolverRun;
 use super::solution::{NodeWeights, Solution};
 use crate::Result;
-use crate::case::{Choice, Form};
-use crate::hdg::LocalLu;
+use crate::algebra::Table;
+use crate::case::{Choice, Form, Problem};
+use crate::hdg::{Assembler, Cell, LocalLu, Quantity};
 use crate::mesh::{self, Mesh};
 use crate::planning::{Domain, Machine, Plan, refusal};
 use crate::solver::{Convergence, Data, Recovered};
+
+/// Steps that differ by this share do so by the round-off of their times, and have the same operators.
+const SAME_STEP: f64 = 1e-9;
 
 pub struct Discrete<'a> {
     pub domain: Domain<'a>,
@@ -33,15 +37,19 @@ pub struct Discrete<'a> {
     /// Operators that the next set-up need not build.
     pub cache: OperatorCache,
     operators: Option<Operators>,
-    components: Arc<Components>,
+    pub components: Arc<Components>,
+    /// As of the last set-up.
+    pub flow: FlowTotals,
+    /// The time for which the velocity was last projected.
+    pub projected: Option<f64>,
 }
 
 impl<'a> Discrete<'a> {
     /// Collective. Refuses a mesh whose operators would not fit, before it builds any.
-    pub fn new(actor: &mut Actor, context: &Context<'a>, mesh: Arc<Mesh>) -> Result<Self> {
-        let domain = Domain::new(actor, context.problem, context.element, mesh)?;
+    pub fn new(actor: &mut Actor, problem: &'a Problem, context: &Context<'a>, mesh: Arc<Mesh>) -> Result<Self> {
+        let domain = Domain::new(actor, problem, context.element, mesh)?;
         let plan = Plan::agree(actor, &domain, Machine::new(actor.shape(), context.budget))?;
-        refusal::check(context.problem, &plan)?;
+        refusal::check(problem, &plan)?;
         Ok(Self {
             weights: NodeWeights::new(&domain),
             forcing: Forcing::new(&domain),
@@ -51,6 +59,8 @@ impl<'a> Discrete<'a> {
             lost_at_faces: 0.0,
             cache: OperatorCache::default(),
             operators: None,
+            projected: None,
+            flow: FlowTotals::default(),
             components: Arc::new(Components(mesh::Components::new(actor, &domain.mesh)?)),
             domain,
         })
@@ -59,10 +69,12 @@ impl<'a> Discrete<'a> {
     /// Collective. Solves shift · M (u − `base`) + K u = f. A steady problem has no shift and an empty base.
     pub fn solve(&mut self, actor: &mut Actor, context: &mut Context, stage: Stage, base: &[f64]) -> Result<()> {
         context.clock.switch(actor, Activity::Load);
-        self.forcing.begin(&self.domain, stage.time)?;
-        let is_current = |operators: &Operators| operators.stage.shift == stage.shift && !self.forcing.operator_changes;
-        let neumann =
-            if self.operators.as_ref().is_some_and(is_current) { None } else { self.set_up(actor, context, stage)? };
+        self.forcing.begin(actor, &self.domain, stage.time)?;
+        let is_current = self.operators.as_ref().map(|operators| operators.stage).is_some_and(|then| {
+            (then.shift - stage.shift).abs() <= SAME_STEP * stage.shift
+                && !self.forcing.operator_timeline.differs([then.time, stage.time])
+        });
+        let neumann = if is_current { None } else { self.set_up(actor, context, stage)? };
         let Self { domain, forcing, linear, solution, convergence, operators: Some(operators), .. } = self else {
             unreachable!("it is set up")
         };
@@ -98,11 +110,11 @@ impl<'a> Discrete<'a> {
         if let Some((neumann, null_vector)) = null_space {
             neumann.remove_mean(actor, (domain, operators), &self.weights, null_vector, solution)?;
         }
-        if context.problem.case.form == Form::Advective {
+        if self.domain.problem.case.form == Form::Advective {
             self.add_advective_fluxes();
         }
         if self.convergence.limited_by_round_off {
-            context.warnings.about_round_off(actor, context.problem, self.convergence.residual);
+            context.warnings.about_round_off(actor, self.domain.problem, self.convergence.residual);
         }
         Ok(())
     }
@@ -111,18 +123,50 @@ impl<'a> Discrete<'a> {
     fn set_up(&mut self, actor: &mut Actor, context: &mut Context, stage: Stage) -> Result<Option<PureNeumann>> {
         context.announce(Phase::Setup);
         context.clock.switch(actor, Activity::Setup);
-        self.linear.release();
-        self.operators = None;
+        self.release();
         let (domain, cache) = (&self.domain, std::mem::take(&mut self.cache));
         let mut operators = Operators::new(actor, domain, stage, self.linear.plan.lu, &mut self.forcing, cache)?;
         let (divergences, boundary) = (flow::divergences(actor, domain, &operators)?, &self.forcing.boundary);
-        context.warnings.about_the_flow(actor, domain, &divergences, boundary)?;
+        self.flow = FlowTotals::new(actor, domain, &operators, &divergences)?;
+        context.warnings.about_the_flow(actor, domain, boundary, self.flow.flow)?;
         let neumann =
             PureNeumann::pin(actor, domain, Arc::clone(&self.components), &mut operators, &divergences, boundary)?;
         context.setups += 1;
         context.clock.switch(actor, Activity::Precondition);
         self.linear.prepare(actor, domain, self.operators.insert(operators))?;
         Ok(neumann)
+    }
+
+    /// Frees the operators and all that was built from them.
+    pub fn release(&mut self) {
+        self.linear.release();
+        self.operators = None;
+    }
+
+    /// Gives `take` each cell with its place, σ at the nodes of its sub-elements, and ⟨F, μ⟩ on its sides, after a steady solve.
+    pub fn each_flux(
+        &self,
+        actor: &mut Actor,
+        time: f64,
+        mut take: impl FnMut(usize, Cell, Vec<f64>, Vec<f64>),
+    ) -> Result<()> {
+        let (Self { domain, solution, .. }, size) = (self, self.domain.space.face_size());
+        let fluxes = self.operators().system.fluxes(actor, &self.forcing.sources, &solution.trace)?;
+        let (mut assembler, mut panels) = (Assembler::new(domain.problem, domain.element), Default::default());
+        let mut components = vec![Table::default(); domain.element.dimension()];
+        for (class, cells) in domain.batches() {
+            actor.progress()?;
+            solution.load_panels(domain, cells.clone(), &mut panels);
+            let (first, [u, trace]) = (domain.cell(class, cells.start), &panels);
+            assembler.recover(first, domain.state(time), Quantity::Flux, [u, trace], &mut components)?;
+            for (column, place) in cells.enumerate() {
+                let inside = components.iter().flat_map(|component| component.column(column)).collect();
+                let on_sides =
+                    &fluxes[domain.space.cells.start(place) * size..domain.space.cells.start(place + 1) * size];
+                take(place, domain.cell(class, place), inside, on_sides.iter().map(|flux| -flux).collect());
+            }
+        }
+        Ok(())
     }
 
     /// Completes the advective form's outflows.

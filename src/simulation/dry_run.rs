@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use macrohdg_runtime::Actor;
 
-use super::forcing::Forcing;
+use super::forcing::{Forcing, initial_state};
 use crate::Result;
 use crate::case::Problem;
 use crate::element::MacroElement;
-use crate::hdg::{Coefficients, Loads, State, check_exact};
+use crate::hdg::{Coefficients, State, check_exact};
 use crate::planning::{Domain, Machine, Survey, refusal};
 
 /// Collective. For a `machine` that may have more nodes than the job. If the problem fits, this evaluates all coefficients and data wherever a
@@ -27,10 +27,10 @@ pub fn survey(actor: &mut Actor, problem: &Problem, machine: Machine) -> Result<
             coefficients.evaluate(domain.first_cell(class), State::at(time))?;
         }
         let mut forcing = Forcing::new(&domain);
-        forcing.begin(&domain, time)?;
+        forcing.begin(actor, &domain, time)?;
         forcing.finish(actor, &domain)?;
         if let Some(time) = &case.time {
-            Loads::new(problem, &element).project(&time.initial, domain.each_cell())?;
+            initial_state(actor, &domain, time)?;
         }
     }
     Ok(survey)

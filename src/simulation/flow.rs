@@ -4,6 +4,7 @@ use macrohdg_runtime::Actor;
 
 use super::operators::Operators;
 use crate::Result;
+use crate::case::Problem;
 use crate::planning::Domain;
 
 /// A share of the flow below this is round-off or quadrature.
@@ -14,6 +15,44 @@ pub const CROSSING_SHARE: f64 = 0.1;
 pub const LEAST_BOUNDARY_FLOW: f64 = 0.25;
 /// A velocity is far from divergence-free if this share of it appears or vanishes within the domain's own length.
 pub const DIVERGENT_SHARE: f64 = 0.1;
+
+/// The same for a velocity from a file, whose divergence is surely not meant, and where it outruns diffusion.
+const SAMPLED_DIVERGENT_SHARE: f64 = 0.01;
+
+/// Sums over the whole mesh.
+#[derive(Clone, Copy, Default)]
+pub struct FlowTotals {
+    /// The two figures of [`divergences`].
+    divergence: f64,
+    pub flow: f64,
+    /// ∫ |a|.
+    pub speed: f64,
+    turnover: f64,
+}
+
+impl FlowTotals {
+    /// Collective.
+    pub fn new(actor: &mut Actor, domain: &Domain, operators: &Operators, divergences: &[[f64; 2]]) -> Result<Self> {
+        let classes = domain.classes.iter().zip(&operators.classes);
+        let turnover = classes.map(|(class, operator)| class.cells.len() as f64 * operator.totals.turnover).sum();
+        let [divergence, flow] = [0, 1].map(|k| divergences.iter().map(|terms| terms[k]).sum());
+        let mut sums = [divergence, flow, turnover];
+        actor.sum(&mut sums)?;
+        let [divergence, flow, turnover] = sums;
+        Ok(Self { divergence, flow, speed: flow * domain.mesh.length_scale(), turnover })
+    }
+
+    /// The share of the flow that appears or vanishes within the domain's own length.
+    pub fn divergent_share(&self) -> f64 {
+        if self.flow > 0.0 { self.divergence / self.flow } else { 0.0 }
+    }
+
+    pub fn is_divergent(&self, problem: &Problem) -> bool {
+        let is_sampled = problem.materials.iter().flat_map(|material| &material.velocity).any(|a| a.expr.uses_data());
+        self.divergent_share() > DIVERGENT_SHARE
+            || (is_sampled && self.divergence > SAMPLED_DIVERGENT_SHARE * self.turnover)
+    }
+}
 
 /// Collective. For each cell: the flow that appears or vanishes within it and where a·n jumps at its faces, and
 /// ∫ |a| over the domain's length to compare that with.

@@ -1,12 +1,13 @@
-//! The sources and the boundary data on one actor's cells, evaluated again only if they depend on time.
+//! The sources and the boundary data on one actor's cells, evaluated again only when they have changed.
 
 use macrohdg_runtime::Actor;
 
+use super::detail::Detail;
 use crate::Result;
 use crate::algebra::Table;
-use crate::case::Coefficient;
-use crate::expression::Variable;
-use crate::hdg::{BoundaryData, BoundaryTerms, Coefficients, Congruence, Loads, State};
+use crate::case::{Boundary, Condition, Time};
+use crate::expression::Timeline;
+use crate::hdg::{BoundaryData, BoundaryTerms, Coefficients, Congruence, Loads, boundary_formulas};
 use crate::planning::Domain;
 
 pub struct Forcing<'a> {
@@ -14,54 +15,123 @@ pub struct Forcing<'a> {
     pub sources: Vec<f64>,
     /// For each of the domain's boundary faces.
     pub boundary: Vec<BoundaryData>,
-    pub operator_changes: bool,
-    sources_change: bool,
-    boundary_changes: bool,
-    /// Whether nothing has been evaluated yet.
-    is_fresh: bool,
+    /// How the operator, the sources and the boundary data depend on time.
+    pub operator_timeline: Timeline,
+    source_timeline: Timeline,
+    boundary_timeline: Timeline,
+    /// For each material's source, and for each formula of each boundary entry.
+    source_details: Vec<Detail>,
+    boundary_details: Vec<Vec<Detail>>,
     /// For each class, whether its sources are yet to be evaluated at this time.
     pending: Vec<bool>,
-    time: f64,
+    /// `None` until something has been evaluated.
+    time: Option<f64>,
     /// The workspace, while the sources may change.
     loads: Option<Loads<'a>>,
     conditions: BoundaryTerms<'a>,
     /// The test functions of each class, if they will be needed again; otherwise room for one.
     weights: Vec<Table>,
+    imposed: Option<Imposed>,
+}
+
+/// What comes with loads that are no formula.
+struct Imposed {
+    /// This actor's part of the fluxes on all faces.
+    on_faces: Vec<f64>,
+    /// For each cell, the flow that they are an imbalance of.
+    flows: Vec<f64>,
+}
+
+fn details_of(boundary: &Boundary) -> Vec<Detail> {
+    let (formulas, is_transfer) =
+        (boundary_formulas(boundary), matches!(boundary.condition, Condition::Transfer { .. }));
+    // Where h is rough, it and h u∞ must be averaged alike.
+    let companion = |row: usize| (is_transfer && row == 0).then(|| formulas[1].expr.clone());
+    formulas.iter().enumerate().map(|(row, formula)| Detail::new(formula, companion(row))).collect()
 }
 
 impl<'a> Forcing<'a> {
     pub fn new(domain: &Domain<'a>) -> Self {
-        let (problem, changes) = (domain.problem, |coefficient: &Coefficient| coefficient.expr.uses(Variable::T));
-        let operator_changes = Congruence::new(problem).depends_on_time;
-        let mut data = problem.case.boundaries.iter().flat_map(|boundary| boundary.condition.data());
+        let (problem, boundaries) = (domain.problem, &domain.problem.case.boundaries);
+        let (sources, boundary, pending, time, loads, weights, imposed) = Default::default();
+        let data = boundaries.iter().flat_map(Boundary::data).map(|(_, datum)| &datum.expr);
         Self {
-            sources_change: operator_changes || problem.materials.iter().any(|material| changes(&material.source)),
-            boundary_changes: operator_changes || data.any(|(_, datum)| changes(datum)),
-            operator_changes,
-            sources: Vec::new(),
-            boundary: Vec::new(),
-            is_fresh: true,
-            pending: Vec::new(),
-            time: 0.0,
-            loads: None,
+            operator_timeline: Congruence::timeline(problem),
+            source_timeline: Timeline::new(problem.materials.iter().map(|material| &material.source.expr)),
+            boundary_timeline: Timeline::new(data),
+            source_details: problem.materials.iter().map(|material| Detail::new(&material.source, None)).collect(),
+            boundary_details: boundaries.iter().map(details_of).collect(),
             conditions: BoundaryTerms::new(problem, domain.element),
-            weights: Vec::new(),
+            sources,
+            boundary,
+            pending,
+            time,
+            loads,
+            weights,
+            imposed,
         }
     }
 
-    /// Evaluates the boundary data, and leaves the sources pending.
-    pub fn begin(&mut self, domain: &Domain<'a>, time: f64) -> Result<()> {
-        let is_first = std::mem::take(&mut self.is_fresh);
-        if is_first || self.boundary_changes {
-            self.boundary.clear();
-            for face in &domain.boundary {
-                let cell = domain.cell(&domain.classes[face.class], face.cell);
-                self.boundary.push(self.conditions.evaluate(cell, face.side, face.entry, State::at(time))?);
+    /// Gives a steady problem without sources these loads, and these fluxes on all faces.
+    pub fn impose(&mut self, loads: Vec<f64>, on_faces: Vec<f64>, flows: Vec<f64>) {
+        (self.sources, self.imposed) = (loads, Some(Imposed { on_faces, flows }));
+    }
+
+    pub fn is_imposed(&self) -> bool {
+        self.imposed.is_some()
+    }
+
+    pub fn flow_in(&self, cell: usize) -> Option<f64> {
+        self.imposed.as_ref().map(|imposed| imposed.flows[cell])
+    }
+
+    /// Collective. Evaluates the boundary data, and leaves the sources pending.
+    pub fn begin(&mut self, actor: &mut Actor, domain: &Domain<'a>, time: f64) -> Result<()> {
+        let last = self.time.replace(time);
+        let has_changed = |timeline: &mut Timeline| last.is_none_or(|last| timeline.differs([last, time]));
+        let operator_has_changed = has_changed(&mut self.operator_timeline);
+        if operator_has_changed || has_changed(&mut self.boundary_timeline) {
+            self.evaluate_boundary(actor, domain, time)?;
+        }
+        if (operator_has_changed || has_changed(&mut self.source_timeline)) && !self.is_imposed() {
+            for (label, detail) in self.source_details.iter_mut().enumerate() {
+                let cells = domain.each_cell().enumerate().filter(|(_, cell)| domain.mesh.cell_label(cell.id) == label);
+                detail.update(
+                    actor,
+                    (domain, &domain.element.cell),
+                    cells.map(|(key, cell)| (key, cell.support())),
+                    time,
+                )?;
+            }
+            self.sources.fill(0.0);
+            self.pending = vec![true; domain.classes.len()];
+        }
+        Ok(())
+    }
+
+    /// Collective.
+    fn evaluate_boundary(&mut self, actor: &mut Actor, domain: &Domain<'a>, time: f64) -> Result<()> {
+        for (entry, details) in self.boundary_details.iter_mut().enumerate() {
+            for detail in details {
+                let faces = domain.boundary.iter().enumerate().filter(|(_, face)| face.entry == entry);
+                detail.update(
+                    actor,
+                    (domain, &domain.element.face),
+                    faces.map(|(key, face)| (key, domain.support_of(face))),
+                    time,
+                )?;
             }
         }
-        if is_first || self.sources_change {
-            self.sources.fill(0.0);
-            (self.time, self.pending) = (time, vec![true; domain.classes.len()]);
+        self.boundary.clear();
+        for (key, face) in domain.boundary.iter().enumerate() {
+            let cell = domain.cell(&domain.classes[face.class], face.cell);
+            let details = Vec::from_iter(self.boundary_details[face.entry].iter().map(|detail| detail.on(key)));
+            self.boundary.push(self.conditions.evaluate(
+                cell,
+                face.side,
+                face.entry,
+                (domain.state(time), &details),
+            )?);
         }
         Ok(())
     }
@@ -77,8 +147,10 @@ impl<'a> Forcing<'a> {
         if !self.pending.get_mut(number).is_some_and(std::mem::take) {
             return Ok(());
         }
-        let (class, size, state) = (&domain.classes[number], domain.element.cell.size(), State::at(self.time));
-        let (first, keeps) = (domain.first_cell(class), self.sources_change && !self.operator_changes);
+        let (class, size, state) =
+            (&domain.classes[number], domain.element.cell.size(), domain.state(self.time.unwrap_or_default()));
+        let (first, keeps) =
+            (domain.first_cell(class), self.source_timeline.varies() && !self.operator_timeline.varies());
         let loads = self.loads.get_or_insert_with(|| Loads::new(domain.problem, domain.element));
         if !loads.has_source(first) {
             return Ok(());
@@ -94,7 +166,8 @@ impl<'a> Forcing<'a> {
         let cells = class.cells.clone().zip(self.sources[class.cells.start * size..].chunks_exact_mut(size));
         for (cell, load) in cells {
             actor.progress()?;
-            loads.add_source(domain.cell(class, cell), weights, state, load)?;
+            let detail = self.source_details[domain.mesh.cell_label(first.id)].on(cell);
+            loads.add_source(domain.cell(class, cell), weights, (state, detail), load)?;
         }
         Ok(())
     }
@@ -105,7 +178,7 @@ impl<'a> Forcing<'a> {
             self.load_class(actor, domain, number, None)?;
         }
         self.pending.clear();
-        if !self.sources_change {
+        if !self.source_timeline.varies() && !self.operator_timeline.varies() {
             (self.loads, self.weights) = Default::default();
         }
         Ok(())
@@ -113,7 +186,7 @@ impl<'a> Forcing<'a> {
 
     /// A vector on all faces: the right-hand side of the boundary's equations on the free ones, and the value on the others.
     pub fn on_faces(&self, domain: &Domain) -> Vec<f64> {
-        let mut values = domain.space.zeros();
+        let mut values = self.imposed.as_ref().map_or_else(|| domain.space.zeros(), |imposed| imposed.on_faces.clone());
         for (face, data) in domain.boundary.iter().zip(&self.boundary) {
             domain.space.scatter(&[domain.side(face)], &data.values, 1, &mut values);
         }
@@ -130,4 +203,11 @@ impl<'a> Forcing<'a> {
         self.sources.resize(loads.len(), 0.0);
         self.sources.iter_mut().zip(loads).for_each(|(source, load)| *source -= load);
     }
+}
+
+/// Collective. The L2 projection of the initial value.
+pub fn initial_state(actor: &mut Actor, domain: &Domain, Time { initial, .. }: &Time) -> Result<Vec<f64>> {
+    let (mut detail, cells) = (Detail::new(initial, None), || domain.each_cell().enumerate());
+    detail.update(actor, (domain, &domain.element.cell), cells().map(|(key, cell)| (key, cell.support())), 0.0)?;
+    Loads::new(domain.problem, domain.element).project(initial, cells().map(|(key, cell)| (cell, detail.on(key))))
 }

@@ -1,15 +1,16 @@
-//! The figures of a solution that cost little: its range, probes, boundary fluxes and balance.
+//! The figures of a solution that cost little: its range, probes and boundary fluxes.
 
-use macrohdg_runtime::Actor;
+use macrohdg_runtime::{Actor, Packet};
 
 use super::context::Context;
 use super::discrete::Discrete;
+use super::doubts::{self, Evidence};
 use super::report::{BoundaryFlux, MeshSize, Probe, Report, SolutionRange, Unknowns};
-use super::solution::dot;
-use crate::Result;
+use super::solution::{dot, range};
 use crate::element::Barycentric;
 use crate::mesh::{Located, Locator};
 use crate::planning::Domain;
+use crate::{Result, warnings};
 
 /// For each probe that lies in one of this actor's cells: its number, the cell, and its place there.
 pub struct Probes(Vec<(usize, usize, Barycentric)>);
@@ -54,11 +55,7 @@ pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Resul
         on_entries[3 * face.entry..].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
     }
     actor.sum(&mut sums)?;
-    let mut extremes = solution
-        .u
-        .iter()
-        .fold([f64::MIN; 2], |[low, high], &u| [if -u > low { -u } else { low }, if u > high { u } else { high }]);
-    actor.max(&mut extremes)?;
+    let range = range(actor, &solution.u)?;
 
     let (mesh, (at_probes, on_entries)) = (&*domain.mesh, sums[2..].split_at(problem.probes.len()));
     let boundaries = problem.case.boundaries.iter().zip(on_entries.as_chunks().0);
@@ -73,7 +70,7 @@ pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Resul
             trace: mesh.total_faces() * domain.space.face_size(),
             interior: mesh.total_cells() * space.size(),
         },
-        solution: SolutionRange { min: -extremes[0], max: extremes[1], integral: sums[1] },
+        solution: SolutionRange { min: range.low, max: range.high, integral: sums[1] },
         probes: problem
             .case
             .output
@@ -94,39 +91,33 @@ pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Resul
     })
 }
 
-/// Collective. Completes the report of the last solve, whose stage had this `base`.
+/// Collective. Completes the report of the last solve.
 pub fn conclude(
     actor: &mut Actor,
-    mut context: Context,
+    context: Context,
     discrete: &Discrete,
-    base: &[f64],
+    evidence: Evidence,
     mut report: Report,
 ) -> Result<Report> {
-    report.balance = balance(actor, discrete, base)?;
+    (report.budget, report.balance) = (evidence.account.budget.clone(), evidence.account.balance);
     report.solver = discrete.describe_solver(actor, &context)?;
-    context.warnings.about_the_answer(actor, &discrete.domain, &report);
+    doubts::examine(actor, discrete, &report, evidence)?;
+    report.warnings = all_warnings(actor, &context.problem.case.warnings)?;
     (report.seconds, report.runtime) = context.clock.finish(actor, discrete.domain.cells.len())?;
     Ok(report)
 }
 
-/// Collective. What the terms of the last stage fail to cancel, over the sum of their sizes.
-fn balance(actor: &mut Actor, discrete: &Discrete, base: &[f64]) -> Result<f64> {
-    let Discrete { domain, forcing, solution, .. } = discrete;
-    let (operators, size) = (discrete.operators(), domain.element.cell.size());
-    let mut storage = vec![0.0; base.len()];
-    if !base.is_empty() {
-        let change: Vec<_> = solution.u.iter().zip(base).map(|(u, base)| u - base).collect();
-        operators.add_storage(domain, &change, &mut storage);
+/// Collective. Those of reading the case and then those of all actors, each once.
+fn all_warnings(actor: &mut Actor, of_case: &[String]) -> Result<Vec<String>> {
+    let (own, mut all) = (warnings::take().join("\0"), of_case.to_vec());
+    let mut any = [own.len() as f64];
+    actor.max(&mut any)?;
+    if any[0] > 0.0 {
+        for packet in actor.all_gather_packets(&Packet::of(own.as_bytes()))? {
+            for text in String::from_utf8_lossy(packet.read().take()).split_terminator('\0') {
+                all.extend((!all.iter().any(|known| known == text)).then(|| text.to_owned()));
+            }
+        }
     }
-    let cells = domain.classes.iter().zip(&operators.classes).flat_map(|(class, operator)| {
-        let terms = |cell| {
-            [-forcing.load(size, cell).iter().sum::<f64>(), dot(&operator.totals.reaction, &solution.u[cell * size..])]
-        };
-        class.cells.clone().flat_map(terms)
-    });
-    let outflows = domain.boundary.iter().map(|face| solution.outflows[domain.side_number(face)]);
-    let terms = cells.chain(outflows).chain(storage.chunks(size).map(|stored| stored.iter().sum()));
-    let mut sums = terms.fold([discrete.lost_at_faces, 0.0], |[net, gross], term| [net + term, gross + term.abs()]);
-    actor.sum(&mut sums)?;
-    Ok(if sums[1] > 0.0 { sums[0].abs() / sums[1] } else { 0.0 })
+    Ok(all)
 }

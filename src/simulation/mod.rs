@@ -1,22 +1,30 @@
 //! The steady, adaptive and transient drivers.
 
+mod budget;
 mod checkpoint;
 mod clock;
 mod context;
+mod control;
 mod derive;
+mod detail;
 mod discrete;
+mod doubts;
 pub mod dry_run;
 mod failure;
 mod fields;
 mod flow;
 mod forcing;
+mod limiter;
 mod linear;
 mod marking;
 mod measure;
 mod neumann;
 mod observer;
 mod operators;
+mod principle;
+mod projection;
 pub mod report;
+mod schedule;
 mod scheme;
 mod solution;
 mod steady;
@@ -41,7 +49,6 @@ pub use fields::Fields;
 pub use observer::{Observer, Phase, Silent, Step};
 use report::Predicted;
 pub use report::Report;
-pub use scheme::Schedule;
 use warnings::Warnings;
 
 /// Collective. Solves a problem.

@@ -46,7 +46,7 @@ impl Rank {
             let (total, diffusive) =
                 (exceeds(under_total_flux, on_boundary), exceeds(under_diffusive_flux, on_boundary));
             let diverges = exceeds(divergence, within);
-            if form == Form::Conservative { diffusive && (total || diverges) } else { total && (diffusive || diverges) }
+            if form == Form::Advective { total && (diffusive || diverges) } else { diffusive && (total || diverges) }
         };
         match (is_regular(CROSSING_SHARE, DIVERGENT_SHARE), is_regular(NO_FLOW, NO_FLOW)) {
             (true, _) => Self::Regular,
@@ -159,7 +159,7 @@ impl PureNeumann {
         let mut unit_loads = vec![0.0; domain.cells.len() * size];
         for (number, (cell, load)) in domain.each_cell().zip(unit_loads.chunks_mut(size)).enumerate() {
             if self.ranks[self.components.of_cell(domain, number)] != Rank::Regular {
-                loads.add_unit_source(cell, load)?;
+                loads.add_unit_source(cell, domain.state(0.0), load)?;
             }
         }
         let [zero, mut at_pins, mut to_source, mut to_pins] = [(); 4].map(|()| domain.space.zeros());
@@ -187,7 +187,9 @@ impl PureNeumann {
         let at_pins = components.sum(actor, domain, at_pins)?;
         let gross = |values: &[f64]| values.iter().map(|value| value.abs()).sum::<f64>();
         let in_cells = unit_loads.chunks(size).enumerate();
-        let in_cells = in_cells.map(|(cell, unit)| (cell, [unit.iter().sum(), gross(forcing.load(size, cell))]));
+        let in_cells = in_cells.map(|(cell, unit)| {
+            (cell, [unit.iter().sum(), forcing.flow_in(cell).unwrap_or_else(|| gross(forcing.load(size, cell)))])
+        });
         let on_faces =
             domain.boundary.iter().zip(&forcing.boundary).map(|(face, data)| (face.cell, [0.0, gross(&data.values)]));
         let totals = components.sum(actor, domain, in_cells.chain(on_faces))?;
@@ -200,6 +202,7 @@ impl PureNeumann {
             changes[component] =
                 if lags { (0.0, of_data / (1.0 - of_pin), false) } else { (of_data / of_source, 0.0, true) };
             if converged {
+                let judge = if forcing.is_imposed() { judge_flow } else { judge };
                 judge(actor, &components.describe(component), changes[component].0 * measure, gross)?;
             }
         }
@@ -299,9 +302,21 @@ fn judge(actor: &Actor, place: &str, surplus: f64, gross: f64) -> Result<()> {
     }
     if surplus.abs() > QUIET_SURPLUS * gross && actor.id() == 0 {
         let percent = 100.0 * surplus.abs() / gross;
-        tracing::warn!(
+        crate::warnings::say(format_args!(
             "the source and the boundary fluxes miss each other by {percent:.2}%{place}; a uniform source makes that up"
-        );
+        ));
     }
     Ok(())
+}
+
+/// The same for the potential of a projection.
+fn judge_flow(_: &Actor, place: &str, surplus: f64, gross: f64) -> Result<()> {
+    if surplus.abs() <= QUIET_SURPLUS * gross {
+        return Ok(());
+    }
+    Err(Error::input(format!(
+        "the velocity cannot be projected{place}: a flow of {:.3e} enters, and has no way out. Take `impermeable` off its \
+         outlet, or put it on the boundaries that should let nothing in",
+        surplus.abs()
+    )))
 }

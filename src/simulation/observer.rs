@@ -12,6 +12,7 @@ use crate::Result;
 /// What a run is about to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
+    Project,
     Setup,
     Solve,
     Recover,
@@ -30,6 +31,9 @@ pub struct Step {
     pub fluxes: Vec<f64>,
     /// Whether [`Observer::snapshot`] is given this step's fields.
     pub snapshot: bool,
+    /// The least and the greatest u. A checkpoint of the first release has none.
+    #[serde(default)]
+    pub range: Option<[f64; 2]>,
 }
 
 /// Listens to a run. All but `snapshot` are called on the job's first actor alone.

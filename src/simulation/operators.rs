@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::forcing::Forcing;
 use crate::Result;
 use crate::algebra::Table;
-use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, LocalLu, Signature, State};
+use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, LocalLu, Signature};
 use crate::planning::{Domain, shares_blocks};
 use crate::solver::{Fault, Local, Panels, Sharing, Side, System};
 
@@ -65,7 +65,7 @@ impl Operators {
     ) -> Result<Self> {
         let mut reused: Vec<_> = domain.classes.iter().map(|class| cache.remove(class.signature.as_ref()?)).collect();
         drop(cache);
-        let (count, mut assembler, state) = (domain.classes.len(), None, State::at(stage.time));
+        let (count, mut assembler, state) = (domain.classes.len(), None, domain.state(stage.time));
         let new_assembler = || Assembler::new(domain.problem, domain.element);
         let mut build = |assembler: &mut Option<_>, class: usize| -> Result<_> {
             let Some(operator) = reused[class].take() else {
@@ -122,7 +122,7 @@ impl Operators {
         move |group, matrix| {
             let assembler = assembler.get_or_insert_with(|| Assembler::new(domain.problem, domain.element));
             match domain.classes.get(group) {
-                Some(class) => assembler.face_matrix(domain.first_cell(class), State::at(time), shift, matrix)?,
+                Some(class) => assembler.face_matrix(domain.first_cell(class), domain.state(time), shift, matrix)?,
                 None => self.system.groups[group].operator.matrices().condense(&mut Panels::default(), matrix),
             }
             Ok(())

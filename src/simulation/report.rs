@@ -41,6 +41,10 @@ parts! {
         pub boundaries: Vec<BoundaryFlux>,
         /// What sources, outflow, reaction and storage fail to cancel, over the sum of their sizes.
         pub balance: f64,
+        /// The terms of that balance.
+        pub budget: Budget,
+        /// The text of each warning about the case or its answer.
+        pub warnings: Vec<String>,
         /// Wall time.
         pub seconds: Seconds,
         /// What the virtual clock predicts, if it ran.
@@ -127,6 +131,24 @@ parts! {
         pub max: f64,
         /// The integral over the domain.
         pub integral: f64,
+    }
+
+    /// Rates in the last solve: `source` + `divergence` = `outflow` + `reaction` + `storage`.
+    pub struct Budget {
+        /// What the sources give.
+        pub source: f64,
+        /// What crosses the boundary; outward is positive.
+        pub outflow: f64,
+        /// The part of that on the faces by which u enters, counted inward.
+        pub entering: f64,
+        /// The part on the faces by which it leaves.
+        pub leaving: f64,
+        /// What the reaction takes.
+        pub reaction: f64,
+        /// What is being stored.
+        pub storage: f64,
+        /// What the advective form makes where the velocity has a divergence.
+        pub divergence: f64,
     }
 
     /// u at one point.
@@ -278,6 +300,12 @@ parts! {
         pub steps: usize,
         /// The time reached.
         pub end: f64,
+        /// The least u at a node, in any step.
+        pub min: f64,
+        /// The greatest.
+        pub max: f64,
+        /// Steps that were taken again.
+        pub rejected: usize,
     }
 }
 
@@ -292,6 +320,26 @@ impl Predicted {
     pub(crate) fn so_far() -> Option<Self> {
         clock::prediction().map(Self::from)
     }
+}
+
+impl Budget {
+    /// The terms by their names for people, without those that are zero.
+    pub(crate) fn terms(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        let terms = [
+            ("source", self.source),
+            ("in", self.entering),
+            ("out", self.leaving),
+            ("reacted", self.reaction),
+            ("stored", self.storage),
+            ("made by divergence", self.divergence),
+        ];
+        terms.into_iter().filter(|&(_, rate)| rate != 0.0)
+    }
+}
+
+impl Level {
+    /// To be said with an estimate, unless the diffusivity is the same everywhere.
+    pub(crate) const CAVEAT: &str = "it can be far too low where materials meet at a corner";
 }
 
 impl Seconds {

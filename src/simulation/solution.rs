@@ -1,10 +1,14 @@
 //! One actor's unknowns, and integrals over its cells.
 
+use std::ops::Range;
+
 use macrohdg_runtime::Actor;
 
 use super::operators::Operators;
 use crate::Result;
-use crate::hdg::node_weights;
+use crate::algebra::Table;
+use crate::expression::Interval;
+use crate::hdg::{Loads, node_weights};
 use crate::planning::Domain;
 use crate::solver::Recovered;
 
@@ -24,6 +28,14 @@ impl Solution {
             trace: domain.space.zeros(),
             outflows: vec![0.0; domain.space.cells.items().len()],
         }
+    }
+
+    /// Fills a panel of u and one of û, for some cells of a class.
+    pub fn load_panels(&self, domain: &Domain, cells: Range<usize>, [u, trace]: &mut [Table; 2]) {
+        let size = domain.element.cell.size();
+        u.reset(size, cells.len());
+        u.load_columns(size, &self.u[cells.start * size..cells.end * size]);
+        domain.space.gather_panel(&domain.space.cells, cells, &self.trace, trace);
     }
 
     /// Finds u and the outflows from the trace. In the advective form the outflows still lack the advective flux.
@@ -47,6 +59,22 @@ impl NodeWeights {
         Self(weights)
     }
 
+    /// ∫ c φ instead, with the capacity at the start.
+    pub fn of_capacity(domain: &Domain) -> Result<Self> {
+        let (size, mut loads) = (domain.element.cell.size(), Loads::new(domain.problem, domain.element));
+        let (mut weights, state) =
+            (vec![0.0; domain.classes.len() * size], domain.state(domain.problem.case.first_time()));
+        for (class, weights) in domain.classes.iter().zip(weights.chunks_mut(size)) {
+            loads.add_capacity(domain.first_cell(class), state, weights)?;
+        }
+        Ok(Self(weights))
+    }
+
+    pub fn each_cell(&self, domain: &Domain) -> impl Iterator<Item = &[f64]> {
+        let classes = domain.classes.iter().zip(self.0.chunks(domain.element.cell.size()));
+        classes.flat_map(|(class, weights)| std::iter::repeat_n(weights, class.cells.len()))
+    }
+
     /// For each cell, its measure and the integral of a function.
     pub fn integrate(&self, domain: &Domain, values: &[f64]) -> impl Iterator<Item = [f64; 2]> {
         let size = domain.element.cell.size();
@@ -56,6 +84,15 @@ impl NodeWeights {
             cells.map(move |values| [measure, dot(weights, values)])
         })
     }
+}
+
+/// Collective.
+pub fn range(actor: &mut Actor, values: &[f64]) -> Result<Interval> {
+    let mut ends = values
+        .iter()
+        .fold([f64::MIN; 2], |[low, high], &u| [if -u > low { -u } else { low }, if u > high { u } else { high }]);
+    actor.max(&mut ends)?;
+    Ok(Interval { low: -ends[0], high: ends[1] })
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -4,16 +4,21 @@ use std::sync::Arc;
 
 use macrohdg_runtime::Actor;
 
+use super::budget::account;
 use super::clock::Activity;
 use super::context::{Context, Outcome};
 use super::derive::{Wanted, derive};
 use super::discrete::Discrete;
+use super::doubts::Evidence;
+use super::limiter::Limiter;
 use super::marking::mark;
 use super::measure::{Probes, conclude, measure};
 use super::operators::Stage;
+use super::projection;
 use super::report::{Errors, Level};
 use super::transfer::{self, Lineage};
 use crate::case::Adapt;
+use crate::expression::Interval;
 use crate::hdg::Estimator;
 use crate::mesh::{Mesh, Refined};
 use crate::planning::Domain;
@@ -22,9 +27,10 @@ use crate::{ErrorKind, Result};
 /// Collective.
 pub fn run(actor: &mut Actor, mut context: Context) -> Result<Outcome> {
     context.clock.switch(actor, Activity::Setup);
-    let mut discrete = Discrete::new(actor, &context, Arc::clone(&context.problem.mesh))?;
+    let mut discrete = Discrete::new(actor, context.problem, &context, Arc::clone(&context.problem.mesh))?;
     let (mut levels, mut indicator, mut errors) = (Vec::new(), Vec::new(), None);
     loop {
+        projection::update(actor, &mut context, &mut discrete, 0.0)?;
         discrete.solve(actor, &mut context, Stage::default(), &[])?;
         discrete.linear.release();
         let Some(adapt) = &context.problem.case.adapt else { break };
@@ -47,12 +53,16 @@ pub fn run(actor: &mut Actor, mut context: Context) -> Result<Outcome> {
     }
 
     context.clock.switch(actor, Activity::Measure);
+    let account = account(actor, &discrete, &[])?;
+    let limiter = Limiter::new(&discrete)?.filter(|_| discrete.convergence.converged);
+    let moved = limiter.as_ref().map_or(Ok(0.0), |limiter| limiter.limit(actor, &mut discrete))?;
     let probes = Probes::locate(actor, &discrete.domain)?;
     let mut report = measure(actor, &discrete, &probes)?;
-    let wanted = Wanted { errors: levels.is_empty(), fields: context.keeps_fields };
+    let wanted = Wanted { errors: levels.is_empty() || limiter.is_some(), fields: context.keeps_fields };
     let (last_errors, fields) = derive(actor, &discrete, 0.0, wanted, &indicator)?;
     (report.error, report.levels) = (last_errors.or(errors), levels);
-    let report = conclude(actor, context, &discrete, &[], report)?;
+    let seen = Interval { low: report.solution.min, high: report.solution.max };
+    let report = conclude(actor, context, &discrete, Evidence { account: &account, seen, moved }, report)?;
     Ok(Outcome { report, fields, history: Vec::new() })
 }
 
@@ -79,7 +89,7 @@ fn estimate(actor: &mut Actor, Discrete { domain, solution, .. }: &Discrete, ada
     let (mut squares, mut around) = (Vec::new(), Vec::new());
     for class in &domain.classes {
         actor.progress()?;
-        estimator.prepare(domain.first_cell(class))?;
+        estimator.prepare(domain.first_cell(class), domain.state(0.0))?;
         around.resize(class.layout.trace_size(), 0.0);
         for cell in class.cells.clone() {
             domain.space.gather(domain.space.cells.get(cell), &solution.trace, &mut around, 1);
@@ -113,10 +123,10 @@ fn refine<'a>(
     context.problem.case.localise_fields(actor, &mesh)?;
 
     context.clock.switch(actor, Activity::Setup);
-    let mut fine = match Discrete::new(actor, context, mesh) {
+    let mut fine = match Discrete::new(actor, context.problem, context, mesh) {
         Err(refusal) if refusal.kind() == ErrorKind::Input => {
             if actor.id() == 0 {
-                tracing::warn!("refinement ends here, because on the next level {refusal}");
+                crate::warnings::say(format_args!("refinement ends here, because on the next level {refusal}"));
             }
             context.problem.case.localise_fields(actor, &coarse.domain.mesh)?;
             return Ok(None);

@@ -5,12 +5,14 @@ use macrohdg_runtime::Actor;
 use super::context::Context;
 use super::discrete::Discrete;
 use super::operators::Stage;
+use super::projection;
+use super::schedule::Stride;
 use super::scheme::Scheme;
 use crate::Result;
 
 /// What a step keeps between its stages.
+#[derive(Default)]
 pub struct Stepper {
-    scheme: Scheme,
     /// u before the step.
     pub start: Vec<f64>,
     /// What the earlier stages make of it, for the present one.
@@ -20,40 +22,44 @@ pub struct Stepper {
 }
 
 impl Stepper {
-    pub fn new(order: usize, discrete: &Discrete) -> Self {
-        let scheme = Scheme::of_order(order);
-        let (stages, zero) = (scheme.rows.len(), vec![0.0; discrete.solution.u.len()]);
-        Self { scheme, slopes: vec![zero.clone(); stages - 1], start: zero.clone(), base: zero }
-    }
-
-    /// Collective. Stops at a stage that does not converge.
+    /// Collective. Starts from `self.start`, and stops at a stage that does not converge.
     pub fn step(
         &mut self,
         actor: &mut Actor,
         context: &mut Context,
         discrete: &mut Discrete,
-        time: f64,
-        length: f64,
+        scheme: &Scheme,
+        stride: Stride,
     ) -> Result<()> {
-        let Self { scheme, start, base, slopes } = self;
-        start.copy_from_slice(&discrete.solution.u);
+        let Self { start, base, slopes } = self;
+        slopes.resize_with(scheme.rows.len() - 1, Vec::new);
         for (stage, row) in scheme.rows.iter().enumerate() {
-            base.copy_from_slice(start);
+            base.clone_from(start);
             for (weight, slope) in row.iter().zip(&*slopes) {
                 base.iter_mut().zip(slope).for_each(|(base, slope)| *base += weight * slope);
             }
-            let stage_at =
-                Stage { time: time + scheme.abscissa(stage) * length, shift: (scheme.gamma * length).recip() };
-            discrete.solve(actor, context, stage_at, base)?;
+            let time = stride.latest.min(stride.start + scheme.abscissa(stage) * stride.length);
+            projection::update(actor, context, discrete, time)?;
+            discrete.solve(actor, context, Stage { time, shift: (scheme.gamma * stride.length).recip() }, base)?;
             if !discrete.convergence.converged {
                 break;
             }
-            for (slope, (u, base)) in
-                slopes.get_mut(stage).into_iter().flatten().zip(discrete.solution.u.iter().zip(&*base))
-            {
-                *slope = (u - base) / scheme.gamma;
+            if let Some(slope) = slopes.get_mut(stage) {
+                slope.clear();
+                slope.extend(discrete.solution.u.iter().zip(&*base).map(|(u, base)| (u - base) / scheme.gamma));
             }
         }
         Ok(())
+    }
+
+    /// The scheme's estimate for the step that ended on `u`: the largest of its root mean squares on this actor's cells.
+    pub fn error(&self, scheme: &Scheme, u: &[f64], cell_size: usize) -> f64 {
+        let (last, earlier) = scheme.error.0.split_last().expect("the scheme has an estimate");
+        let at = |k: usize| {
+            let terms = earlier.iter().zip(&self.slopes).map(|(weight, slope)| weight * slope[k]);
+            terms.sum::<f64>() + last * (u[k] - self.base[k]) / scheme.gamma
+        };
+        let on_cell = |first: usize| (first..first + cell_size).map(at).fold(0.0, f64::hypot);
+        (0..u.len()).step_by(cell_size).map(on_cell).fold(0.0, f64::max) / (cell_size as f64).sqrt()
     }
 }

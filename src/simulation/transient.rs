@@ -4,54 +4,73 @@ use std::sync::Arc;
 
 use macrohdg_runtime::Actor;
 
+use super::budget::account;
 use super::checkpoint::Checkpoint;
 use super::clock::Activity;
 use super::context::{Context, Outcome, RunOptions};
+use super::control::{Control, Memory};
 use super::derive::{Wanted, derive};
 use super::discrete::Discrete;
+use super::doubts::Evidence;
+use super::forcing::initial_state;
+use super::limiter::Limiter;
 use super::measure::{Probes, conclude, measure};
 use super::observer::{Observer, Step};
+use super::principle::{initial_range, over_actors};
 use super::report::{Report, TimeSpan};
-use super::scheme::Schedule;
-use super::stepper::Stepper;
+use super::solution::range;
 use super::transfer;
 use crate::case::Time;
-use crate::hdg::Loads;
+use crate::expression::Interval;
+use crate::format::significant;
 use crate::rendezvous::barrier;
 use crate::{Error, Result};
 
+/// An initial value is rough if its projection leaves its range by this share.
+const ROUGH_OVERSHOOT: f64 = 0.05;
+
 /// Collective. `listener` is told of snapshots on every actor.
-pub fn run(
+pub fn run<'a>(
     actor: &mut Actor,
-    mut context: Context,
-    time: &Time,
+    mut context: Context<'a>,
+    time: &'a Time,
     options: &RunOptions,
     listener: &dyn Observer,
 ) -> Result<Outcome> {
-    let (output, schedule) = (&context.problem.case.output, Schedule::new(time));
+    let output = &context.problem.case.output;
     context.clock.switch(actor, Activity::Setup);
-    let mut discrete = Discrete::new(actor, &context, Arc::clone(&context.problem.mesh))?;
-    let probes = Probes::locate(actor, &discrete.domain)?;
+    let mut discrete = Discrete::new(actor, context.problem, &context, Arc::clone(&context.problem.mesh))?;
+    let (probes, limiter) = (Probes::locate(actor, &discrete.domain)?, Limiter::new(&discrete)?);
     let checkpoint =
         options.checkpoint.as_deref().map(|path| Checkpoint::new(actor, path, &discrete.domain)).transpose()?;
-    let resume = checkpoint.as_ref().filter(|_| options.resume);
-    let (mut history, repeated) = begin(actor, &mut discrete, time, schedule, resume)?;
-    let mut stepper = Stepper::new(time.order, &discrete);
+    let (mut history, memory) = begin(actor, &mut discrete, time, checkpoint.as_ref().filter(|_| options.resume))?;
+    let (repeated, mut control) = (history.pop(), Control::new(&context, time, memory));
+    let mut seen = range_of(&history);
 
     loop {
         // Step 0 is the initial state.
-        let (number, iterations_before) = (history.len(), context.total_iterations);
-        if number > 0 {
-            stepper.step(actor, &mut context, &mut discrete, schedule.time(number - 1), schedule.length(number))?;
-        }
+        let (number, iterations_before, memory) = (history.len(), context.total_iterations, control.memory);
+        let stride = history
+            .last()
+            .map(|last| control.advance(actor, &mut context, &mut discrete, (last.time, seen)))
+            .transpose()?;
 
         context.clock.switch(actor, Activity::Measure);
-        let (now, mut report) = (schedule.time(number), measure(actor, &discrete, &probes)?);
-        let is_last = number == schedule.steps || (number > 0 && !discrete.convergence.converged);
+        let (now, has_failed) =
+            (stride.map_or(0.0, |stride| stride.end), number > 0 && !discrete.convergence.converged);
+        let is_last = now == time.end || has_failed;
+        let account = is_last.then(|| account(actor, &discrete, &control.stepper.base)).transpose()?;
+        if let Some(limiter) = limiter.as_ref().filter(|_| !has_failed) {
+            control.memory.moved += limiter.limit(actor, &mut discrete)?;
+        }
+        let mut report = measure(actor, &discrete, &probes)?;
         let was_written =
             repeated.as_ref().is_some_and(|step| step.snapshot && (step.number, step.time) == (number, now));
-        let snapshot = is_last || was_written || number == 0 || output.every.is_some_and(|every| number % every == 0);
+        let is_due =
+            stride.is_none_or(|stride| stride.is_output) || output.every.is_some_and(|every| number % every == 0);
+        let snapshot = is_last || was_written || is_due;
         history.push(describe(number, now, context.total_iterations - iterations_before, snapshot, &report));
+        seen = seen.union(range_of(&history[number..]));
         context.observer.step(&history[number]);
         let writes_fields = snapshot && output.fields;
         let wanted = Wanted { errors: is_last, fields: writes_fields || (is_last && context.keeps_fields) };
@@ -66,21 +85,37 @@ pub fn run(
             listener.snapshot(actor, None, &history)?;
         }
         if let Some(checkpoint) = checkpoint.as_ref().filter(|_| number > 0 && (snapshot || stops)) {
-            checkpoint.write(actor, &history, &stepper.start)?;
+            checkpoint.write(actor, &history, memory, &control.stepper.start)?;
         }
         if stops {
             // An error ends every actor's next wait, so none may raise it before the checkpoint is whole.
             barrier(actor)?;
             return Err(stopped(&history[number]));
         }
-        if is_last {
-            (report.error, report.time) = (errors, Some(TimeSpan { steps: number, end: now }));
-            return Ok(Outcome {
-                report: conclude(actor, context, &discrete, &stepper.base, report)?,
-                fields,
-                history,
-            });
+        if let Some(account) = &account {
+            let Memory { rejected, moved, .. } = control.memory;
+            report.time = Some(TimeSpan { steps: number, end: now, min: seen.low, max: seen.high, rejected });
+            report.error = errors;
+            warn_of_quick_data(actor, &context, &mut control, &history);
+            let evidence = Evidence { account, seen: range_of(&history[1..]), moved };
+            return Ok(Outcome { report: conclude(actor, context, &discrete, evidence, report)?, fields, history });
         }
+    }
+}
+
+fn range_of(steps: &[Step]) -> Interval {
+    Interval::around(steps.iter().flat_map(|step| step.range).flatten())
+}
+
+/// A pulse that is smooth has no switch to land on, and a fixed step may pass over it.
+fn warn_of_quick_data(actor: &Actor, context: &Context, control: &mut Control, history: &[Step]) {
+    let mut steps = history.windows(2).filter(|_| actor.id() == 0);
+    if let Some(steps) = steps.find(|steps| !control.schedule.resolves(steps[0].time, steps[1].time)) {
+        let [from, to] = [0, 1].map(|k| significant(steps[k].time, 6));
+        context.problem.case.origin("time.step").warn(format_args!(
+            "between t = {from} and {to}, a formula changes too quickly for one step to follow. Shorten the step, or let \
+             time.tolerance choose it"
+        ));
     }
 }
 
@@ -99,19 +134,22 @@ fn stopped(&Step { number, time, .. }: &Step) -> Error {
 }
 
 /// Collective. Sets u from the checkpoint in `resume` or from the initial state. Gives the steps up to that u, and the
-/// step that the checkpoint has taken from it.
+/// one that the checkpoint has taken from it.
 fn begin(
     actor: &mut Actor,
     discrete: &mut Discrete,
     time: &Time,
-    schedule: Schedule,
     resume: Option<&Checkpoint>,
-) -> Result<(Vec<Step>, Option<Step>)> {
-    let domain = &discrete.domain;
-    let stored = resume.map(|checkpoint| checkpoint.read(actor, schedule, &mut discrete.solution.u)).transpose()?;
-    let mut history = stored.flatten().unwrap_or_default();
+) -> Result<(Vec<Step>, Memory)> {
+    let Discrete { domain, solution, .. } = discrete;
+    let stored = resume.map(|checkpoint| checkpoint.read(actor, &mut solution.u)).transpose()?;
+    let (history, mut memory) = stored.flatten().unwrap_or_default();
     if history.is_empty() {
-        discrete.solution.u = Loads::new(domain.problem, domain.element).project(&time.initial, domain.each_cell())?;
+        solution.u = initial_state(actor, domain, time)?;
+        let given = over_actors(actor, initial_range(domain)?)?;
+        let overshoot = given.union(range(actor, &solution.u)?).width() - given.width();
+        memory.starts_rough =
+            overshoot > ROUGH_OVERSHOOT * range(actor, &solution.u)?.width() + 1e-9 * given.magnitude();
     }
     match (resume.filter(|_| actor.id() == 0), history.last()) {
         (Some(_), Some(step)) => {
@@ -123,12 +161,12 @@ fn begin(
         (None, _) => {}
     }
     transfer::set_trace(actor, discrete)?;
-    let repeated = history.pop();
-    Ok((history, repeated))
+    Ok((history, memory))
 }
 
 fn describe(number: usize, time: f64, iterations: usize, snapshot: bool, report: &Report) -> Step {
     let probes = report.probes.iter().map(|probe| probe.value).collect();
     let fluxes = report.boundaries.iter().map(|boundary| boundary.flux).collect();
-    Step { number, time, iterations, integral: report.solution.integral, probes, fluxes, snapshot }
+    let range = Some([report.solution.min, report.solution.max]).filter(|range| range.iter().all(|u| u.is_finite()));
+    Step { number, time, iterations, integral: report.solution.integral, probes, fluxes, snapshot, range }
 }

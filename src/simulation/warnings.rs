@@ -1,30 +1,22 @@
-//! Cases that can be solved, but are probably not what their author meant.
+//! Cases that can be solved, but are probably not what their author meant. `doubts` judges the answer.
 
 use macrohdg_runtime::Actor;
 use rustc_hash::FxHashSet;
 
-use super::flow::{CROSSING_SHARE, DIVERGENT_SHARE, LEAST_BOUNDARY_FLOW, NO_FLOW};
-use super::report::Report;
+use super::flow::{CROSSING_SHARE, LEAST_BOUNDARY_FLOW, NO_FLOW};
 use crate::Result;
-use crate::case::{Condition, Form, Material, Problem};
-use crate::format::significant;
+use crate::case::{Condition, Material, Problem};
 use crate::hdg::BoundaryData;
 use crate::mesh::CellId;
 use crate::planning::{BoundaryFace, Domain};
 use crate::rendezvous::first_words;
 
-/// An imbalance above this puts the third digit of u in doubt.
-const LARGEST_IMBALANCE: f64 = 1e-3;
-/// Where errors are magnified less than this, an imbalance means that no flux is left, as in an equilibrium.
-const LEAST_MAGNIFICATION: f64 = 1e4;
-/// If u is this much larger than its spread, it is at rest.
-const OFFSET_AT_REST: f64 = 1e6;
+/// A backflow of this share of what crosses an outlet is no accident of sampling.
+const BACKFLOW_SHARE: f64 = 0.01;
 
 #[derive(PartialEq, Eq, Hash)]
 enum Topic {
-    Accuracy,
     Boundary(usize),
-    Divergence,
     Loop,
     RoundOff,
 }
@@ -34,35 +26,19 @@ enum Topic {
 pub struct Warnings(FxHashSet<Topic>);
 
 impl Warnings {
-    /// Collective. `divergences` are those of [`super::flow::divergences`].
+    /// Collective. `flow` is that of all cells.
     pub fn about_the_flow(
         &mut self,
         actor: &mut Actor,
         domain: &Domain,
-        divergences: &[[f64; 2]],
         conditions: &[BoundaryData],
+        flow: f64,
     ) -> Result<()> {
-        let case = &domain.problem.case;
-        let mut sums = [0, 1].map(|k| divergences.iter().map(|terms| terms[k]).sum());
-        actor.sum(&mut sums)?;
-        let [divergence, flow] = sums;
         self.about_the_boundary(actor, domain, conditions, flow)?;
-        if case.form == Form::Conservative
-            && divergence > DIVERGENT_SHARE * flow
-            && self.is_unsaid(actor, Topic::Divergence)
-        {
-            case.origin("equation.velocity").warn(
-                "the velocity is far from divergence-free, so the conservative form ∇·(a u) compresses and dilutes u. If u is \
-                 only carried along, set form = \"advective\"",
-            );
-        }
-        if case.time.is_none() {
-            self.about_loops(actor, domain)?;
-        }
-        Ok(())
+        if domain.problem.case.time.is_none() { self.about_loops(actor, domain) } else { Ok(()) }
     }
 
-    /// Collective. `flow` is that of all cells.
+    /// Collective.
     fn about_the_boundary(
         &mut self,
         actor: &mut Actor,
@@ -71,22 +47,31 @@ impl Warnings {
         flow: f64,
     ) -> Result<()> {
         let boundaries = &domain.problem.case.boundaries;
-        let mut sums = vec![[0.0; 3]; boundaries.len()];
+        let mut sums = vec![[0.0; 5]; boundaries.len()];
         for (face, data) in domain.boundary.iter().zip(conditions) {
-            let terms = [data.misdirected, data.speed, f64::from(lacks_diffusion(domain, face, data))];
+            let terms = [
+                data.misdirected,
+                data.head_on,
+                data.crossing,
+                data.speed,
+                f64::from(lacks_diffusion(domain, face, data)),
+            ];
             sums[face.entry].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
         actor.sum(sums.as_flattened_mut())?;
-        for (entry, (boundary, [misdirected, speed, undiffused])) in boundaries.iter().zip(sums).enumerate() {
-            let is_misdirected = misdirected > CROSSING_SHARE * (speed + LEAST_BOUNDARY_FLOW * flow);
+        for (entry, (boundary, [misdirected, head_on, crossing, speed, undiffused])) in
+            boundaries.iter().zip(sums).enumerate()
+        {
+            let is_misdirected = misdirected > CROSSING_SHARE * (speed + LEAST_BOUNDARY_FLOW * flow)
+                || head_on > BACKFLOW_SHARE * (crossing + LEAST_BOUNDARY_FLOW * flow);
             let advice = match boundary.condition {
                 Condition::TotalFlux(_) if is_misdirected => {
                     "is an outflow, and total_flux includes what the flow carries, so u will pile up there. To let it leave, \
                      use diffusive_flux = 0"
                 }
                 _ if is_misdirected && domain.order.is_advective => {
-                    "has an inflow, and this condition does not say what the flow brings in, so u may drift or grow without \
-                     bound. Give the inflow a value or a total_flux"
+                    "lets the flow in, and this condition does not say what it brings, so u may drift or grow without bound. \
+                     Add that to the entry, as in inflow = 0; or give an inlet a value or a total_flux"
                 }
                 _ if undiffused > 0.0 => {
                     "has a flux that only diffusion could carry, and there is none, so u near it depends on the mesh. Give \
@@ -95,7 +80,7 @@ impl Warnings {
                 _ => continue,
             };
             if self.is_unsaid(actor, Topic::Boundary(entry)) {
-                boundary.condition.data()[0].1.origin.warn(format_args!("\"{}\" {advice}", boundary.name));
+                boundary.data()[0].1.origin.warn(format_args!("\"{}\" {advice}", boundary.name));
             }
         }
         Ok(())
@@ -103,11 +88,11 @@ impl Warnings {
 
     /// Collective.
     fn about_loops(&mut self, actor: &mut Actor, domain: &Domain) -> Result<()> {
-        let only_advects = |material: &Material| material.diffusivity.is_zero() && material.reaction.expr.is_zero();
         for (label, material) in
-            domain.problem.materials.iter().enumerate().filter(|(_, material)| only_advects(material))
+            domain.problem.materials.iter().enumerate().filter(|(_, material)| material.only_advects())
         {
-            let mut loops = domain.order.loops.iter().rev().map(|&cell| CellId(cell));
+            let enclosed = domain.mesh.cells().filter(|_| domain.order.is_enclosed && material.advects());
+            let mut loops = domain.order.loops.iter().rev().map(|&cell| CellId(cell)).chain(enclosed);
             let cell =
                 loops.find(|&cell| domain.mesh.cell_label(cell) == label).map(|cell| domain.mesh.describe_cell(cell));
             if let Some(cell) = first_words(actor, cell)?
@@ -125,29 +110,9 @@ impl Warnings {
     pub fn about_round_off(&mut self, actor: &Actor, problem: &Problem, residual: f64) {
         if self.is_unsaid(actor, Topic::RoundOff) {
             let tolerance = problem.case.solver.tolerance;
-            tracing::warn!("round-off stops the residual at {residual:.1e}, above solver.tolerance = {tolerance:e}");
-        }
-    }
-
-    /// Round-off can spoil an answer that has a small residual. The balance shows that, unless u is at rest.
-    pub fn about_the_answer(
-        &mut self,
-        actor: &Actor,
-        domain: &Domain,
-        Report { solution, balance, solver, .. }: &Report,
-    ) {
-        let offset = solution.min.abs().max(solution.max.abs()) / (solution.max - solution.min);
-        let contrast = domain.order.contrast;
-        let is_explained = contrast * offset > LEAST_MAGNIFICATION && offset < OFFSET_AT_REST;
-        if solver.converged && *balance > LARGEST_IMBALANCE && is_explained && self.is_unsaid(actor, Topic::Accuracy) {
-            let remedy =
-                if offset > 10.0 { "Subtract the constant part from u, as by taking °C for K; use" } else { "Use" };
-            tracing::warn!(
-                "u may be inaccurate: its fluxes fail to balance by {}%. The contrast of the diffusivities and the stretch of \
-                 the cells magnify errors about {contrast:.0e} times. {remedy} a milder contrast or rounder cells; or leave \
-                 solver.preconditioner and solver.tolerance at their defaults",
-                significant(100.0 * balance, 2)
-            );
+            crate::warnings::say(format_args!(
+                "round-off stops the residual at {residual:.1e}, above solver.tolerance = {tolerance:e}"
+            ));
         }
     }
 

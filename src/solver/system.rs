@@ -187,6 +187,16 @@ impl System {
         self.solve_elements(actor, loads, (trace, false), |elements, panels| self.store(elements, panels, recovered))
     }
 
+    /// C u + D û of each cell, side by side as the cell numbers them.
+    pub fn fluxes(&self, actor: &mut Actor, loads: &[f64], trace: &[f64]) -> Result<Vec<f64>, Failure> {
+        let mut fluxes = Vec::with_capacity(self.space.cells.items().len() * self.space.face_size());
+        self.solve_elements(actor, loads, (trace, false), |elements, panels| {
+            let cells = elements.enumerate().filter(|&(_, element)| element < self.space.cells.count());
+            cells.for_each(|(column, _)| fluxes.extend(panels.flux.column(column)));
+        })?;
+        Ok(fluxes)
+    }
+
     fn store(&self, cells: Range<usize>, panels: &Panels, Recovered { u, outflows }: &mut Recovered) {
         if cells.start >= self.space.cells.count() {
             return;

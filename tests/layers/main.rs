@@ -8,7 +8,7 @@ use std::path::Path;
 use imports::{Imports, imports};
 
 /// Single files that all may use, and that may use each other.
-const BASE: [&str; 5] = ["error", "text", "format", "files", "rendezvous"];
+const BASE: [&str; 6] = ["error", "text", "format", "files", "rendezvous", "warnings"];
 
 /// From the bottom up.
 const LAYERS: [&str; 12] = [

@@ -14,10 +14,10 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Case;
 use super::origin::Source;
+use super::{Case, Discretization};
 use crate::expression::Expr;
-use crate::{Error, Result, text};
+use crate::{Error, Result, text, warnings};
 use context::Context;
 pub use document::Document;
 use item::Item;
@@ -70,6 +70,7 @@ impl Case {
 }
 
 fn read(source: Source, name: &str, folder: &Path, overrides: &[String], closures: &[(String, Expr)]) -> Result<Case> {
+    drop(warnings::take());
     let mut root = syntax::parse(&Arc::new(source))?;
     overrides::apply(&mut root, overrides)?;
     root.assign_keys(String::new());
@@ -79,25 +80,30 @@ fn read(source: Source, name: &str, folder: &Path, overrides: &[String], closure
 
     let mesh = physics::mesh(&context, &top.required_table("mesh")?)?;
     let (form, equation) = physics::whole_equation(&context, &top)?;
+    let output = top.read_table("output", |table| settings::output(&context, table))?.unwrap_or_default();
+    // Standard HDG is stable without SUPG, which would cost post-processing its extra order.
+    let usual = Discretization { supg: !output.postprocess, ..Discretization::default() };
     let case = Case {
         name: name.to_owned(),
         mesh,
         form,
+        bounds: top.item.find("equation.bounds").map(|item| physics::bounds(&context, item)).transpose()?,
         equation,
         regions: physics::regions(&context, &top)?,
         boundaries: physics::boundaries(&context, &top)?,
         discretization: top
-            .read_table("discretization", |table| settings::discretization(&context, table))?
-            .unwrap_or_default(),
+            .read_table("discretization", |table| settings::discretization(&context, table, usual))?
+            .unwrap_or(usual),
         solver: top.read_table("solver", |table| settings::solver(&context, table))?.unwrap_or_default(),
         runtime: top.read_table("runtime", |table| settings::runtime(&context, table))?.unwrap_or_default(),
         adapt: top.read_table("adapt", |table| settings::adapt(&context, table))?,
         time: top.read_table("time", |table| settings::time(&context, table))?,
-        output: top.read_table("output", |table| settings::output(&context, table))?.unwrap_or_default(),
+        output,
+        warnings: Vec::new(),
         document: Document { root, definitions, fields: context.into_fields() },
     };
     case.check()?;
-    Ok(case)
+    Ok(Case { warnings: warnings::take(), ..case })
 }
 
 /// Comes first: the keys of a newer format would otherwise be reported as mistakes.

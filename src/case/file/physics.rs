@@ -6,6 +6,7 @@ use super::schema::Table;
 use crate::case::{
     Boundary, Components, Condition, Equation, Form, GroupName, MeshSource, MeshSpec, Region, Selection, SourceTerm,
 };
+use crate::expression::Interval;
 use crate::{Result, text};
 
 pub fn mesh(context: &Context, table: &Table) -> Result<MeshSpec> {
@@ -61,6 +62,18 @@ pub fn whole_equation(context: &Context, top: &Table) -> Result<(Form, Equation)
     Ok((table.read("form", choice)?.unwrap_or_default(), equation(context, &table)?))
 }
 
+pub fn bounds(context: &Context, item: &Item) -> Result<Interval> {
+    let end = |item: &Item| match &item.value {
+        Value::Float(value) if value.is_infinite() => Ok(*value),
+        Value::Text(word) if ["inf", "-inf"].contains(&word.trim()) => Ok(word.trim().parse().unwrap_or_default()),
+        _ => context.number(item),
+    };
+    match item.list("[0, 1]")?.iter().map(end).collect::<Result<Vec<_>>>()?[..] {
+        [low, high] if low < high => Ok(Interval { low, high }),
+        _ => Err(item.origin.error("needs the least value and then a greater one, as in [0, 1] or [0, inf]")),
+    }
+}
+
 pub fn regions(context: &Context, top: &Table) -> Result<Vec<Region>> {
     let region =
         |table: &Table| Ok(Region { selection: selection(context, table)?, equation: equation(context, table)? });
@@ -81,7 +94,14 @@ pub fn boundaries(context: &Context, top: &Table) -> Result<Vec<Boundary>> {
         }
         let name = table.item.entry_name().or_else(|| table.get("where")?.text().ok());
         let name = name.unwrap_or(CATCH_ALL_NAMES[usize::from(tables.len() > 1)].to_owned());
-        boundaries.push(Boundary { name, selection, condition: condition(context, table)? });
+        let (condition, inflow) = (condition(context, table)?, table.read("inflow", |item| context.coefficient(item))?);
+        if let (Some(inflow), Condition::Value(_) | Condition::TotalFlux(_)) = (&inflow, &condition) {
+            return Err(
+                inflow.error("goes with `diffusive_flux` or `transfer`; this entry already says what the flow brings")
+            );
+        }
+        let is_impermeable = table.read("impermeable", Item::flag)?.unwrap_or(false);
+        boundaries.push(Boundary { name, selection, condition, inflow, is_impermeable });
     }
     Ok(boundaries)
 }

@@ -8,8 +8,10 @@ use super::schema::Table;
 use crate::Result;
 use crate::case::{Adapt, Discretization, OutputSettings, RuntimeSettings, SolverSettings, Time};
 
-pub fn discretization(context: &Context, table: &Table) -> Result<Discretization> {
-    let mut discretization = Discretization::default();
+/// The first of the chosen steps is this share of the run, unless the case gives it.
+const FIRST_STEP: f64 = 1e-3;
+
+pub fn discretization(context: &Context, table: &Table, mut discretization: Discretization) -> Result<Discretization> {
     table.update("m", &mut discretization.m, |item| context.count(item))?;
     table.update("p", &mut discretization.p, |item| context.count(item))?;
     table.update("flux", &mut discretization.flux, choice)?;
@@ -56,7 +58,12 @@ pub fn adapt(context: &Context, table: &Table) -> Result<Adapt> {
 
 pub fn time(context: &Context, table: &Table) -> Result<Time> {
     let number = |key, example| context.number(table.required(key, example)?);
-    let mut time = Time::new(number("end", "1.0")?, number("step", "0.01")?);
+    let (end, tolerance) = (number("end", "1.0")?, table.read("tolerance", |item| context.number(item))?);
+    let step = match (table.get("step"), tolerance) {
+        (None, Some(_)) => FIRST_STEP * end,
+        _ => number("step", "0.01; or `tolerance`, as in tolerance = 1e-4")?,
+    };
+    let mut time = Time { tolerance, ..Time::new(end, step) };
     table.update("order", &mut time.order, |item| context.count(item))?;
     table.update("initial", &mut time.initial, |item| context.coefficient(item))?;
     Ok(time)
@@ -67,6 +74,10 @@ pub fn output(context: &Context, table: &Table) -> Result<OutputSettings> {
         OutputSettings { every: table.read("every", |item| context.count(item))?, ..OutputSettings::default() };
     table.update("fields", &mut output.fields, Item::flag)?;
     table.update("probes", &mut output.probes, |item| probes(context, item))?;
+    table.update("times", &mut output.times, |item| {
+        item.one_or_many().iter().map(|time| context.number(time)).collect()
+    })?;
+    output.times.sort_by(f64::total_cmp);
     table.update("postprocess", &mut output.postprocess, Item::flag)?;
     Ok(output)
 }

@@ -103,7 +103,7 @@ impl Findings {
                 })
                 .collect(),
             boundaries: boundaries
-                .map(|(entry, faces)| Entry { name: entry.name.clone(), condition: entry.condition.data()[0].0, faces })
+                .map(|(entry, faces)| Entry { name: entry.name.clone(), condition: entry.data()[0].0, faces })
                 .collect(),
             solver: Solver {
                 preconditioner: method.preconditioner.name,

@@ -6,11 +6,11 @@ use macrohdg_runtime::{Job, Model, Options, Start, VirtualClock, clock};
 use parking_lot::Mutex;
 
 use super::findings::Prediction;
-use crate::case::{Boundary, Case, Coefficient, Condition, Origin, Problem, Selection};
+use crate::case::{Boundary, Case, Coefficient, Condition, Problem};
 use crate::library::{Audience, act};
 use crate::output::Results;
 use crate::planning::{Forecast, Link, Survey, expected_iterations, memory_budget, process_budget};
-use crate::simulation::{Observer, Report, RunOptions, Schedule, Step};
+use crate::simulation::{Observer, Report, RunOptions, Step};
 use crate::{Error, Result};
 
 /// Enough for "auto" to have judged the sweep, and for GMRES to have found its pace.
@@ -34,6 +34,11 @@ pub fn predict(cast: Cast, survey: &Survey) -> Result<Prediction> {
     let Cast { mut problems, mut model, seconds: mesh } = cast;
     let stand_for = survey.stand_for;
     let (case, all) = (Arc::clone(&problems[0].case), problems.len());
+    if case.time.as_ref().is_some_and(|time| time.tolerance.is_some()) {
+        return Err(Error::other(
+            "time.tolerance chooses the steps as the run goes. Give a likely time.step in its place",
+        ));
+    }
     // The program and the mesh are here already.
     let footprint = survey.plan.memory.footprint(&survey.plan.method);
     let need = footprint.total() - footprint.mesh;
@@ -54,14 +59,14 @@ pub fn predict(cast: Cast, survey: &Survey) -> Result<Prediction> {
     let (mut setup, mut results) = (times.setup, seconds - times.mesh - times.setup - times.solve);
     let mut iterations = solver.total_iterations as f64;
     if let (Some(time), [.., (before, _), (after, usual), _]) = (&case.time, &steps[..]) {
-        let count = Schedule::new(time).steps;
+        let count = ((time.end / time.step - 1e-9).ceil() as usize).max(1);
         let (more, snapshots) =
             (count.saturating_sub(STEPS) as f64, case.output.every.map_or(0, |every| (count - 1) / every));
         // Operators that change in time are built in every step.
         let built = if solver.setups > 2 { times.setup } else { times.load } / STEPS as f64;
         setup += more * built;
         results += more * (after - before - built - *usual as f64 * each(times.solve)).max(0.0);
-        results += snapshots as f64 * times.output / 2.0;
+        results += (snapshots + case.output.times.len()) as f64 * times.output / 2.0;
         iterations += more * *usual as f64;
     } else if !solver.converged {
         let goal = survey.plan.goal(false);
@@ -83,15 +88,10 @@ fn rehearse(whole: &Case, problems: &[Problem], is_part: bool, model: Model) -> 
         Some(time) => time.end = time.end.min(STEPS as f64 * time.step),
         None => case.solver.max_iterations = case.solver.max_iterations.min(ITERATIONS),
     }
-    (case.adapt, case.output.every) = (None, None);
+    (case.adapt, case.output.every, case.output.times) = (None, None, Vec::new());
     case.output.probes.retain(|_| !is_part);
     if is_part {
-        let selection = Selection { on: Vec::new(), condition: None, origin: Origin::named("cut") };
-        case.boundaries.push(Boundary {
-            name: "cut".into(),
-            selection,
-            condition: Condition::Value(Coefficient::new("cut", 0.0)),
-        });
+        case.boundaries.push(Boundary::unnamed(Condition::Value(Coefficient::new("cut", 0.0))));
     }
     let folder =
         tempfile::tempdir().map_err(|cause| Error::other(format!("cannot make a temporary folder: {cause}")))?;

@@ -91,7 +91,9 @@ impl DataField {
         actor.max(&mut has_higher_order)?;
         if actor.id() == 0 && has_higher_order == [1.0] {
             let path = input.path().display();
-            tracing::warn!("{path}: \"{name}\" is interpolated from the corners of the higher-order cells");
+            crate::warnings::say(format_args!(
+                "{path}: \"{name}\" is interpolated from the corners of the higher-order cells"
+            ));
         }
         let holding = Holding::new(actor, input, listing)?;
         if holding.summary.dimension == 2 {

@@ -68,7 +68,10 @@ pub fn read(actor: &mut Actor, input: &Input, name: &str) -> Result<Listing> {
     let (views, actors) = (&slice.outline.views, actor.count());
     let chosen @ &View { ref name, support, components, .. } = choose(input, views, name)?;
     if actor.id() == 0 && views.iter().any(|view| view.name == *name && view.step != chosen.step) {
-        tracing::warn!("{}: \"{name}\" has several time steps, of which the last is used", input.path().display());
+        crate::warnings::say(format_args!(
+            "{}: \"{name}\" has several time steps, of which the last is used",
+            input.path().display()
+        ));
     }
     let is_chosen = |view: &View| view.name == *name && preference(view) == preference(chosen);
     let first = values.stretch(actor.id()).start;

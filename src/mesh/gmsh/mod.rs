@@ -106,10 +106,10 @@ fn flatten(actor: &mut Actor, input: &Input, slice: &mut Slice) -> Result<()> {
     }
     slice.flatten(bounds.centre()[2]);
     if actor.id() == 0 && slice.outline.entities.keys().any(|&(dimension, _)| dimension == 3) {
-        tracing::warn!(
+        crate::warnings::say(format_args!(
             "{} has volumes but no tetrahedra, so the problem is 2D. For 3D, add a Physical Volume and mesh with -3",
             input.path().display()
-        );
+        ));
     }
     Ok(())
 }

@@ -29,7 +29,7 @@ pub const ROWS: [&str; 9] = [
 pub fn values(field: &dyn External, points: &[Point]) -> Result<Vec<Vec<f64>>> {
     let [x, y, z] = [0, 1, 2].map(|axis| points.iter().map(|point| point[axis]).collect::<Vec<_>>());
     let mut out = vec![0.0; points.len() * field.components()];
-    field.evaluate(&Points { x: [&x, &y, &z], normal: [&[]; 3], time: 0.0, u: &[] }, &mut out)?;
+    field.evaluate(&Points::new([&x, &y, &z], 0.0), &mut out)?;
     Ok((0..points.len()).map(|i| out[i..].iter().step_by(points.len()).copied().collect()).collect())
 }
 

@@ -23,6 +23,10 @@ pub fn note(text: &str) -> String {
     format!("<p class=\"note\">{}</p>\n", Escaped(text))
 }
 
+pub fn warning(text: &str) -> String {
+    format!("<p class=\"warning\">{}</p>\n", Escaped(text))
+}
+
 pub fn table(title: &str, headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let mut html = format!("<h3>{}</h3>\n<table>\n", Escaped(title));
     if !headings.is_empty() {

@@ -11,9 +11,10 @@ use crate::simulation::{Report, Step};
 
 pub fn render(case: &Case, report: &Report, history: &[Step], pictures: &Pictures) -> String {
     let sections = [
+        sections::warnings(report),
         sections::pictures(pictures),
         sections::history(report, history),
-        sections::levels(report),
+        sections::levels(case, report),
         sections::boundaries(report),
         sections::solver(report, case.solver.tolerance),
         sections::runtime(report),

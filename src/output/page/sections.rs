@@ -1,6 +1,7 @@
 //! What the page says. A section that has nothing to show is empty.
 
-use super::html::{columns, facts, figure, note, section, table};
+use super::html::{columns, facts, figure, note, section, table, warning};
+use crate::case::Case;
 use crate::format::{bytes, coordinates, count, counted, significant};
 use crate::output::picture::Pictures;
 use crate::output::plot::{Axis, BarChart, LinePlot, Series};
@@ -10,6 +11,14 @@ use crate::simulation::{Report, Step};
 /// More curves than this cannot be told apart, and more bars cannot be seen.
 const MOST_CURVES: usize = 8;
 const MOST_BARS: usize = 256;
+
+pub fn warnings(Report { warnings, .. }: &Report) -> String {
+    if warnings.is_empty() {
+        String::new()
+    } else {
+        section("Warnings", &warnings.iter().map(|text| warning(text)).collect::<String>())
+    }
+}
 
 pub fn pictures(Pictures { views, colour_bar, actor_legend, wide }: &Pictures) -> String {
     const LINES: &str = "Macro-elements are outlined, and their sub-elements drawn faintly where there is room.";
@@ -57,7 +66,7 @@ pub fn history(report: &Report, steps: &[Step]) -> String {
     section("Time history", &columns(panels.into_iter().flatten()))
 }
 
-pub fn levels(Report { levels, error, .. }: &Report) -> String {
+pub fn levels(case: &Case, Report { levels, error, .. }: &Report) -> String {
     if levels.is_empty() {
         return String::new();
     }
@@ -74,7 +83,12 @@ pub fn levels(Report { levels, error, .. }: &Report) -> String {
         counts.into_iter().chain(errors).collect()
     });
     let table = table("Levels", &headings[..5 + usize::from(error.is_some())], rows);
-    section("Adaptivity", &columns([plot.svg(), table]))
+    let caveat = if case.has_one_diffusivity() {
+        String::new()
+    } else {
+        note(&format!("Mind the estimate: {}.", Level::CAVEAT))
+    };
+    section("Adaptivity", &columns([plot.svg(), table + &caveat]))
 }
 
 pub fn boundaries(report: &Report) -> String {
@@ -93,14 +107,24 @@ pub fn boundaries(report: &Report) -> String {
     let mut totals = vec![
         (if report.mesh.dimension == 2 { "Area" } else { "Volume" }, number(report.mesh.measure)),
         ("Integral of u", number(report.solution.integral)),
-        ("Balance: the share of all flows that does not cancel", format!("{:.1e}", report.balance)),
     ];
+    totals.extend(
+        report
+            .time
+            .iter()
+            .flat_map(|time| [("Least u at any time", number(time.min)), ("Greatest u at any time", number(time.max))]),
+    );
     if let Some(error) = &report.error {
         let errors = [("L2 error of u", error.l2), ("L2 error of the flux", error.flux_l2)].into_iter();
         let postprocessed = error.postprocessed_l2.map(|error| ("L2 error after post-processing", error));
         totals.extend(errors.chain(postprocessed).map(|(name, error)| (name, format!("{error:.3e}"))));
     }
     panels.push(facts("Whole domain", totals));
+    let balance = ("balance: the share that does not cancel", format!("{:.1e}", report.balance));
+    panels.push(facts(
+        "Budget, as rates",
+        report.budget.terms().map(|(name, rate)| (name, number(rate))).chain([balance]),
+    ));
     if !report.probes.is_empty() {
         let rows = report.probes.iter().map(|probe| vec![coordinates(&probe.at), number(probe.value)]);
         panels.push(table("Probes", &["at", "u"], rows));

@@ -14,8 +14,8 @@ use macrohdg_runtime::Actor;
 use serde::{Deserialize, Serialize};
 
 use self::file::{Cells, DAMAGED, Stored, refusal};
+use super::control::Memory;
 use super::observer::Step;
-use super::scheme::Schedule;
 use crate::case::{Case, MeshSource, Problem};
 use crate::planning::Domain;
 use crate::{Result, files};
@@ -26,6 +26,8 @@ struct Header {
     case: BTreeMap<String, String>,
     mesh: u32,
     history: Vec<Step>,
+    #[serde(default)]
+    memory: Memory,
 }
 
 /// The checkpoint of one run, as one actor sees it.
@@ -50,33 +52,37 @@ impl<'a> Checkpoint<'a> {
         Ok(Self { path, problem, case: identity(actor, &problem.case)?, mesh: fingerprint, cells })
     }
 
-    /// Collective. `history` ends with the step that was taken from `u`.
-    pub fn write(&self, actor: &mut Actor, history: &[Step], u: &[f64]) -> Result<()> {
+    /// Collective. `history` ends with the step that was taken from `u` and `memory`.
+    pub fn write(&self, actor: &mut Actor, history: &[Step], memory: Memory, u: &[f64]) -> Result<()> {
         let header = (actor.id() == 0).then(|| {
-            let header = Header { case: (*self.case).clone(), mesh: self.mesh, history: history.to_vec() };
+            let header = Header { case: (*self.case).clone(), mesh: self.mesh, history: history.to_vec(), memory };
             serde_json::to_vec(&header).expect("the header is plain data")
         });
         file::write(actor, self.path, &header.unwrap_or_default(), &self.cells, u)
     }
 
     /// Collective. If there is a checkpoint, sets `u` and gives the history. That of another case is an error.
-    pub fn read(&self, actor: &mut Actor, schedule: Schedule, u: &mut [f64]) -> Result<Option<Vec<Step>>> {
+    pub fn read(&self, actor: &mut Actor, u: &mut [f64]) -> Result<Option<(Vec<Step>, Memory)>> {
         let Some(stored) = Stored::open(actor, self.path)? else { return Ok(None) };
-        let history = actor.share(|| {
+        let past = actor.share(|| {
             let header: Header = serde_json::from_slice(&stored.header()?).map_err(|_| refusal(self.path, DAMAGED))?;
-            self.check(&header, &stored, schedule).map_err(|why| refusal(self.path, why))?;
-            Ok(header.history)
+            self.check(&header, &stored).map_err(|why| refusal(self.path, why))?;
+            Ok((header.history, header.memory))
         })?;
         stored.restore(actor, &self.cells, u)?;
-        Ok(Some(history.to_vec()))
+        Ok(Some((*past).clone()))
     }
 
-    fn check(&self, header: &Header, stored: &Stored, schedule: Schedule) -> std::result::Result<(), String> {
-        let (Header { case: then, mesh, history }, now) = (header, &*self.case);
+    fn check(&self, header: &Header, stored: &Stored) -> std::result::Result<(), String> {
+        let (Header { case: then, mesh, history, .. }, now) = (header, &*self.case);
         if history.len() < 2 || history.iter().enumerate().any(|(k, step)| step.number != k) {
             return Err(DAMAGED.into());
         }
-        if let Some(key) = now.keys().chain(then.keys()).find(|key| then.get(*key) != now.get(*key)) {
+        // The first release had SUPG by default with post-processing too.
+        let case = &self.problem.case;
+        let is_exempt = |key: &str| key == "discretization.supg" && case.output.postprocess && !case.states(key);
+        if let Some(key) = now.keys().chain(then.keys()).find(|key| then.get(*key) != now.get(*key) && !is_exempt(key))
+        {
             let [then, now] = [then, now].map(|case| case.get(key).map_or("not set", String::as_str));
             return Err(format!("it belongs to another case, in which {key} is {then}; here it is {now}"));
         }
@@ -87,8 +93,10 @@ impl<'a> Checkpoint<'a> {
         if history.iter().any(|step| (step.probes.len(), step.fluxes.len()) != counts) {
             return Err("it belongs to another case: its history has other output.probes".into());
         }
-        match history.last() {
-            Some(step) if step.number > schedule.steps => Err(format!("it is at t = {}, beyond time.end", step.time)),
+        match (&history[..], &case.time) {
+            ([.., before, step], Some(time)) if time.end - before.time <= 1e-9 * (step.time - before.time) => {
+                Err(format!("it is at t = {}, beyond time.end", step.time))
+            }
             _ => Ok(()),
         }
     }

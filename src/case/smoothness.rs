@@ -1,0 +1,100 @@
+//! Whether a step starts from something rough: an initial value that does not fit the boundary, or a jump in the data.
+
+use macrohdg_runtime::Actor;
+
+use super::selection::Centroids;
+use super::{Coefficient, Condition, Problem};
+use crate::Result;
+use crate::expression::{Expr, Interval, Switch, Timeline, Variable};
+
+/// A misfit below this share of the range of u sets off no oscillation that anyone would see.
+const LEAST_MISFIT: f64 = 0.01;
+/// What changes at a switch by less than this share of its change over a step only kinks.
+const LEAST_JUMP: f64 = 1e-6;
+const ROUND_OFF: f64 = 1e-11;
+
+impl Problem {
+    /// Collective. Whether the `initial` value, which has this `range`, is at odds with the conditions of the first `step`.
+    pub fn misfits(&self, actor: &mut Actor, initial: &Expr, range: Interval, step: f64) -> Result<bool> {
+        let (mesh, mut most) = (&*self.mesh, [0.0_f64; 2]);
+        let mut faces = Vec::from_iter(mesh.boundary_faces());
+        let kind = |face: &_| (mesh.face_label(*face), mesh.cell_label(mesh.own_cell(*face)));
+        faces.sort_by_key(kind);
+        for faces in faces.chunk_by(|a, b| kind(a) == kind(b)) {
+            let misfit = self.misfit(kind(&faces[0]), initial, step);
+            let at = |time| Centroids::faces(mesh, faces.iter().copied()).at(time).sample(&misfit);
+            for (now, later) in at(1e-12 * step)?.into_iter().zip(at(step)?) {
+                most = [most[0].max(now.abs()), most[1].max((later - now).abs())];
+            }
+        }
+        actor.max(&mut most)?;
+        Ok(most[0] > LEAST_MISFIT * (range.width() + most[1]) + ROUND_OFF * range.magnitude())
+    }
+
+    /// By about how much a condition moves the `initial` value at once, or within a `step` if it gives a flux.
+    fn misfit(&self, (entry, material): (usize, usize), initial: &Expr, step: f64) -> Expr {
+        let (boundary, material, axes) =
+            (&self.case.boundaries[entry], &self.materials[material], 0..self.mesh.dimension());
+        let (u, normal) = (initial.substitute(|variable| (variable == Variable::T).then(|| 0.0.into())), |i| {
+            Expr::variable(Variable::normal(i))
+        });
+        let across = |vector: &dyn Fn(usize) -> Expr| axes.clone().map(|i| normal(i) * vector(i)).sum::<Expr>();
+        let conducted = |vector: &dyn Fn(usize) -> Expr| {
+            across(&|i| axes.clone().map(|j| material.diffusivity.entry(i, j) * vector(j)).sum())
+        };
+        let (a_n, flux) =
+            (across(&|i| material.velocity[i].expr.clone()), -conducted(&|j| u.derivative(Variable::axis(j))));
+        let (missing, h) = match &boundary.condition {
+            Condition::Value(value) => return &value.expr - u,
+            Condition::TotalFlux(given) => (&given.expr - flux - &a_n * &u, 0.0.into()),
+            Condition::DiffusiveFlux(given) => (&given.expr - flux, 0.0.into()),
+            Condition::Transfer { coefficient, ambient } => {
+                (&coefficient.expr * (&u - &ambient.expr) - flux, coefficient.expr.clone())
+            }
+        };
+        let brought =
+            boundary.inflow.as_ref().map_or(0.0.into(), |inflow| (&a_n - a_n.abs()) * 0.5 * (&inflow.expr - &u));
+        (missing + brought) / (h + a_n.abs() + (conducted(&normal) * &material.capacity.expr / step).sqrt())
+    }
+
+    /// Collective. Whether any coefficient jumps at a switch, as against the `step` around it.
+    pub fn jumps(&self, actor: &mut Actor, Switch { before, after, .. }: Switch, step: f64) -> Result<bool> {
+        let (mesh, times) = (&*self.mesh, [before - step.min(before) / 2.0, before, after, after + step / 2.0]);
+        let mut sizes = Vec::new();
+        let mut measure = |coefficient: &Coefficient, points: &dyn Fn(f64, &Expr) -> Result<Vec<f64>>| -> Result<()> {
+            let mut timeline = Timeline::new([&coefficient.expr]);
+            let parts = times.map(|time| timeline.at(time));
+            if (0..parts[0].len()).any(|k| is_jump(changes(&parts, k))) {
+                let samples = times.iter().map(|&time| points(time, &coefficient.expr)).collect::<Result<Vec<_>>>()?;
+                let each = (0..samples[0].len()).map(|k| changes(&samples, k));
+                sizes.push(each.fold([0.0_f64; 2], |[jump, change], own| [jump.max(own[0]), change.max(own[1])]));
+            }
+            Ok(())
+        };
+        for (label, material) in self.materials.iter().enumerate() {
+            let cells = || Centroids::cells(mesh, mesh.cells().filter(|&cell| mesh.cell_label(cell) == label));
+            material.coefficients().try_for_each(|one| measure(one, &|time, expr| cells().at(time).sample(expr)))?;
+        }
+        for (label, boundary) in self.case.boundaries.iter().enumerate() {
+            let faces = || Centroids::faces(mesh, mesh.boundary_faces().filter(|&face| mesh.face_label(face) == label));
+            boundary
+                .data()
+                .iter()
+                .try_for_each(|(_, one)| measure(one, &|time, expr| faces().at(time).sample(expr)))?;
+        }
+        actor.max(sizes.as_flattened_mut())?;
+        // What no centroid sees is narrow, and counts as the jump that its factor in time makes.
+        Ok(sizes.into_iter().any(|size| is_jump(size) || size[1] == 0.0))
+    }
+}
+
+/// Of one quantity at four times: its change between the middle two, and from those to the outer two.
+fn changes(values: &[Vec<f64>], k: usize) -> [f64; 2] {
+    let [early, before, after, late] = [0, 1, 2, 3].map(|time| values[time][k]);
+    let jump = (after - before).abs() - ROUND_OFF * after.abs();
+    [jump, (before - early).abs() + (late - after).abs()]
+}
+
+fn is_jump([jump, change]: [f64; 2]) -> bool {
+    jump > LEAST_JUMP * change
+}

@@ -1,0 +1,192 @@
+//! Signs that a converged answer is still not to be trusted.
+
+use macrohdg_runtime::Actor;
+
+use super::budget::Account;
+use super::discrete::Discrete;
+use super::principle::allowed_range;
+use super::report::Report;
+use super::solution::range;
+use crate::case::{Case, Form};
+use crate::expression::Interval;
+use crate::format::significant;
+use crate::hdg::mean_jump;
+use crate::mesh::vector;
+use crate::{Result, warnings};
+
+/// An imbalance above this puts the third digit of u in doubt.
+const LARGEST_IMBALANCE: f64 = 1e-3;
+/// Where errors are magnified less than this, an imbalance means that no flux is left, as in an equilibrium.
+const LEAST_MAGNIFICATION: f64 = 1e4;
+/// u may leave its range by this share of it, as a resolved solution does at an extreme.
+const LARGEST_OVERSHOOT: f64 = 0.02;
+/// The advective form may make or lose this share of what passes through.
+const LARGEST_LOSS: f64 = 0.01;
+/// A velocity has a divergence that can show in u if this share of it appears or vanishes. Less is quadrature.
+const LEAST_DIVERGENCE: f64 = 1e-3;
+/// A face does not hold its layer if u misses the trace by this share of their range; and a boundary, if this share of it
+/// does not. A singular corner touches less.
+const LARGEST_JUMP: f64 = 0.15;
+const MOST_UNRESOLVED: f64 = 0.1;
+/// Bounds that move more than this share of u between cells do more than cut off overshoot.
+const MOST_MOVED: f64 = 0.05;
+/// No flow without a closed streamline keeps what it carries for this many passages of the domain, on average.
+const LONGEST_STAY: f64 = 10.0;
+/// An error below this share of the range of u shows that the equation is the one that was meant.
+const VERIFIED: f64 = 0.01;
+
+/// What a run has found, beyond its report.
+pub struct Evidence<'a> {
+    pub account: &'a Account,
+    /// Of u after every solve.
+    pub seen: Interval,
+    /// The share of u that its bounds have moved between cells.
+    pub moved: f64,
+}
+
+/// Collective. Only the first actor speaks.
+pub fn examine(actor: &mut Actor, discrete: &Discrete, report: &Report, evidence: Evidence) -> Result<()> {
+    if !report.solver.converged {
+        return Ok(());
+    }
+    let (case, time) = (&discrete.domain.problem.case, report.time.as_ref().map_or(0.0, |time| time.end));
+    let allowed = allowed_range(actor, discrete, time)?;
+    let layers = unresolved_layers(actor, discrete)?;
+    if actor.id() != 0 {
+        return Ok(());
+    }
+    about_round_off(discrete, report);
+    about_the_range(discrete, allowed, &evidence);
+    about_the_stay(discrete, report, evidence.account);
+    if !is_verified(case, report) {
+        about_the_form(discrete, evidence.account);
+    }
+    let remedy = match (&case.adapt, &case.time) {
+        (Some(_), _) => "Raise adapt.levels",
+        (None, None) => "Add [adapt] to refine there",
+        (None, Some(_)) => "Refine there with mesh.refine_where, since [adapt] is for steady cases",
+    };
+    for boundary in layers.into_iter().map(|entry| &case.boundaries[entry]) {
+        boundary.data()[0].1.origin.warn(format_args!(
+            "\"{}\" has a boundary layer far thinner than its cells, so u near it and its diffusive flux may be wrong. {remedy}",
+            boundary.name
+        ));
+    }
+    Ok(())
+}
+
+fn is_verified(case: &Case, Report { error, solution, mesh, .. }: &Report) -> bool {
+    let size = (solution.max - solution.min).max(1e-3 * solution.max.abs()) * mesh.measure.sqrt();
+    case.is_manufactured() || error.as_ref().is_some_and(|error| error.l2 <= VERIFIED * size)
+}
+
+/// Round-off can spoil an answer that has a small residual. The balance shows that.
+fn about_round_off(discrete: &Discrete, Report { solution, balance, .. }: &Report) {
+    let offset = solution.min.abs().max(solution.max.abs()) / (solution.max - solution.min);
+    let contrast = discrete.domain.order.contrast;
+    if *balance > LARGEST_IMBALANCE && contrast * offset > LEAST_MAGNIFICATION {
+        let remedy =
+            if offset > 10.0 { "Subtract the constant part from u, as by taking °C for K; use" } else { "Use" };
+        warnings::say(format_args!(
+            "u may be inaccurate: its fluxes fail to balance by {}%. The contrast of the diffusivities and the stretch of the \
+             cells magnify errors about {contrast:.0e} times. {remedy} a milder contrast or rounder cells; or leave \
+             solver.preconditioner and solver.tolerance at their defaults",
+            significant(100.0 * balance, 2)
+        ));
+    }
+}
+
+fn about_the_range(discrete: &Discrete, allowed: Interval, &Evidence { seen, moved, .. }: &Evidence) {
+    let (case, number) = (&discrete.domain.problem.case, |value| significant(value, 3));
+    let diverges = case.form == Form::Conservative && discrete.flow.divergent_share() > LEAST_DIVERGENCE;
+    if let Some(bounds) = case.bounds {
+        if moved > MOST_MOVED && (diverges || bounds.union(allowed) != bounds) {
+            case.origin("equation.bounds").warn(format_args!(
+                "they have moved or removed {}% of u, far more than an overshoot. The equation itself seems to take u beyond \
+                 them: check the sources, the boundary data{}, or widen the bounds",
+                number(100.0 * moved),
+                if diverges { " and the velocity, which may need form = \"projected\"" } else { "" },
+            ));
+        }
+        return;
+    }
+    let is_known = allowed.width().is_finite();
+    let scale = if is_known { allowed.width().max(1e-4 * allowed.magnitude()) } else { seen.width() };
+    if allowed.low > allowed.high || (allowed.low - seen.low).max(seen.high - allowed.high) <= LARGEST_OVERSHOOT * scale
+    {
+        return;
+    }
+    let [low, high] = [allowed.low, allowed.high].map(number);
+    let facts =
+        format!("u runs from {} to {}, but its data allow only {low} to {high}", number(seen.low), number(seen.high));
+    if diverges && !case.is_manufactured() {
+        case.origin("equation.velocity").warn(format_args!(
+            "{facts}. The velocity has a divergence, so the conservative form compresses and dilutes u. Unless that is meant, \
+             set form = \"projected\"; and bounds, for what a sharp front leaves"
+        ));
+    } else if is_known {
+        warnings::say(format_args!(
+            "{facts}: it overshoots at a front that the mesh or the step does not resolve. Refine, or set equation.bounds = \
+             [{low}, {high}] to keep the range and the integral"
+        ));
+    }
+}
+
+/// What a source gives to a closed streamline stays for as long as the numerical diffusion decides.
+fn about_the_stay(discrete: &Discrete, report: &Report, account: &Account) {
+    let (problem, [lower, upper]) = (discrete.domain.problem, discrete.domain.mesh.bounds());
+    let passage = vector::distance(lower, upper) * report.mesh.measure / discrete.flow.speed;
+    let has_only_flow = problem.materials.iter().all(|material| material.only_advects()) && problem.case.time.is_none();
+    let supply = account.sources + account.budget.entering;
+    if has_only_flow && account.sources > 0.0 && report.solution.integral.abs() > LONGEST_STAY * passage * supply {
+        problem.materials[0].source.origin.warn(
+            "what it gives stays far longer than the flow takes to pass, so it seems to lie on closed streamlines. With no \
+             diffusion there is then no steady state, and u depends on the mesh. Give a diffusivity above zero, a reaction, or [time]",
+        );
+    }
+}
+
+fn about_the_form(discrete: &Discrete, account: &Account) {
+    let (case, made) = (&discrete.domain.problem.case, account.budget.divergence);
+    let passing = (account.budget.entering + account.sources).max(account.budget.leaving).max(account.gross / 4.0);
+    let advice = match case.form {
+        Form::Advective
+            if made.abs() > LARGEST_LOSS * passing
+                && discrete.flow.divergent_share() > 0.0
+                && account.balance < LARGEST_IMBALANCE =>
+        {
+            format!(
+                "the velocity has a divergence, so the advective form {} {}% of the u that passes. To keep both its mass and its \
+             constants, set form = \"projected\"",
+                if made > 0.0 { "makes" } else { "loses" },
+                significant(100.0 * made.abs() / passing, 2)
+            )
+        }
+        Form::Conservative if discrete.flow.is_divergent(discrete.domain.problem) => format!(
+            "{}% of the flow appears or vanishes on its way, so the conservative form ∇·(a u) compresses and dilutes u. If u \
+             is only carried along, set form = \"projected\", or \"advective\" to keep the velocity as it is",
+            significant(100.0 * discrete.flow.divergent_share(), 2)
+        ),
+        _ => return,
+    };
+    case.origin("equation.velocity").warn(advice);
+}
+
+/// Collective. The boundary entries on much of which u stays far from its trace.
+fn unresolved_layers(actor: &mut Actor, Discrete { domain, forcing, solution, .. }: &Discrete) -> Result<Vec<usize>> {
+    let whole = range(actor, &solution.u)?.union(range(actor, &solution.trace)?);
+    let largest = LARGEST_JUMP * whole.width().max(1e-4 * whole.magnitude());
+    let (size, mut trace) = (domain.element.cell.size(), vec![0.0; domain.space.face_size()]);
+    let mut measures = vec![[0.0; 2]; domain.problem.case.boundaries.len()];
+    for (face, data) in domain.boundary.iter().zip(&forcing.boundary) {
+        let cell = domain.cell(&domain.classes[face.class], face.cell);
+        domain.space.gather(&[domain.side(face)], &solution.trace, &mut trace, 1);
+        let jump = mean_jump(domain.element, cell, face.side, &solution.u[face.cell * size..][..size], &trace);
+        let diffuses = !domain.problem.materials[domain.mesh.cell_label(cell.id)].diffusivity.is_zero();
+        measures[face.entry][usize::from(diffuses && jump.abs() > largest)] += data.weights.iter().sum::<f64>();
+    }
+    actor.sum(measures.as_flattened_mut())?;
+    let is_unresolved =
+        |&entry: &usize| measures[entry][1] > MOST_UNRESOLVED * (measures[entry][0] + measures[entry][1]);
+    Ok((0..measures.len()).filter(is_unresolved).collect())
+}

@@ -1,0 +1,174 @@
+//! Keeps u within its bounds at every node, and keeps its integral.
+//!
+//! Each cell takes the nearest values within the bounds that have its own integral. Where its mean is beyond them, it
+//! passes the excess to its neighbours. What is left after a few rounds is spread over all cells that have room.
+
+use macrohdg_runtime::Actor;
+
+use super::discrete::Discrete;
+use super::solution::{NodeWeights, dot};
+use crate::Result;
+use crate::expression::Interval;
+use crate::mesh::{FaceId, Mesh};
+
+/// An excess travels this many cells at most.
+const ROUNDS: usize = 3;
+
+pub struct Limiter {
+    bounds: Interval,
+    /// What u is conserved with: ∫ c φ in time, and ∫ φ otherwise.
+    weights: NodeWeights,
+}
+
+/// A cell's integral, and those that its bounds allow.
+#[derive(Clone, Copy)]
+struct Content {
+    amount: f64,
+    allowed: Interval,
+}
+
+impl Content {
+    fn excess(self) -> f64 {
+        self.amount - self.amount.clamp(self.allowed.low, self.allowed.high)
+    }
+
+    /// How much it can take, and how much it can give.
+    fn room(self) -> [f64; 2] {
+        [self.allowed.high - self.amount, self.amount - self.allowed.low].map(|room| room.clamp(0.0, 1e200))
+    }
+}
+
+impl Limiter {
+    /// `None` if the case has no bounds.
+    pub fn new(Discrete { domain, .. }: &Discrete) -> Result<Option<Self>> {
+        let Some(bounds) = domain.problem.case.bounds else { return Ok(None) };
+        let weights = match domain.problem.case.time {
+            Some(_) => NodeWeights::of_capacity(domain)?,
+            None => NodeWeights::new(domain),
+        };
+        Ok(Some(Self { bounds, weights }))
+    }
+
+    /// Collective. Gives what had to leave its cell, as a share of the integral of |u|.
+    pub fn limit(&self, actor: &mut Actor, discrete: &mut Discrete) -> Result<f64> {
+        let Discrete { domain, solution, components, .. } = discrete;
+        let content = |[measure, amount]: [f64; 2]| Content { amount, allowed: self.bounds * Interval::point(measure) };
+        let by_place = Vec::from_iter(self.weights.integrate(domain, &solution.u).map(content));
+        let mut contents = Vec::from_iter(domain.places.iter().map(|&place| by_place[place as usize]));
+        let mut sums = [0.0; 2];
+        contents.iter().for_each(|cell| sums = [sums[0] + cell.excess().abs(), sums[1] + cell.amount.abs()]);
+        actor.sum(&mut sums)?;
+        if sums[0] > 0.0 {
+            (0..ROUNDS).try_for_each(|_| pass_to_neighbours(actor, &domain.mesh, &mut contents))?;
+            spread(actor, (&components.0.of_cells, components.0.first_cells.len()), &mut contents)?;
+        }
+        let cells = self.weights.each_cell(domain).zip(solution.u.chunks_mut(domain.element.cell.size()));
+        for (((weights, u), cell), before) in cells.zip(&domain.cells).zip(by_place) {
+            let amount = contents[cell.index()].amount;
+            if amount != before.amount || !u.iter().all(|&u| self.bounds.contains(u)) {
+                project(self.bounds, weights, amount, u);
+            }
+        }
+        Ok(if sums[0] > 0.0 { sums[0] / sums[1].max(sums[0]) } else { 0.0 })
+    }
+}
+
+/// Collective among neighbours. Each gets its share of an excess by its room, and no more than that.
+fn pass_to_neighbours(actor: &mut Actor, mesh: &Mesh, contents: &mut [Content]) -> Result<()> {
+    let mut ghosts = vec![[0.0; 2]; mesh.face_count()];
+    let rooms = mesh.swap(actor, |face| contents[mesh.own_cell(face).index()].room())?;
+    rooms.into_iter().for_each(|(face, room)| ghosts[face.index()] = room);
+    let (mut changes, mut sent) = (vec![0.0; contents.len()], vec![0.0; mesh.face_count()]);
+    for cell in mesh.cells().filter(|cell| contents[cell.index()].excess() != 0.0) {
+        let (excess, faces) = (contents[cell.index()].excess(), mesh.sides(cell).iter().map(|side| side.face));
+        let across = |face: FaceId| mesh.cells_of(face).into_iter().flatten().find(|&other| other != cell);
+        let room = |face: FaceId| {
+            across(face).map_or(ghosts[face.index()], |other| contents[other.index()].room())[usize::from(excess < 0.0)]
+        };
+        let share = excess / faces.clone().map(room).sum::<f64>().max(excess.abs());
+        for face in faces {
+            changes[cell.index()] -= share * room(face);
+            *across(face).map_or(&mut sent[face.index()], |other| &mut changes[other.index()]) += share * room(face);
+        }
+    }
+    for (face, amount) in mesh.swap(actor, |face| sent[face.index()])? {
+        changes[mesh.own_cell(face).index()] += amount;
+    }
+    contents.iter_mut().zip(changes).for_each(|(content, change)| content.amount += change);
+    Ok(())
+}
+
+/// Collective. Within each component of the mesh. Cells that rest on a bound are left there, if the others have room enough.
+fn spread(actor: &mut Actor, (components, count): (&[u32], usize), contents: &mut [Content]) -> Result<()> {
+    let rooms = |cell: &Content| [cell.room()[0].min(cell.room()[1]), cell.room()[0], cell.room()[1]];
+    let mut sums = vec![[0.0; 4]; count];
+    for (cell, &component) in contents.iter_mut().zip(components) {
+        let excess = cell.excess();
+        cell.amount -= excess;
+        let terms = [excess].into_iter().chain(rooms(cell));
+        sums[component as usize].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+    }
+    actor.sum(sums.as_flattened_mut())?;
+    for (cell, &component) in contents.iter_mut().zip(components) {
+        let [excess, totals @ ..] = sums[component as usize];
+        let kind = if totals[0] >= excess.abs() { 0 } else { 1 + usize::from(excess < 0.0) };
+        if excess != 0.0 {
+            cell.amount += excess * (rooms(cell)[kind] / totals[kind].max(excess.abs()));
+        }
+    }
+    Ok(())
+}
+
+/// The nearest values within the bounds that have this integral are clamp(u + λ w). The integral rises with λ whatever
+/// the signs of the weights, and is piecewise linear. So Newton's method ends, with bisection as its guard.
+fn project(bounds: Interval, weights: &[f64], amount: f64, u: &mut [f64]) {
+    const MOST_ITERATIONS: usize = 100;
+    let at = |u: f64, weight: f64, lambda: f64| (u + lambda * weight).clamp(bounds.low, bounds.high);
+    let (squares, gross) =
+        (dot(weights, weights), weights.iter().zip(&*u).map(|(weight, u)| (weight * u).abs()).sum::<f64>());
+    let (mut lambda, mut bracket) = (0.0_f64, Interval::ENTIRE);
+    for _ in 0..MOST_ITERATIONS {
+        let (mut missing, mut slope) = (amount, 0.0);
+        for (&u, &weight) in u.iter().zip(weights) {
+            let value = at(u, weight, lambda);
+            missing -= weight * value;
+            slope += if value == u + lambda * weight { weight * weight } else { 0.0 };
+        }
+        if missing.abs() <= 1e-14 * (gross + amount.abs()) || squares == 0.0 {
+            break;
+        }
+        *(if missing > 0.0 { &mut bracket.low } else { &mut bracket.high }) = lambda;
+        let newton = lambda + missing / slope;
+        lambda = match (
+            bracket.low < newton && newton < bracket.high && slope > 1e-12 * squares,
+            bracket.width().is_finite(),
+        ) {
+            (true, _) => newton,
+            (false, true) => bracket.low.midpoint(bracket.high),
+            (false, false) => lambda + (missing / squares).abs().max(lambda.abs()).copysign(missing),
+        };
+    }
+    u.iter_mut().zip(weights).for_each(|(u, &weight)| *u = at(*u, weight, lambda));
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(15), ..ProptestConfig::default() })]
+
+        /// The weights are those of a quadratic tetrahedron, some of them negative, and one that is zero.
+        #[test]
+        fn a_cell_keeps_any_mean_within_its_bounds(mut u in prop::collection::vec(-2.0..3.0_f64, 11), mean in -0.2..1.2_f64) {
+            let (weights, mean) = ([&[-0.05; 4][..], &[0.2; 6], &[0.0]].concat(), mean.clamp(0.0, 1.0));
+            for high in [1.0, f64::INFINITY] {
+                project(Interval { low: 0.0, high }, &weights, mean, &mut u);
+                prop_assert!(u.iter().all(|u| (0.0..=high).contains(u)) && (dot(&weights, &u) - mean).abs() < 1e-12);
+            }
+        }
+    }
+}
