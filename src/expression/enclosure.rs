@@ -134,7 +134,11 @@ impl Enclosure {
         values.clear();
         for &instruction in &self.instructions {
             let mut value = match instruction {
-                Instruction::Constant { bits } => Affine::of(Bound::smooth(Interval::around([f64::from_bits(bits)]))),
+                // What is undefined is an error where a point meets it, and no feature.
+                Instruction::Constant { bits } if f64::from_bits(bits).is_nan() => {
+                    Affine::of(Bound::smooth(Interval::ZERO))
+                }
+                Instruction::Constant { bits } => Affine::of(Bound::smooth(Interval::point(f64::from_bits(bits)))),
                 Instruction::Variable(Variable::State(_)) => unknown,
                 Instruction::Variable(variable) => match variable.index() {
                     k @ 0..4 => along(k),

@@ -25,6 +25,8 @@ pub const SCATTERED_POINTS: usize = 32;
 /// A cell is cheap to split into its sub-elements, and a sub-element to sample once more. So they are, down to this
 /// share of the doubt for which a piece is split.
 const CHEAP: f64 = 0.01;
+/// Smooth supports count this much towards the whole. A background must not hide a feature, nor round-off pass for one.
+const BACKGROUND: f64 = 1e-3;
 
 /// A cell, or one of its sides.
 pub struct Support {
@@ -51,7 +53,7 @@ struct Piece {
 
 /// Sums over one actor's pieces.
 pub struct Totals {
-    /// An estimate of ∫ |f| over the rough supports.
+    /// An estimate of ∫ |f| over the rough supports, with a little of the others.
     pub size: f64,
     pub doubt: f64,
     pub pieces: f64,
@@ -234,8 +236,9 @@ impl<'a> Subdivision<'a> {
             });
         } else if piece.level > 0 && (bound.range != Interval::ZERO || self.formulas > 1) {
             self.smooth_size += measure * self.integrate(&piece)?.abs();
-        } else if piece.sub.is_some() {
-            self.smooth_size += measure * bound.range.low.midpoint(bound.range.high).abs();
+        } else {
+            let weight = if piece.sub.is_some() { 1.0 } else { BACKGROUND };
+            self.smooth_size += weight * measure * bound.range.low.midpoint(bound.range.high).abs();
         }
         Ok(())
     }

@@ -116,7 +116,8 @@ fn about_the_range(discrete: &Discrete, allowed: Interval, &Evidence { seen, mov
     {
         return;
     }
-    let [low, high] = [allowed.low, allowed.high].map(number);
+    let [low, high] =
+        [allowed.low, allowed.high].map(|end| significant(if end.abs() < 1e-6 * scale { 0.0 } else { end }, 6));
     let facts =
         format!("u runs from {} to {}, but its data allow only {low} to {high}", number(seen.low), number(seen.high));
     if diverges && !case.is_manufactured() {

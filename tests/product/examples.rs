@@ -17,8 +17,7 @@ fn the_piston_passes_on_the_heat_of_the_gas() {
     let [gas, rings, liner, underside, inlet, outlet, symmetry] =
         std::array::from_fn(|entry| run.number(&format!("boundaries.{entry}.flux")));
     assert!(gas < -1000.0 && [rings, liner, underside].iter().all(|&flux| flux > 0.0));
-    // The advective form conserves heat only as well as quadrature integrates the velocity.
-    assert!((gas + rings + liner + underside + inlet + outlet + symmetry).abs() < 1e-3 * gas.abs());
+    assert!((gas + rings + liner + underside + inlet + outlet + symmetry).abs() < 1e-6 * gas.abs());
     // Two galleries, whose mean speed is a third of their peak, at 90 °C.
     let supply = 2.0 * 1.9e6 * 0.1 * std::f64::consts::PI * 0.0055_f64.powi(2) * 90.0;
     assert!((inlet / supply + 1.0).abs() < 0.005 && outlet > supply, "{inlet} {outlet}");

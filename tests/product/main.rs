@@ -23,4 +23,6 @@ mod support;
 mod thin;
 mod topology;
 mod transient;
+mod trust;
+mod trust_in_time;
 mod unshared;

@@ -170,6 +170,18 @@ impl Finished {
         self
     }
 
+    /// Checks that the report has one warning for each of `words`, in order, and no other.
+    #[track_caller]
+    pub fn warns_of(self, words: &[&str]) -> Self {
+        let said =
+            Vec::from_iter(self.report["warnings"].as_array().unwrap().iter().map(|text| text.as_str().unwrap()));
+        assert!(
+            said.len() == words.len() && said.iter().zip(words).all(|(text, word)| text.contains(word)),
+            "{said:#?}"
+        );
+        self
+    }
+
     /// A number in the report, by a dotted key such as `probes.0.value`.
     #[track_caller]
     pub fn number(&self, key: &str) -> f64 {
