@@ -23,3 +23,13 @@ pub fn say_at(text: impl Display, place: &str) {
 pub fn take() -> Vec<String> {
     SAID.take()
 }
+
+/// The same, but it stays.
+pub fn so_far() -> Vec<String> {
+    SAID.with_borrow(Vec::clone)
+}
+
+/// Keeps what an earlier run has said.
+pub fn recall(texts: &[String]) {
+    SAID.with_borrow_mut(|said| said.extend_from_slice(texts));
+}

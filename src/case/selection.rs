@@ -127,19 +127,9 @@ fn assign<'a, M: Member>(
     let mut entries: Vec<Option<u32>> = vec![None; members.len()];
     for (entry, selection) in (0..).zip(selections) {
         let mut wanted = vec![false; mesh.groups().len()];
-        // For each name: its members, and those that earlier entries leave.
-        let mut of_names = Vec::new();
-        for name in &selection.on {
-            let groups = groups::resolve(mesh, name, mesh.dimension() - M::CODIMENSION)?;
-            groups.iter().for_each(|&group| wanted[group as usize] = true);
-            let own = members
-                .iter()
-                .zip(&entries)
-                .filter(|(member, _)| member.groups(mesh).iter().any(|g| groups.contains(g)));
-            of_names.push(
-                [own.clone().count(), own.filter(|(_, entry)| entry.is_none()).count()].map(|count| count as f64),
-            );
-        }
+        let resolve = |name| groups::resolve(mesh, name, mesh.dimension() - M::CODIMENSION);
+        let of_names = selection.on.iter().map(resolve).collect::<Result<Vec<_>>>()?;
+        of_names.iter().flatten().for_each(|&group| wanted[group as usize] = true);
         let nothing = |why: &str| Err(selection.origin.error(format_args!("selects no {}: {why}", M::NOUN)));
         let in_groups = |member: M| selection.on.is_empty() || member.groups(mesh).iter().any(|&g| wanted[g as usize]);
         let mut chosen: Vec<usize> = (0..members.len()).filter(|&index| in_groups(members[index])).collect();
@@ -173,11 +163,23 @@ fn assign<'a, M: Member>(
             _ => {}
         }
         if of_names.len() > 1 {
-            actor.sum(of_names.as_flattened_mut())?;
-            for (name, [all, _]) in
-                selection.on.iter().zip(of_names).filter(|(_, [_, free])| *free == 0.0 && actor.id() == 0)
+            // For each name: its members, those that earlier entries leave, and those that this one takes.
+            let count = |groups: &Vec<u32>| {
+                let is_in = |index: &usize| members[*index].groups(mesh).iter().any(|group| groups.contains(group));
+                let own = (0..members.len()).filter(is_in);
+                [
+                    own.clone().count(),
+                    own.filter(|&index| entries[index].is_none()).count(),
+                    chosen.iter().copied().filter(is_in).count(),
+                ]
+            };
+            let mut counts = Vec::from_iter(of_names.iter().map(|groups| count(groups).map(|count| count as f64)));
+            actor.sum(counts.as_flattened_mut())?;
+            for (name, [all, free, _]) in
+                selection.on.iter().zip(counts).filter(|(_, counts)| counts[2] == 0.0 && actor.id() == 0)
             {
                 let why = match M::CODIMENSION {
+                    _ if free > 0.0 => "`where` holds nowhere on it",
                     _ if all > 0.0 => "earlier entries take all of it, and the first match wins",
                     0 => "it is empty",
                     _ => "its faces are all interior, or joined by mesh.periodic",

@@ -10,6 +10,7 @@ mod kernels;
 mod operation;
 mod parser;
 mod program;
+mod pulses;
 mod scope;
 #[cfg(test)]
 mod tests;
@@ -23,6 +24,7 @@ pub use external::{Closure, Extents, External, Function, Scaled};
 pub use graph::Expr;
 pub use interval::Interval;
 pub use program::Program;
+pub use pulses::Pulses;
 pub use scope::{Definition, DefinitionError, Scope};
 pub use timeline::{Switch, Timeline};
 pub use token::{SyntaxError, canonical, names};

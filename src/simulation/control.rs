@@ -5,12 +5,13 @@ use serde::{Deserialize, Serialize};
 
 use super::context::Context;
 use super::discrete::Discrete;
+use super::doubts::Tally;
 use super::schedule::{Schedule, Stride};
 use super::scheme::Scheme;
 use super::solution::range;
 use super::stepper::Stepper;
 use crate::case::Time;
-use crate::expression::{Interval, Timeline};
+use crate::expression::Interval;
 use crate::format::significant;
 use crate::{Error, Result};
 
@@ -21,6 +22,9 @@ const MOST_GROWTH: f64 = 16.0;
 const MOST_SHRINKING: f64 = 50.0;
 /// Steps without growth after one was taken again.
 const PATIENCE: usize = 4;
+
+/// A jump has died down for a step if it is this share of the step ago. A damped step that was cut short is not enough.
+const DAMPED_SHARE: f64 = 0.7;
 
 /// All that a run remembers beside u and its history. A checkpoint has it as it was before the last step.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -33,10 +37,11 @@ pub struct Memory {
     /// What errors are measured against, while the range of u is less.
     least_range: f64,
     pub rejected: usize,
-    /// Whether the projection of the initial value oscillates.
+    /// Whether the initial value has a jump.
     pub starts_rough: bool,
-    /// The share of u that its bounds have moved between cells.
-    pub moved: f64,
+    /// When the last jump was.
+    jumped: Option<f64>,
+    pub tally: Tally,
 }
 
 pub struct Control<'a> {
@@ -49,8 +54,8 @@ pub struct Control<'a> {
 impl<'a> Control<'a> {
     pub fn new(context: &Context<'a>, time: &'a Time, memory: Memory) -> Self {
         let (problem, wanted) = (context.problem, if memory.wanted > 0.0 { memory.wanted } else { time.step });
-        let timeline = Timeline::new(problem.coefficients().map(|coefficient| &coefficient.expr));
-        let schedule = Schedule::new(time, &problem.case.output.times, timeline);
+        let formulas = Vec::from_iter(problem.coefficients().map(|coefficient| &coefficient.expr));
+        let schedule = Schedule::new(time, &problem.case.output.times, &formulas, problem.mesh.bounds());
         Self { time, schedule, stepper: Stepper::default(), memory: Memory { wanted, ..memory } }
     }
 
@@ -65,7 +70,10 @@ impl<'a> Control<'a> {
         self.stepper.start.clone_from(&discrete.solution.u);
         let Some(tolerance) = self.time.tolerance else {
             let stride = self.schedule.fixed(now);
-            let is_rough = self.time.order > 1 && self.is_rough(actor, context, stride, seen)?;
+            if self.time.order > 1 && self.is_rough(actor, context, stride, seen)? {
+                self.memory.jumped = Some(now);
+            }
+            let is_rough = self.memory.jumped.is_some_and(|jumped| now - jumped < DAMPED_SHARE * stride.length);
             let scheme = if is_rough { Scheme::DAMPED } else { Scheme::of_order(self.time.order) };
             return self.stepper.step(actor, context, discrete, &scheme, stride).map(|()| stride);
         };
@@ -106,8 +114,8 @@ impl<'a> Control<'a> {
     /// Collective. Whether a scheme of higher order would oscillate in this step.
     fn is_rough(&mut self, actor: &mut Actor, context: &Context, stride: Stride, seen: Interval) -> Result<bool> {
         if stride.start == 0.0 {
-            let initial = &self.time.initial.expr;
-            return Ok(self.memory.starts_rough || context.problem.misfits(actor, initial, seen, stride.length)?);
+            let (initial, step) = (&self.time.initial.expr, self.time.fixed_step().unwrap_or(stride.length));
+            return Ok(self.memory.starts_rough || context.problem.misfits(actor, initial, seen, step)?);
         }
         self.schedule.switch_at(stride).map_or(Ok(false), |switch| context.problem.jumps(actor, switch, stride.length))
     }

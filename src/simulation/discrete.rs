@@ -38,7 +38,7 @@ pub struct Discrete<'a> {
     pub cache: OperatorCache,
     operators: Option<Operators>,
     pub components: Arc<Components>,
-    /// As of the last set-up.
+    /// Of the set-up that had the most divergence.
     pub flow: FlowTotals,
     /// The time for which the velocity was last projected.
     pub projected: Option<f64>,
@@ -127,8 +127,9 @@ impl<'a> Discrete<'a> {
         let (domain, cache) = (&self.domain, std::mem::take(&mut self.cache));
         let mut operators = Operators::new(actor, domain, stage, self.linear.plan.lu, &mut self.forcing, cache)?;
         let (divergences, boundary) = (flow::divergences(actor, domain, &operators)?, &self.forcing.boundary);
-        self.flow = FlowTotals::new(actor, domain, &operators, &divergences)?;
-        context.warnings.about_the_flow(actor, domain, boundary, self.flow.flow)?;
+        let flow = FlowTotals::new(actor, domain, &operators, &divergences)?;
+        self.flow = self.flow.worse(flow);
+        context.warnings.about_the_flow(actor, domain, boundary, flow.flow)?;
         let neumann =
             PureNeumann::pin(actor, domain, Arc::clone(&self.components), &mut operators, &divergences, boundary)?;
         context.setups += 1;

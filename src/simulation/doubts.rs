@@ -1,6 +1,7 @@
 //! Signs that a converged answer is still not to be trusted.
 
 use macrohdg_runtime::Actor;
+use serde::{Deserialize, Serialize};
 
 use super::budget::Account;
 use super::discrete::Discrete;
@@ -24,9 +25,10 @@ const LARGEST_OVERSHOOT: f64 = 0.02;
 const LARGEST_LOSS: f64 = 0.01;
 /// A velocity has a divergence that can show in u if this share of it appears or vanishes. Less is quadrature.
 const LEAST_DIVERGENCE: f64 = 1e-3;
-/// A face does not hold its layer if u misses the trace by this share of their range; and a boundary, if this share of it
-/// does not. A singular corner touches less.
+/// A face does not hold its layer if u misses the trace by this share of their range; or by a smaller one, if that is half
+/// of their range on its cell. A boundary does not if this share of it does not. A singular corner touches less.
 const LARGEST_JUMP: f64 = 0.15;
+const LEAST_JUMP: f64 = 0.02;
 const MOST_UNRESOLVED: f64 = 0.1;
 /// Bounds that move more than this share of u between cells do more than cut off overshoot.
 const MOST_MOVED: f64 = 0.05;
@@ -40,8 +42,24 @@ pub struct Evidence<'a> {
     pub account: &'a Account,
     /// Of u after every solve.
     pub seen: Interval,
+    pub tally: Tally,
+}
+
+/// Sums over the steps of a run.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Tally {
     /// The share of u that its bounds have moved between cells.
     pub moved: f64,
+    /// What the advective form has made, and what was there or has entered.
+    pub made: f64,
+    pub given: f64,
+}
+
+impl Tally {
+    pub fn add(&mut self, account: &Account, duration: f64) {
+        self.made += duration * account.budget.divergence;
+        self.given += duration * (account.budget.entering + account.sources);
+    }
 }
 
 /// Collective. Only the first actor speaks.
@@ -51,15 +69,17 @@ pub fn examine(actor: &mut Actor, discrete: &Discrete, report: &Report, evidence
     }
     let (case, time) = (&discrete.domain.problem.case, report.time.as_ref().map_or(0.0, |time| time.end));
     let allowed = allowed_range(actor, discrete, time)?;
-    let layers = unresolved_layers(actor, discrete)?;
+    // Bounds that have moved u have left its trace behind.
+    let layers = if evidence.tally.moved > MOST_MOVED { Vec::new() } else { unresolved_layers(actor, discrete)? };
+    let carried = only_carried(actor, discrete)?;
     if actor.id() != 0 {
         return Ok(());
     }
     about_round_off(discrete, report);
-    about_the_range(discrete, allowed, &evidence);
-    about_the_stay(discrete, report, evidence.account);
-    if !is_verified(case, report) {
-        about_the_form(discrete, evidence.account);
+    let has_blamed_the_flow = about_the_range(discrete, allowed, &evidence);
+    about_the_stay(discrete, report, evidence.account, carried);
+    if !is_verified(case, report) && !has_blamed_the_flow {
+        about_the_form(discrete, &evidence);
     }
     let remedy = match (&case.adapt, &case.time) {
         (Some(_), _) => "Raise adapt.levels",
@@ -96,31 +116,36 @@ fn about_round_off(discrete: &Discrete, Report { solution, balance, .. }: &Repor
     }
 }
 
-fn about_the_range(discrete: &Discrete, allowed: Interval, &Evidence { seen, moved, .. }: &Evidence) {
+/// Gives whether it has blamed the velocity.
+fn about_the_range(
+    discrete: &Discrete,
+    allowed: Interval,
+    &Evidence { seen, tally: Tally { moved, .. }, .. }: &Evidence,
+) -> bool {
     let (case, number) = (&discrete.domain.problem.case, |value| significant(value, 3));
     let diverges = case.form == Form::Conservative && discrete.flow.divergent_share() > LEAST_DIVERGENCE;
     if let Some(bounds) = case.bounds {
         if moved > MOST_MOVED && (diverges || bounds.union(allowed) != bounds) {
             case.origin("equation.bounds").warn(format_args!(
-                "they have moved or removed {}% of u, far more than an overshoot. The equation itself seems to take u beyond \
+                "they have moved or removed far more of u than an overshoot. The equation itself seems to take u beyond \
                  them: check the sources, the boundary data{}, or widen the bounds",
-                number(100.0 * moved),
                 if diverges { " and the velocity, which may need form = \"projected\"" } else { "" },
             ));
         }
-        return;
+        return false;
     }
     let is_known = allowed.width().is_finite();
     let scale = if is_known { allowed.width().max(1e-4 * allowed.magnitude()) } else { seen.width() };
     if allowed.low > allowed.high || (allowed.low - seen.low).max(seen.high - allowed.high) <= LARGEST_OVERSHOOT * scale
     {
-        return;
+        return false;
     }
     let [low, high] =
         [allowed.low, allowed.high].map(|end| significant(if end.abs() < 1e-6 * scale { 0.0 } else { end }, 6));
-    let facts =
-        format!("u runs from {} to {}, but its data allow only {low} to {high}", number(seen.low), number(seen.high));
-    if diverges && !case.is_manufactured() {
+    let allows = if low == high { low.clone() } else { format!("{low} to {high}") };
+    let facts = format!("u runs from {} to {}, but its data allow only {allows}", number(seen.low), number(seen.high));
+    let blames_the_flow = diverges && !case.is_manufactured();
+    if blames_the_flow {
         case.origin("equation.velocity").warn(format_args!(
             "{facts}. The velocity has a divergence, so the conservative form compresses and dilutes u. Unless that is meant, \
              set form = \"projected\"; and bounds, for what a sharp front leaves"
@@ -131,15 +156,25 @@ fn about_the_range(discrete: &Discrete, allowed: Interval, &Evidence { seen, mov
              [{low}, {high}] to keep the range and the integral"
         ));
     }
+    blames_the_flow
+}
+
+/// Collective. The measure of the cells in which nothing but the flow fixes u, and the size of its integral there.
+fn only_carried(actor: &mut Actor, Discrete { domain, weights, solution, .. }: &Discrete) -> Result<[f64; 2]> {
+    let only_advects = |&(_, cell): &(_, _)| domain.problem.materials[domain.mesh.cell_label(cell)].only_advects();
+    let cells = weights.integrate(domain, &solution.u).zip(domain.cells.iter().copied()).filter(only_advects);
+    let mut sums = cells.fold([0.0; 2], |sums, ([measure, integral], _)| [sums[0] + measure, sums[1] + integral.abs()]);
+    actor.sum(&mut sums)?;
+    Ok(sums)
 }
 
 /// What a source gives to a closed streamline stays for as long as the numerical diffusion decides.
-fn about_the_stay(discrete: &Discrete, report: &Report, account: &Account) {
+fn about_the_stay(discrete: &Discrete, report: &Report, account: &Account, [measure, held]: [f64; 2]) {
     let (problem, [lower, upper]) = (discrete.domain.problem, discrete.domain.mesh.bounds());
     let passage = vector::distance(lower, upper) * report.mesh.measure / discrete.flow.speed;
-    let has_only_flow = problem.materials.iter().all(|material| material.only_advects()) && problem.case.time.is_none();
+    let has_only_flow = measure > 0.0 && problem.case.time.is_none();
     let supply = account.sources + account.budget.entering;
-    if has_only_flow && account.sources > 0.0 && report.solution.integral.abs() > LONGEST_STAY * passage * supply {
+    if has_only_flow && account.sources > 0.0 && held > LONGEST_STAY * passage * supply {
         problem.materials[0].source.origin.warn(
             "what it gives stays far longer than the flow takes to pass, so it seems to lie on closed streamlines. With no \
              diffusion there is then no steady state, and u depends on the mesh. Give a diffusivity above zero, a reaction, or [time]",
@@ -147,9 +182,11 @@ fn about_the_stay(discrete: &Discrete, report: &Report, account: &Account) {
     }
 }
 
-fn about_the_form(discrete: &Discrete, account: &Account) {
+fn about_the_form(discrete: &Discrete, Evidence { account, tally, .. }: &Evidence) {
     let (case, made) = (&discrete.domain.problem.case, account.budget.divergence);
     let passing = (account.budget.entering + account.sources).max(account.budget.leaving).max(account.gross / 4.0);
+    let (made, passing) =
+        if tally.made.abs() * passing > made.abs() * tally.given { (tally.made, tally.given) } else { (made, passing) };
     let advice = match case.form {
         Form::Advective
             if made.abs() > LARGEST_LOSS * passing
@@ -176,13 +213,16 @@ fn about_the_form(discrete: &Discrete, account: &Account) {
 /// Collective. The boundary entries on much of which u stays far from its trace.
 fn unresolved_layers(actor: &mut Actor, Discrete { domain, forcing, solution, .. }: &Discrete) -> Result<Vec<usize>> {
     let whole = range(actor, &solution.u)?.union(range(actor, &solution.trace)?);
-    let largest = LARGEST_JUMP * whole.width().max(1e-4 * whole.magnitude());
+    let whole = whole.width().max(1e-4 * whole.magnitude());
     let (size, mut trace) = (domain.element.cell.size(), vec![0.0; domain.space.face_size()]);
     let mut measures = vec![[0.0; 2]; domain.problem.case.boundaries.len()];
     for (face, data) in domain.boundary.iter().zip(&forcing.boundary) {
         let cell = domain.cell(&domain.classes[face.class], face.cell);
         domain.space.gather(&[domain.side(face)], &solution.trace, &mut trace, 1);
-        let jump = mean_jump(domain.element, cell, face.side, &solution.u[face.cell * size..][..size], &trace);
+        let u = &solution.u[face.cell * size..][..size];
+        let (jump, near) =
+            (mean_jump(domain.element, cell, face.side, u, &trace), Interval::around(u.iter().chain(&trace).copied()));
+        let largest = (near.width() / 2.0).clamp(LEAST_JUMP * whole, LARGEST_JUMP * whole);
         let diffuses = !domain.problem.materials[domain.mesh.cell_label(cell.id)].diffusivity.is_zero();
         measures[face.entry][usize::from(diffuses && jump.abs() > largest)] += data.weights.iter().sum::<f64>();
     }

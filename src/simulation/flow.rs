@@ -42,6 +42,11 @@ impl FlowTotals {
         Ok(Self { divergence, flow, speed: flow * domain.mesh.length_scale(), turnover })
     }
 
+    /// The one in which more flow appears or vanishes.
+    pub fn worse(self, other: Self) -> Self {
+        if self.divergence > other.divergence { self } else { other }
+    }
+
     /// The share of the flow that appears or vanishes within the domain's own length.
     pub fn divergent_share(&self) -> f64 {
         if self.flow > 0.0 { self.divergence / self.flow } else { 0.0 }

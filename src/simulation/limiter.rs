@@ -13,6 +13,8 @@ use crate::mesh::{FaceId, Mesh};
 
 /// An excess travels this many cells at most.
 const ROUNDS: usize = 3;
+/// u counts as varying by at least this share of its size.
+const UNIFORM: f64 = 1e-3;
 
 pub struct Limiter {
     bounds: Interval,
@@ -49,16 +51,24 @@ impl Limiter {
         Ok(Some(Self { bounds, weights }))
     }
 
-    /// Collective. Gives what had to leave its cell, as a share of the integral of |u|.
+    /// Collective. Gives what had to leave its cell, as a share of what the cells hold above the least mean.
     pub fn limit(&self, actor: &mut Actor, discrete: &mut Discrete) -> Result<f64> {
         let Discrete { domain, solution, components, .. } = discrete;
         let content = |[measure, amount]: [f64; 2]| Content { amount, allowed: self.bounds * Interval::point(measure) };
-        let by_place = Vec::from_iter(self.weights.integrate(domain, &solution.u).map(content));
+        let integrals = Vec::from_iter(self.weights.integrate(domain, &solution.u));
+        let by_place = Vec::from_iter(integrals.iter().copied().map(content));
         let mut contents = Vec::from_iter(domain.places.iter().map(|&place| by_place[place as usize]));
-        let mut sums = [0.0; 2];
-        contents.iter().for_each(|cell| sums = [sums[0] + cell.excess().abs(), sums[1] + cell.amount.abs()]);
+        let (mut sums, mut least) = ([0.0; 4], [f64::MIN]);
+        for (cell, [measure, _]) in by_place.iter().zip(&integrals) {
+            sums.iter_mut()
+                .zip([cell.excess().abs(), cell.amount, cell.amount.abs(), *measure])
+                .for_each(|(sum, term)| *sum += term);
+            least[0] = least[0].max(-cell.amount / measure);
+        }
         actor.sum(&mut sums)?;
-        if sums[0] > 0.0 {
+        let [excess, amount, gross, measure] = sums;
+        if excess > 0.0 {
+            actor.max(&mut least)?;
             (0..ROUNDS).try_for_each(|_| pass_to_neighbours(actor, &domain.mesh, &mut contents))?;
             spread(actor, (&components.0.of_cells, components.0.first_cells.len()), &mut contents)?;
         }
@@ -69,7 +79,7 @@ impl Limiter {
                 project(self.bounds, weights, amount, u);
             }
         }
-        Ok(if sums[0] > 0.0 { sums[0] / sums[1].max(sums[0]) } else { 0.0 })
+        Ok(if excess > 0.0 { excess / (amount + least[0] * measure).max(UNIFORM * gross).max(excess) } else { 0.0 })
     }
 }
 

@@ -315,8 +315,8 @@ fn judge_flow(_: &Actor, place: &str, surplus: f64, gross: f64) -> Result<()> {
         return Ok(());
     }
     Err(Error::input(format!(
-        "the velocity cannot be projected{place}: a flow of {:.3e} enters, and has no way out. Take `impermeable` off its \
-         outlet, or put it on the boundaries that should let nothing in",
+        "the velocity cannot be projected{place}: a flow of {:.3e} enters, and has no way out. An outlet is a face that is not \
+         `impermeable`, and that the given velocity leaves by. Give it one, or make `impermeable` what should let nothing in",
         surplus.abs()
     )))
 }

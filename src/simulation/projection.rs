@@ -61,6 +61,7 @@ fn project(actor: &mut Actor, context: &mut Context, domain: &Domain, time: f64)
     }
 
     let mut cells = vec![CellFlow::default(); domain.cells.len()];
+    let mut leaving = vec![[0.0; 2]; problem.case.boundaries.len()];
     discrete.each_flux(actor, 0.0, |place, cell, inside, mut moments| {
         let closed = discrete.domain.space.cells.get(place).iter().map(|side| {
             let face = discrete.domain.faces[side.face as usize];
@@ -68,6 +69,15 @@ fn project(actor: &mut Actor, context: &mut Context, domain: &Domain, time: f64)
         });
         moments.iter_mut().zip(&outflows[place]).for_each(|(moment, given)| *moment += given);
         let (size, id) = (domain.element.face.size(), whole_cell(domain, cell.mesh.number(cell.id)));
+        let sides =
+            cell.layout.sides.iter().zip(moments.chunks(size).zip(outflows[place].chunks(size))).zip(closed.clone());
+        for ((embedding, (after, before)), _) in sides.filter(|&(_, is_closed)| !is_closed) {
+            let side = domain.mesh.sides(id).iter().find(|side| side.embedding.facet == embedding.facet);
+            if let Some(side) = side.filter(|side| domain.mesh.is_boundary(side.face)) {
+                let sums = leaving[domain.mesh.face_label(side.face)].iter_mut().zip([before, after]);
+                sums.for_each(|(sum, moments)| *sum += moments.iter().sum::<f64>().abs());
+            }
+        }
         moments.chunks_mut(size).zip(closed).filter(|&(_, is_closed)| is_closed).for_each(|(side, _)| side.fill(0.0));
         // A closed facet is one side here, even if the cells at rest behind it are finer.
         let sides = domain.cell_of(id).layout.sides.iter().flat_map(|side| {
@@ -76,6 +86,7 @@ fn project(actor: &mut Actor, context: &mut Context, domain: &Domain, time: f64)
         });
         cells[id.index()] = CellFlow { inside, on_sides: sides.collect() };
     })?;
+    context.warnings.about_leaks(actor, problem, leaving)?;
     Ok(DiscreteFlow::of_moments(domain.element, cells))
 }
 

@@ -1,7 +1,7 @@
 //! Where each step ends: on a multiple of the step, a switch, an output time or the end.
 
 use crate::case::Time;
-use crate::expression::{Switch, Timeline};
+use crate::expression::{Expr, Pulses, Switch, Timeline};
 
 /// Times closer than this share of a step differ by round-off.
 const SLACK: f64 = 1e-9;
@@ -27,12 +27,14 @@ pub struct Schedule<'a> {
     /// Ascending.
     outputs: &'a [f64],
     timeline: Timeline,
+    pub pulses: Pulses,
 }
 
 impl<'a> Schedule<'a> {
-    /// The `timeline` is that of all coefficients and data.
-    pub fn new(time: &'a Time, outputs: &'a [f64], timeline: Timeline) -> Self {
-        Self { time, outputs, timeline }
+    /// The `formulas` are all coefficients and data, and `space` is a box around the mesh.
+    pub fn new(time: &'a Time, outputs: &'a [f64], formulas: &[&Expr], space: [[f64; 3]; 2]) -> Self {
+        let (timeline, pulses) = (Timeline::new(formulas.iter().copied()), Pulses::new(formulas, space, time.end));
+        Self { time, outputs, timeline, pulses }
     }
 
     /// The step from `now` to the next multiple of `time.step`, unless something comes first.
@@ -50,7 +52,7 @@ impl<'a> Schedule<'a> {
             let steps = (far.length / length - SLACK).ceil();
             let even = if far.end < self.time.end { far.length / steps } else { length };
             let stride = self.towards(now, now + even, even);
-            if self.resolves(now, stride.end) || length < self.shortest(now) {
+            if self.pulses.allow(now, stride.end) || length < self.shortest(now) {
                 return stride;
             }
             length /= 2.0;
@@ -60,10 +62,6 @@ impl<'a> Schedule<'a> {
     /// A shorter step would drown in the round-off of its own times.
     pub fn shortest(&self, now: f64) -> f64 {
         (1e-11 * now).max(1e-30 * self.time.end)
-    }
-
-    pub fn resolves(&mut self, from: f64, to: f64) -> bool {
-        self.timeline.resolves(from, to, self.time.end)
     }
 
     /// The switch on which a step starts, if there is one.
@@ -106,7 +104,7 @@ mod tests {
         formula: &str,
         next: impl Fn(&mut Schedule, f64) -> Stride,
     ) -> Vec<Stride> {
-        let mut schedule = Schedule::new(time, outputs, Timeline::new([&Scope::default().parse(formula).unwrap()]));
+        let mut schedule = Schedule::new(time, outputs, &[&Scope::default().parse(formula).unwrap()], [[0.0; 3]; 2]);
         let first = next(&mut schedule, 0.0);
         std::iter::successors(Some(first), |last| (last.end < time.end).then(|| next(&mut schedule, last.end)))
             .collect()

@@ -9,7 +9,7 @@ use super::clock::Activity;
 use super::context::{Context, Outcome};
 use super::derive::{Wanted, derive};
 use super::discrete::Discrete;
-use super::doubts::Evidence;
+use super::doubts::{Evidence, Tally};
 use super::limiter::Limiter;
 use super::marking::mark;
 use super::measure::{Probes, conclude, measure};
@@ -62,7 +62,13 @@ pub fn run(actor: &mut Actor, mut context: Context) -> Result<Outcome> {
     let (last_errors, fields) = derive(actor, &discrete, 0.0, wanted, &indicator)?;
     (report.error, report.levels) = (last_errors.or(errors), levels);
     let seen = Interval { low: report.solution.min, high: report.solution.max };
-    let report = conclude(actor, context, &discrete, Evidence { account: &account, seen, moved }, report)?;
+    let report = conclude(
+        actor,
+        context,
+        &discrete,
+        Evidence { account: &account, seen, tally: Tally { moved, ..Tally::default() } },
+        report,
+    )?;
     Ok(Outcome { report, fields, history: Vec::new() })
 }
 

@@ -20,13 +20,14 @@ use super::principle::{initial_range, over_actors};
 use super::report::{Report, TimeSpan};
 use super::solution::range;
 use super::transfer;
-use crate::case::Time;
+use crate::case::{Form, Time};
 use crate::expression::Interval;
 use crate::format::significant;
+use crate::hdg::mean_jump;
 use crate::rendezvous::barrier;
 use crate::{Error, Result};
 
-/// An initial value is rough if its projection leaves its range by this share.
+/// An initial value is rough if its projection leaves its range by this share, or misses the mean on a face by it.
 const ROUGH_OVERSHOOT: f64 = 0.05;
 
 /// Collective. `listener` is told of snapshots on every actor.
@@ -59,9 +60,13 @@ pub fn run<'a>(
         let (now, has_failed) =
             (stride.map_or(0.0, |stride| stride.end), number > 0 && !discrete.convergence.converged);
         let is_last = now == time.end || has_failed;
-        let account = is_last.then(|| account(actor, &discrete, &control.stepper.base)).transpose()?;
+        let is_watched = number > 0 && context.problem.case.form == Form::Advective;
+        let account = (is_last || is_watched).then(|| account(actor, &discrete, &control.stepper.base)).transpose()?;
+        if let Some((account, stride)) = account.as_ref().zip(stride) {
+            control.memory.tally.add(account, stride.length);
+        }
         if let Some(limiter) = limiter.as_ref().filter(|_| !has_failed) {
-            control.memory.moved += limiter.limit(actor, &mut discrete)?;
+            control.memory.tally.moved += limiter.limit(actor, &mut discrete)?;
         }
         let mut report = measure(actor, &discrete, &probes)?;
         let was_written =
@@ -92,12 +97,13 @@ pub fn run<'a>(
             barrier(actor)?;
             return Err(stopped(&history[number]));
         }
-        if let Some(account) = &account {
-            let Memory { rejected, moved, .. } = control.memory;
+        if let Some(account) = account.as_ref().filter(|_| is_last) {
+            let Memory { rejected, mut tally, .. } = control.memory;
+            tally.given += history[0].integral.abs();
             report.time = Some(TimeSpan { steps: number, end: now, min: seen.low, max: seen.high, rejected });
             report.error = errors;
             warn_of_quick_data(actor, &context, &mut control, &history);
-            let evidence = Evidence { account, seen: range_of(&history[1..]), moved };
+            let evidence = Evidence { account, seen: range_of(&history[1..]), tally };
             return Ok(Outcome { report: conclude(actor, context, &discrete, evidence, report)?, fields, history });
         }
     }
@@ -109,9 +115,11 @@ fn range_of(steps: &[Step]) -> Interval {
 
 /// A pulse that is smooth has no switch to land on, and a fixed step may pass over it.
 fn warn_of_quick_data(actor: &Actor, context: &Context, control: &mut Control, history: &[Step]) {
-    let mut steps = history.windows(2).filter(|_| actor.id() == 0);
-    if let Some(steps) = steps.find(|steps| !control.schedule.resolves(steps[0].time, steps[1].time)) {
-        let [from, to] = [0, 1].map(|k| significant(steps[k].time, 6));
+    let is_due = actor.id() == 0 && context.problem.case.time.as_ref().is_some_and(|time| time.tolerance.is_none());
+    let mut steps =
+        (1..history.len()).filter(|_| is_due).map(|k| [k.saturating_sub(2), k - 1, k].map(|k| history[k].time));
+    if let Some(times) = steps.find(|&times| control.schedule.pulses.are_missed(times)) {
+        let [from, _, to] = times.map(|time| significant(time, 6));
         context.problem.case.origin("time.step").warn(format_args!(
             "between t = {from} and {to}, a formula changes too quickly for one step to follow. Shorten the step, or let \
              time.tolerance choose it"
@@ -146,10 +154,10 @@ fn begin(
     let (history, mut memory) = stored.flatten().unwrap_or_default();
     if history.is_empty() {
         solution.u = initial_state(actor, domain, time)?;
-        let given = over_actors(actor, initial_range(domain)?)?;
-        let overshoot = given.union(range(actor, &solution.u)?).width() - given.width();
-        memory.starts_rough =
-            overshoot > ROUGH_OVERSHOOT * range(actor, &solution.u)?.width() + 1e-9 * given.magnitude();
+    }
+    transfer::set_trace(actor, discrete)?;
+    if history.is_empty() {
+        memory.starts_rough = has_a_jump(actor, discrete)?;
     }
     match (resume.filter(|_| actor.id() == 0), history.last()) {
         (Some(_), Some(step)) => {
@@ -160,8 +168,22 @@ fn begin(
         }
         (None, _) => {}
     }
-    transfer::set_trace(actor, discrete)?;
     Ok((history, memory))
+}
+
+/// Collective. Whether the initial state has one: within a cell, where its projection oscillates, or between two.
+fn has_a_jump(actor: &mut Actor, Discrete { domain, solution, .. }: &Discrete) -> Result<bool> {
+    let (given, projected) = (over_actors(actor, initial_range(domain)?)?, range(actor, &solution.u)?);
+    let (mut most, mut trace) = ([given.union(projected).width() - given.width()], vec![0.0; domain.space.face_size()]);
+    let cells = domain.each_cell().zip(solution.u.chunks(domain.element.cell.size())).enumerate();
+    for (place, (cell, u)) in cells.filter(|_| given.width() > 0.0) {
+        for (number, &side) in domain.space.cells.get(place).iter().enumerate() {
+            domain.space.gather(&[side], &solution.trace, &mut trace, 1);
+            most[0] = most[0].max(mean_jump(domain.element, cell, number, u, &trace).abs());
+        }
+    }
+    actor.max(&mut most)?;
+    Ok(most[0] > ROUGH_OVERSHOOT * projected.width() + 1e-9 * projected.magnitude())
 }
 
 fn describe(number: usize, time: f64, iterations: usize, snapshot: bool, report: &Report) -> Step {

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 use super::flow::{CROSSING_SHARE, LEAST_BOUNDARY_FLOW, NO_FLOW};
 use crate::Result;
 use crate::case::{Condition, Material, Problem};
+use crate::format::significant;
 use crate::hdg::BoundaryData;
 use crate::mesh::CellId;
 use crate::planning::{BoundaryFace, Domain};
@@ -14,9 +15,14 @@ use crate::rendezvous::first_words;
 /// A backflow of this share of what crosses an outlet is no accident of sampling.
 const BACKFLOW_SHARE: f64 = 0.01;
 
+/// A projection has opened a wall if its flow has grown this many times, to this share of all that crosses the boundary.
+const LEAK_GROWTH: f64 = 5.0;
+const LEAK_SHARE: f64 = 0.005;
+
 #[derive(PartialEq, Eq, Hash)]
 enum Topic {
     Boundary(usize),
+    Leak(usize),
     Loop,
     RoundOff,
 }
@@ -101,6 +107,22 @@ impl Warnings {
                 material.diffusivity.entries()[0].origin.warn(format_args!(
                     "the flow circles through {cell}. With no diffusion, nothing fixes u on a closed streamline, so there it \
                      depends on the mesh. Give a diffusivity above zero, a reaction, or [time]",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Collective. From this actor's flow across each boundary entry, before and after a projection.
+    pub fn about_leaks(&mut self, actor: &mut Actor, problem: &Problem, mut flows: Vec<[f64; 2]>) -> Result<()> {
+        actor.sum(flows.as_flattened_mut())?;
+        let all: f64 = flows.iter().map(|[_, after]| after).sum();
+        for (entry, (boundary, [before, after])) in problem.case.boundaries.iter().zip(flows).enumerate() {
+            if after > (LEAK_GROWTH * before).max(LEAK_SHARE * all) && self.is_unsaid(actor, Topic::Leak(entry)) {
+                boundary.selection.origin.warn(format_args!(
+                    "the given velocity hardly crosses \"{}\", but {}% of the projected flow does. If it is a wall, add impermeable = true",
+                    boundary.name,
+                    significant(200.0 * after / all, 2)
                 ));
             }
         }

@@ -78,11 +78,12 @@ fn a_report_is_read_and_a_new_one_has_all_its_keys() {
     WITH_SUPG.assert_report_is_like(&WITH_SUPG.folder().solve_with(&["equation.exact=x"]));
 }
 
+/// A first step that does not fit the boundary is damped today, so the transient one goes on from its checkpoint.
 #[test]
 fn reports_without_supg_keep_their_values_too() {
     let adaptive = ["error.l2", "error.flux_l2", "levels.1.estimate", "levels.2.l2_error", "levels.2.trace_dofs"];
-    for (sample, more) in [(ON_RANKS, &["time.steps"][..]), (ADAPTIVE, &adaptive)] {
-        let new = sample.folder().solve_with(&[]);
+    let runs = [ON_RANKS.resume(&["runtime.threads=3"]), ADAPTIVE.folder().solve_with(&[])];
+    for ((sample, more), new) in [(ON_RANKS, &["time.steps"][..]), (ADAPTIVE, &adaptive)].into_iter().zip(runs) {
         sample.assert_report_is_like(&new);
         for key in ["probes.0.value", "solution.integral", "boundaries.0.flux"].iter().chain(more) {
             assert_near(new.number(key), sample.number(key), 1e-8);
@@ -90,23 +91,17 @@ fn reports_without_supg_keep_their_values_too() {
     }
 }
 
+/// Their states differ from today's by what the SUPG parameter and a damped start have changed, and later steps can only
+/// damp that.
 #[test]
-fn a_checkpoint_of_two_ranks_resumes_on_three_actors() {
-    let later = ["time.end=0.4", "runtime.threads=3"];
-    let (resumed, whole) = (ON_RANKS.resume(&later), ON_RANKS.folder().solve_with(&later));
-    for key in ["probes.0.value", "solution.integral", "time.steps"] {
-        assert_near(resumed.number(key), whole.number(key), 1e-9);
-    }
-}
-
-/// Its state differs from today's by what the SUPG parameter changed, and later steps can only damp that.
-#[test]
-fn a_checkpoint_with_supg_resumes() {
-    let (later, folder) = (["time.end=0.4"], WITH_SUPG.folder());
-    let (resumed, whole, same) = (WITH_SUPG.resume(&later), folder.solve_with(&later), folder.solve_with(&[]));
-    for key in ["probes.0.value", "solution.integral", "time.steps"] {
-        let changed = (same.number(key) - WITH_SUPG.number(key)).abs();
-        assert!((resumed.number(key) - whole.number(key)).abs() <= changed, "{key}");
+fn checkpoints_resume_to_a_later_end() {
+    for sample in [WITH_SUPG, ON_RANKS] {
+        let (later, folder) = (["time.end=0.4"], sample.folder());
+        let (resumed, whole, same) = (sample.resume(&later), folder.solve_with(&later), folder.solve_with(&[]));
+        for key in ["probes.0.value", "solution.integral", "time.steps"] {
+            let changed = (same.number(key) - sample.number(key)).abs();
+            assert!((resumed.number(key) - whole.number(key)).abs() <= changed, "{key}");
+        }
     }
 }
 

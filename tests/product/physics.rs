@@ -63,7 +63,7 @@ fn a_flow_that_thins_u_out_ties_its_level() {
 fn a_level_that_nothing_fixes_is_never_arbitrary() {
     let folder = Folder::with_case(INSULATED);
     let run = folder.solve_with(&["equation.velocity=[1, 0]", "equation.diffusivity=0.02"]);
-    assert!(run.number("solution.integral").abs() < 1e-9 && run.stderr.contains("has an inflow"), "{}", run.stderr);
+    assert!(run.number("solution.integral").abs() < 1e-9 && run.stderr.contains("lets the flow in"), "{}", run.stderr);
     folder.solve_on_with(2, &["equation.capacity=0", "time={ end = 1, step = 0.5 }"]).fails(2, &["no capacity"]);
     let barely = folder.solve_on_with(1, &["equation.reaction=1e-10", "equation.exact=1"]).fails(3, &["nearly so"]);
     assert!(!barely.stderr.contains("max_iterations"));
@@ -83,7 +83,8 @@ fn a_tensor_may_conduct_in_one_direction_alone() {
 fn the_advective_form_keeps_a_constant_where_the_velocity_jumps() {
     let folder = manufactured(2, "7");
     let jumps = ["region=[{ where = 'x > 0.4', velocity = ['2 + y', -1] }]", "runtime.threads=2"];
-    assert!(folder.solve_with(&jumps).stderr.contains("divergence-free"));
+    let unverified = "equation={ diffusivity = 0.01, velocity = [1, 0] }";
+    assert!(folder.solve_with(&[unverified, jumps[0]]).stderr.contains("form = \"projected\""));
     let walls = "boundary=[{ on = 'xmin', total_flux = -7 }, { on = 'xmax', diffusive_flux = 0 }, { value = 7 }]";
     for preconditioner in ["solver.preconditioner=auto", "solver.preconditioner=face"] {
         let run =
@@ -96,7 +97,8 @@ fn the_advective_form_keeps_a_constant_where_the_velocity_jumps() {
 fn likely_mistakes_get_a_warning() {
     let folder = manufactured(2, "x");
     assert!(!folder.solve_with(&[]).stderr.contains("warning"));
-    assert!(folder.solve_with(&["equation.velocity=['x', 'y']"]).stderr.contains("form = \"advective\""));
+    let spreading = folder.solve_with(&["equation={ diffusivity = 1, velocity = ['x', 'y'] }"]);
+    assert!(spreading.stderr.contains("form = \"projected\""));
     let closed = folder.solve_with(&["boundary=[{ on = 'xmax', total_flux = 0 }, { value = 1 }]"]);
     assert!(closed.stderr.contains("diffusive_flux = 0"));
 }

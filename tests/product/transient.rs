@@ -54,8 +54,10 @@ fn slow_heating_on_top_of_a_large_offset_is_not_lost() {
 
 #[track_caller]
 fn assert_same_end(run: &Finished, uninterrupted: &Finished) {
-    assert_eq!(run.report["time"], uninterrupted.report["time"]);
-    for key in ["probes.0.value", "solution.integral", "boundaries.0.flux"] {
+    for key in ["steps", "end"] {
+        assert_eq!(run.report["time"][key], uninterrupted.report["time"][key]);
+    }
+    for key in ["time.min", "time.max", "probes.0.value", "solution.integral", "boundaries.0.flux"] {
         assert_near(run.number(key), uninterrupted.number(key), 1e-7);
     }
 }

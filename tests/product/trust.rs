@@ -92,7 +92,9 @@ fn a_projected_velocity_keeps_a_constant_and_the_mass() {
     ];
     for (settings, ranks) in variants.into_iter().zip([1, 2].into_iter().cycle()) {
         let run = Folder::with_case(CHANNEL).solve_on_with(ranks, settings).succeeds().warns_of(&[]);
-        ["solution.min", "solution.max", "boundaries.1.flux"].map(|key| assert_near(run.number(key), 1.0, 1e-6));
+        ["solution.min", "solution.max", "boundaries.1.flux"]
+            .iter()
+            .for_each(|key| assert_near(run.number(key), 1.0, 1e-6));
         assert!(run.number("boundaries.2.flux").abs() < 1e-8, "{settings:?}");
     }
 }
@@ -104,7 +106,7 @@ fn a_closed_flow_on_curved_cells_is_projected_too() {
         "boundary=[{ value = 3, impermeable = true }]",
     ];
     let run = conduction(&rod()).solve_with(&settings).warns_of(&[]);
-    ["solution.min", "solution.max"].map(|key| assert_near(run.number(key), 3.0, 1e-6));
+    ["solution.min", "solution.max"].iter().for_each(|key| assert_near(run.number(key), 3.0, 1e-6));
     assert!(run.number("balance") < 1e-8);
     Folder::with_case(CHANNEL).solve(&["--set", "boundary.xmax.impermeable=true"]).fails(2, &["no way out"]);
 }

@@ -118,3 +118,56 @@ fn chosen_steps_land_on_output_times_and_resume_as_if_never_stopped() {
         assert_near(resumed.number(key), whole.number(key), 1e-8);
     }
 }
+
+#[test]
+fn no_pulse_is_passed_over_in_silence() {
+    for (source, energy) in [
+        ("exp(-x - ((t - 0.6) / 0.01)^2) / (0.01 * sqrt(pi) * (1 - exp(-1)))", 1.0),
+        ("1e4 * (t < 1e-4) + exp(-((t - 0.6) / 0.01)^2) / (0.01 * sqrt(pi))", 2.0),
+        ("1e6 * t * exp(-1e3 * t)", 1.0),
+    ] {
+        let (folder, source) = (Folder::with_case(INSULATED), format!("equation.source={source}"));
+        folder.solve_with(&[&source]).warns_of(&["too quickly"]);
+        assert_near(
+            folder.solve_with(&[&source, "time.tolerance=1e-4"]).warns_of(&[]).number("solution.integral"),
+            energy,
+            0.01,
+        );
+    }
+    Folder::with_case(INSULATED).solve_with(&["equation.source=sqrt(t)", "time.step=0.1"]).warns_of(&[]);
+}
+
+#[test]
+fn a_jump_is_damped_wherever_it_falls() {
+    let folder = Folder::with_case(INSULATED);
+    // Just before a step ends. A half-space takes in 100/√(π t).
+    let wall = "boundary=[{ on = 'xmin', value = '100 * (t > 0.03995)' }, { diffusive_flux = 0 }]";
+    let run = folder.solve_with(&[wall, "time.end=0.05", "time.step=0.01"]);
+    assert_near(run.number("boundaries.0.flux"), -100.0 / (std::f64::consts::PI * 0.01005).sqrt(), 0.15);
+    // Along the faces of the mesh, where its projection is exact: erfc(0.1)/2.
+    let run =
+        folder.solve_with(&["time={ end = 0.01, step = 0.01, initial = 'x > 0.5' }", "output.probes=[[0.48, 0.5]]"]);
+    assert_near(run.number("probes.0.value"), 0.4438, 0.02);
+}
+
+#[test]
+fn what_went_wrong_on_the_way_is_said_at_the_end_and_after_a_resume() {
+    let folder = Folder::with_case(INSULATED);
+    folder
+        .solve_with(&["equation.source=20", "equation.bounds=[300, 310]", "time.initial=300"])
+        .warns_of(&["far more of u"]);
+    let inlet = "boundary=[{ on = 'xmin', value = 1 }, { diffusive_flux = 0 }]";
+    let early = [
+        inlet,
+        "equation.diffusivity=0.02",
+        "equation.velocity=['(1 + x) * (t < 1)', 0]",
+        "time.initial=1",
+        "time.step=0.1",
+    ];
+    folder.solve_with(&early).warns_of(&["projected"]);
+    folder.solve_with(&[&early[..], &["equation.form=advective"]].concat()).warns_of(&["makes"]);
+
+    let backflow = ["--set", "equation.diffusivity=0.02", "--set", "equation.velocity=['t < 1', 0]"];
+    folder.solve(&backflow).succeeds().warns_of(&["inflow"]);
+    folder.solve(&[&backflow[..], &["--resume", "--set", "time.end=3"]].concat()).succeeds().warns_of(&["inflow"]);
+}

@@ -18,7 +18,7 @@ use super::control::Memory;
 use super::observer::Step;
 use crate::case::{Case, MeshSource, Problem};
 use crate::planning::Domain;
-use crate::{Result, files};
+use crate::{Result, files, warnings};
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -28,6 +28,8 @@ struct Header {
     history: Vec<Step>,
     #[serde(default)]
     memory: Memory,
+    #[serde(default)]
+    warnings: Vec<String>,
 }
 
 /// The checkpoint of one run, as one actor sees it.
@@ -55,7 +57,10 @@ impl<'a> Checkpoint<'a> {
     /// Collective. `history` ends with the step that was taken from `u` and `memory`.
     pub fn write(&self, actor: &mut Actor, history: &[Step], memory: Memory, u: &[f64]) -> Result<()> {
         let header = (actor.id() == 0).then(|| {
-            let header = Header { case: (*self.case).clone(), mesh: self.mesh, history: history.to_vec(), memory };
+            let (case, mut warnings) = ((*self.case).clone(), warnings::so_far());
+            warnings.sort();
+            warnings.dedup();
+            let header = Header { case, mesh: self.mesh, history: history.to_vec(), memory, warnings };
             serde_json::to_vec(&header).expect("the header is plain data")
         });
         file::write(actor, self.path, &header.unwrap_or_default(), &self.cells, u)
@@ -67,10 +72,13 @@ impl<'a> Checkpoint<'a> {
         let past = actor.share(|| {
             let header: Header = serde_json::from_slice(&stored.header()?).map_err(|_| refusal(self.path, DAMAGED))?;
             self.check(&header, &stored).map_err(|why| refusal(self.path, why))?;
-            Ok((header.history, header.memory))
+            Ok(header)
         })?;
         stored.restore(actor, &self.cells, u)?;
-        Ok(Some((*past).clone()))
+        if actor.id() == 0 {
+            warnings::recall(&past.warnings);
+        }
+        Ok(Some((past.history.clone(), past.memory)))
     }
 
     fn check(&self, header: &Header, stored: &Stored) -> std::result::Result<(), String> {
