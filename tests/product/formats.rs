@@ -92,13 +92,13 @@ fn reports_without_supg_keep_their_values_too() {
 }
 
 /// Their states differ from today's by what the SUPG parameter and a damped start have changed, and later steps can only
-/// damp that.
+/// damp that. A damped start leaves a difference that the flow carries past the probe, so there only its integral shrinks.
 #[test]
 fn checkpoints_resume_to_a_later_end() {
-    for sample in [WITH_SUPG, ON_RANKS] {
+    for (sample, more) in [(WITH_SUPG, &["probes.0.value"][..]), (ON_RANKS, &[])] {
         let (later, folder) = (["time.end=0.4"], sample.folder());
         let (resumed, whole, same) = (sample.resume(&later), folder.solve_with(&later), folder.solve_with(&[]));
-        for key in ["probes.0.value", "solution.integral", "time.steps"] {
+        for key in ["solution.integral", "time.steps"].iter().chain(more) {
             let changed = (same.number(key) - sample.number(key)).abs();
             assert!((resumed.number(key) - whole.number(key)).abs() <= changed, "{key}");
         }

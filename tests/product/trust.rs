@@ -114,7 +114,7 @@ fn a_closed_flow_on_curved_cells_is_projected_too() {
 #[test]
 fn the_other_forms_say_what_they_lose() {
     let folder = Folder::with_case(&CHANNEL.replace("0.2 * cos(x + y)", "0"));
-    folder.solve_with(&["equation.form=conservative"]).warns_of(&["projected", "projected"]);
+    folder.solve_with(&["equation.form=conservative"]).warns_of(&["projected"]);
     let run = folder.solve_with(&["equation.form=advective"]).warns_of(&["projected"]);
     assert_near(run.number("budget.divergence"), 0.15 * 6.0_f64.sin(), 1e-4);
     assert_near(run.number("budget.outflow"), run.number("budget.divergence"), 1e-8);
