@@ -31,7 +31,7 @@ mod warnings;
 #[doc(hidden)]
 pub use cli::command_line;
 pub use error::{Error, ErrorKind, Result};
-pub use library::{Case, Solution, Value};
+pub use library::{Case, Solution, Value, Variable};
 /// The version of the MPI bindings that [`Case::solve_on`] takes.
 #[cfg(feature = "mpi")]
 pub use macrohdg_runtime::mpi;

@@ -1,7 +1,8 @@
 //! The limits of a case, and the combinations that make no sense whatever the mesh.
 
 use super::settings::ClockKind;
-use super::{Case, Coefficient, Condition, MeshSource};
+use super::spec::STAND_INS;
+use super::{Case, Coefficient, Condition, MeshSource, Physics, Place};
 use crate::Result;
 use crate::expression::Variable;
 use crate::mesh::LENGTHS;
@@ -24,8 +25,11 @@ impl Case {
         self.check_pose()?;
         self.check_box()?;
         self.check_combinations()?;
-        self.check_variables()?;
-        self.check_signs()
+        for physics in &self.variables {
+            self.check_variables(physics)?;
+            check_signs(physics)?;
+        }
+        Ok(())
     }
 
     fn require(&self, key: &str, holds: bool, message: impl FnOnce() -> String) -> Result<()> {
@@ -138,50 +142,72 @@ impl Case {
         for key in ["output.every", "output.times"].into_iter().filter(|key| self.states(key) && self.time.is_none()) {
             self.origin(key).warn("has no effect in a steady case");
         }
+        for guess in self.variables.iter().flat_map(|physics| &physics.guess).filter(|_| self.time.is_some()) {
+            guess.origin.warn("has no effect in a transient case, which starts from its initial value");
+        }
         let m = self.discretization.m;
         self.require("output.postprocess", !self.output.postprocess || m == 1, || {
             format!("needs discretization.m = 1, and m is {m}")
         })
     }
 
-    fn check_variables(&self) -> Result<()> {
-        let in_cells = || self.equations().flat_map(|equation| equation.coefficients());
-        let initial = self.time.iter().map(|time| &time.initial);
+    fn check_variables(&self, physics: &Physics) -> Result<()> {
+        let equations = || physics.equations().flat_map(|equation| equation.coefficients());
+        let in_cells = || equations().chain(physics.supplies.iter().map(|supply| &supply.rate));
+        let starts = || [&physics.initial].into_iter().chain(&physics.guess);
         let cell_conditions = || {
-            let regions = self.regions.iter().flat_map(|region| &region.selection.condition);
-            regions.chain(&self.mesh.refine_where)
+            let supplies = physics.supplies.iter().filter_map(|supply| match &supply.place {
+                Place::Cells(cells) => Some(cells),
+                Place::Points(_) => None,
+            });
+            let selections = physics.regions.iter().map(|region| &region.selection).chain(supplies);
+            selections.flat_map(|selection| &selection.condition).chain(&self.mesh.refine_where)
         };
+        let on_interfaces =
+            || physics.interfaces.iter().flat_map(|interface| interface.entry.data()).map(|(_, datum)| datum);
         for normal in [Variable::Nx, Variable::Ny, Variable::Nz] {
-            let coefficients = in_cells().chain(initial.clone()).chain(cell_conditions());
+            let coefficients = in_cells().chain(starts()).chain(cell_conditions()).chain(on_interfaces());
             forbid(coefficients, normal, "but the normal exists only in a [[boundary]] entry")?;
         }
-        let face_conditions = self.boundaries.iter().flat_map(|boundary| &boundary.selection.condition);
-        forbid(cell_conditions().chain(face_conditions), Variable::T, "but a selection cannot change with time")?;
+        let conditions = || cell_conditions().chain(physics.entries().flat_map(|entry| &entry.selection.condition));
+        forbid(conditions(), Variable::T, "but a selection cannot change with time")?;
         if self.time.is_none() {
-            let on_faces = self.boundaries.iter().flat_map(|boundary| boundary.data()).map(|(_, data)| data);
-            forbid(in_cells().chain(on_faces), Variable::T, "but the case is steady; add a [time] table")?;
+            forbid(equations().chain(physics.data()), Variable::T, "but the case is steady; add a [time] table")?;
         }
-        Ok(())
-    }
-
-    /// Values that vary are checked where the solver samples them.
-    fn check_signs(&self) -> Result<()> {
-        let diagonals = self.equations().flat_map(|equation| &equation.diffusivity).flat_map(|tensor| {
-            let order = tensor.values.len().isqrt();
-            tensor.values.iter().step_by(order + 1)
-        });
-        let capacities = self.equations().flat_map(|equation| &equation.capacity);
-        let transfers = self.boundaries.iter().filter_map(|boundary| match &boundary.condition {
-            Condition::Transfer { coefficient, .. } => Some(coefficient),
-            _ => None,
-        });
-        for coefficient in diagonals.chain(capacities).chain(transfers) {
-            if let Some(value) = coefficient.expr.as_constant().filter(|&value| value < 0.0) {
-                return Err(coefficient.error(format_args!("cannot be negative, and is {value:?}")));
+        let exact = || physics.equations().flat_map(|equation| &equation.exact);
+        if let Some(formula) = conditions().chain(starts()).chain(exact()).find(|formula| formula.expr.uses_state()) {
+            return Err(formula.error("uses the solution, but is needed without it; give a formula in x, y and z"));
+        }
+        let velocities =
+            physics.equations().flat_map(|equation| &equation.velocity).flat_map(|velocity| velocity.coefficients());
+        let uses_velocity =
+            |formula: &&Coefficient| formula.expr.state().any(|row| STAND_INS[1..].iter().any(|name| name.1 == row));
+        match physics.data().chain(velocities).find(uses_velocity) {
+            Some(formula) => {
+                Err(formula.error("uses ax, ay or az, which only a diffusivity, a reaction or a source may"))
             }
+            None => Ok(()),
         }
-        Ok(())
     }
+}
+
+/// Values that vary are checked where the solver samples them.
+fn check_signs(physics: &Physics) -> Result<()> {
+    let diagonals = physics.equations().flat_map(|equation| &equation.diffusivity).flat_map(|tensor| {
+        let order = tensor.values.len().isqrt();
+        tensor.values.iter().step_by(order + 1)
+    });
+    let capacities = physics.equations().flat_map(|equation| &equation.capacity);
+    let transfers = physics.entries().filter_map(|entry| match &entry.condition {
+        Condition::Transfer { coefficient, .. } | Condition::Contact(coefficient) => Some(coefficient),
+        _ => None,
+    });
+    for coefficient in diagonals.chain(capacities).chain(transfers) {
+        if let Some(value) = coefficient.expr.as_constant().filter(|&value| value < 0.0) {
+            return Err(coefficient.error(format_args!("cannot be negative, and is {value:?}")));
+        }
+    }
+    Ok(())
 }
 
 fn forbid<'a>(mut coefficients: impl Iterator<Item = &'a Coefficient>, variable: Variable, why: &str) -> Result<()> {

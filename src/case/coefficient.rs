@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use super::Origin;
 use crate::Error;
-use crate::expression::Expr;
+use crate::expression::{Expr, Variable};
 
 /// A coefficient, boundary datum or condition.
 #[derive(Clone, Debug)]
@@ -24,6 +24,18 @@ impl Coefficient {
     pub(super) fn described(expr: Expr, origin: Origin, describe: impl FnOnce() -> String) -> Self {
         let canonical = expr.as_constant().map_or_else(describe, |value| format!("{value:?}"));
         Self { expr, origin, canonical }
+    }
+
+    /// Another formula that answers to the same key.
+    pub fn with(&self, expr: Expr) -> Self {
+        Self { expr, ..self.clone() }
+    }
+
+    /// Replaces the variables for which `value` gives a formula.
+    pub(super) fn substitute(&mut self, value: impl Fn(Variable) -> Option<Expr>) {
+        if self.expr.uses_state() {
+            self.expr = self.expr.substitute(value);
+        }
     }
 
     /// Whether it is a source that was derived from the exact solution.

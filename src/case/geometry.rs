@@ -3,7 +3,7 @@
 use macrohdg_runtime::Actor;
 use macrohdg_topology::{available_memory, process_limit};
 
-use super::selection::Centroids;
+use super::selection::{AXIS_WIDTH, Centroids, extent};
 use super::{Case, MeshSource, Origin, groups};
 use crate::Result;
 use crate::format::bytes;
@@ -40,6 +40,19 @@ pub fn build(actor: &mut Actor, case: &Case) -> Result<Mesh> {
     require_room_to_refine(actor, case, mesh.total_cells() as f64, mesh.dimension())?;
     if spec.scale != 1.0 {
         mesh = mesh.scaled(spec.scale);
+    }
+    if spec.is_axisymmetric {
+        let (origin, [lower, upper]) = (case.origin("mesh.axisymmetric"), mesh.bounds());
+        if mesh.dimension() != 2 {
+            return Err(origin.error("needs a 2D mesh, in which x is the radius and y the axis"));
+        }
+        if lower[0] < -AXIS_WIDTH * upper[0].abs() {
+            return Err(origin.error(format_args!(
+                "x is the radius and cannot be negative, but {}. Mesh only the half x ≥ 0",
+                extent(&mesh)
+            )));
+        }
+        mesh = mesh.revolved();
     }
     for field in &case.document.fields {
         field.load(actor, &mesh)?;

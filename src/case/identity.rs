@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Case, Choice, Coefficient, Components, Equation, MeshSource, Selection, SourceTerm};
+use super::{Case, Choice, Coefficient, Equation, MeshSource, Physics, Place, Selection, SourceTerm, Velocity};
 use crate::expression;
 
 impl Case {
@@ -28,40 +28,19 @@ impl Case {
         identity.set("discretization.p", self.discretization.p);
         identity.set("discretization.flux", self.discretization.flux.name());
         identity.set("discretization.supg", self.discretization.supg);
-        identity.set("equation.form", self.form.name());
-        identity.equation("equation", &self.equation);
-        if let Some(bounds) = self.bounds {
-            identity.set("equation.bounds", format!("{:?}", [bounds.low, bounds.high]));
+        if self.mesh.is_axisymmetric {
+            identity.set("mesh.axisymmetric", true);
         }
-        for (key, default) in [("reaction", "0.0"), ("capacity", "1.0"), ("source", "0.0")] {
-            identity.values.entry(format!("equation.{key}")).or_insert_with(|| default.to_owned());
+        if self.variables[0].name.is_some() {
+            identity.set("variable", Vec::from_iter(self.variables.iter().map(Physics::symbol)).join(", "));
         }
-        for (index, region) in self.regions.iter().enumerate() {
-            identity.selection(&format!("region.{index}"), &region.selection);
-            identity.equation(&format!("region.{index}"), &region.equation);
-        }
-        for (index, boundary) in self.boundaries.iter().enumerate() {
-            identity.selection(&format!("boundary.{index}"), &boundary.selection);
-            for (key, data) in boundary.data() {
-                identity.formulas(&format!("boundary.{index}.{key}"), [data]);
-            }
-            if boundary.is_impermeable {
-                identity.set(format!("boundary.{index}.impermeable"), true);
-            }
-        }
+        self.variables.iter().for_each(|physics| identity.physics(physics, self.time.is_some()));
         if let Some(time) = &self.time {
             match time.tolerance {
                 Some(tolerance) => identity.set("time.tolerance", format!("{tolerance:?}")),
                 None => identity.set("time.step", format!("{:?}", time.step)),
             }
             identity.set("time.order", time.order);
-            identity.formulas("time.initial", [&time.initial]);
-        }
-        if self.is_manufactured() {
-            identity.formulas("equation.exact", &self.equation.exact);
-            for (index, region) in self.regions.iter().enumerate() {
-                identity.formulas(&format!("region.{index}.exact"), &region.equation.exact);
-            }
         }
         identity.definitions(&self.document.definitions);
         let complete = |value: String| self.document.fields.iter().fold(value, |value, field| field.complete(&value));
@@ -89,10 +68,62 @@ impl<'a> Identity<'a> {
         }
     }
 
+    fn physics(&mut self, physics: &'a Physics, is_transient: bool) {
+        let table = physics.table();
+        self.set(format!("{table}.form"), physics.form.name());
+        self.equation(&table, &physics.equation);
+        if let Some(bounds) = physics.bounds {
+            self.set(format!("{table}.bounds"), format!("{:?}", [bounds.low, bounds.high]));
+        }
+        for (key, default) in [("reaction", "0.0"), ("capacity", "1.0"), ("source", "0.0")] {
+            self.values.entry(format!("{table}.{key}")).or_insert_with(|| default.to_owned());
+        }
+        let key = |list: &str, index: usize| format!("{}.{index}", physics.list(list));
+        for (index, region) in physics.regions.iter().enumerate() {
+            self.selection(&key("region", index), &region.selection);
+            self.equation(&key("region", index), &region.equation);
+        }
+        let interfaces =
+            physics.interfaces.iter().enumerate().map(|(index, one)| (key("interface", index), &one.entry));
+        for (key, entry) in
+            physics.boundaries.iter().enumerate().map(|(index, one)| (key("boundary", index), one)).chain(interfaces)
+        {
+            self.selection(&key, &entry.selection);
+            entry.data().into_iter().for_each(|(name, datum)| self.formulas(&format!("{key}.{name}"), [datum]));
+            if entry.is_impermeable {
+                self.set(format!("{key}.impermeable"), true);
+            }
+        }
+        for (key, supply) in physics.supplies.iter().enumerate().map(|(index, one)| (key("supply", index), one)) {
+            self.formulas(&format!("{key}.rate"), [&supply.rate]);
+            match &supply.place {
+                Place::Points(points) => {
+                    self.set(format!("{key}.at"), format!("{:?}", Vec::from_iter(points.iter().map(|at| &at.0))))
+                }
+                Place::Cells(cells) => self.selection(&key, cells),
+            }
+        }
+        if is_transient {
+            self.formulas(
+                &format!("{}.initial", if physics.name.is_some() { &table } else { "time" }),
+                [&physics.initial],
+            );
+        }
+        if physics.is_manufactured() {
+            self.formulas(&format!("{table}.exact"), &physics.equation.exact);
+            for (index, region) in physics.regions.iter().enumerate() {
+                self.formulas(&format!("{}.exact", key("region", index)), &region.equation.exact);
+            }
+        }
+    }
+
     fn equation(&mut self, table: &str, equation: &'a Equation) {
-        let values = |components: &'a Option<Components>| components.iter().flat_map(|components| &components.values);
-        self.formulas(&format!("{table}.diffusivity"), values(&equation.diffusivity));
-        self.formulas(&format!("{table}.velocity"), values(&equation.velocity));
+        self.formulas(&format!("{table}.diffusivity"), equation.diffusivity.iter().flat_map(|tensor| &tensor.values));
+        self.formulas(&format!("{table}.velocity"), equation.velocity.iter().flat_map(Velocity::coefficients));
+        if let Some(Velocity::Flux { of, .. }) = &equation.velocity {
+            self.set(format!("{table}.velocity.flux"), of);
+        }
+        self.formulas(&format!("{table}.storage"), &equation.storage);
         self.formulas(&format!("{table}.reaction"), &equation.reaction);
         self.formulas(&format!("{table}.capacity"), &equation.capacity);
         match &equation.source {

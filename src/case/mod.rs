@@ -1,16 +1,19 @@
 //! From a case file to a problem that is ready to solve, with errors that point at the line.
 //!
-//! `file` reads a [`Case`] from TOML and overrides, and `check` holds the rules that need no mesh. [`Problem::new`] then
-//! builds the mesh and gives each cell and face its entry.
+//! `file` reads a [`Case`] from TOML and overrides, and `check` holds the rules that need no mesh. [`Model::new`] then
+//! builds the mesh, and for each variable a [`Problem`] in which each cell and face has its entry.
 
 mod check;
 mod coefficient;
+mod coupling;
 mod division;
 mod file;
 mod geometry;
 mod groups;
 mod identity;
+mod interfaces;
 mod material;
+mod model;
 mod origin;
 mod potential;
 mod problem;
@@ -18,6 +21,7 @@ mod selection;
 mod settings;
 mod smoothness;
 mod spec;
+mod supplies;
 mod template;
 #[cfg(test)]
 mod tests;
@@ -25,6 +29,7 @@ mod transport;
 
 pub use coefficient::Coefficient;
 pub use material::{Diffusivity, Material};
+pub use model::Model;
 pub use origin::Origin;
 pub use potential::{POTENTIAL_CLOSED, POTENTIAL_OPEN, POTENTIAL_OUTLET};
 pub use problem::Problem;
@@ -33,12 +38,12 @@ pub use settings::{
     Time,
 };
 pub use spec::{
-    Boundary, Components, Condition, Equation, GroupName, MeshSource, MeshSpec, Region, Selection, SourceTerm,
+    Boundary, Components, Condition, Equation, GroupName, Interface, MeshSource, MeshSpec, Physics, Place, Region,
+    Selection, SourceTerm, Supply, Velocity,
 };
+pub use supplies::Spot;
 pub use template::{template_for_box, template_for_mesh};
 pub use transport::Transport;
-
-use crate::expression::Interval;
 
 /// All that describes a run, without the mesh itself.
 #[derive(Clone, Debug)]
@@ -46,11 +51,8 @@ pub struct Case {
     pub name: String,
     pub mesh: MeshSpec,
     pub discretization: Discretization,
-    pub form: Form,
-    pub bounds: Option<Interval>,
-    pub equation: Equation,
-    pub regions: Vec<Region>,
-    pub boundaries: Vec<Boundary>,
+    /// At least one.
+    pub variables: Vec<Physics>,
     pub solver: SolverSettings,
     pub runtime: RuntimeSettings,
     pub adapt: Option<Adapt>,
@@ -77,24 +79,12 @@ impl Case {
         self.time.as_ref().map_or(0.0, |time| time.step.min(time.end))
     }
 
-    /// Whether a source is derived from the exact solution.
-    pub fn is_manufactured(&self) -> bool {
-        self.equations().any(|equation| matches!(equation.source, Some(SourceTerm::Manufactured(_))))
-    }
-
     pub fn has_one_diffusivity(&self) -> bool {
-        let mut given = self.equations().flat_map(|equation| &equation.diffusivity);
-        given.next().is_some_and(|first| first.values.iter().all(|entry| !entry.expr.varies_in_space()))
-            && given.next().is_none()
+        self.variables.iter().all(Physics::has_one_diffusivity)
     }
 
     /// Whether the case says anything at this dotted key.
     pub fn states(&self, key: &str) -> bool {
         self.document.root.find(key).is_some()
-    }
-
-    /// The equation of the case, then those of its regions.
-    fn equations(&self) -> impl Iterator<Item = &Equation> {
-        [&self.equation].into_iter().chain(self.regions.iter().map(|region| &region.equation))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Boundary, Case, Coefficient, Condition, Diffusivity, Form, Material, Problem, SolverSettings};
+use super::{Boundary, Case, Coefficient, Condition, Diffusivity, Form, Material, Physics, Problem, SolverSettings};
 use crate::mesh::Mesh;
 
 /// Its boundary entries: where the flow leaves, where it stays as it is given, and where there is to be none.
@@ -20,8 +20,6 @@ impl Problem {
         let conditions = [Condition::Value, Condition::DiffusiveFlux, Condition::DiffusiveFlux];
         let own = self.case.solver;
         let case = Case {
-            form: Form::Conservative,
-            boundaries: conditions.map(|condition| Boundary::unnamed(condition(constant(0.0)))).into(),
             solver: SolverSettings {
                 tolerance: own.tolerance.min(TOLERANCE),
                 share: own.share,
@@ -36,9 +34,20 @@ impl Problem {
             reaction: constant(0.0),
             capacity: constant(1.0),
             source: constant(0.0),
+            storage: None,
             exact: None,
+            region: None,
+            supplies: Vec::new(),
+            carried: None,
         };
         let materials = vec![material; self.materials.len()];
-        Self { case: Arc::new(case), mesh: Arc::new(mesh), materials, probes: Vec::new() }
+        let physics = Physics {
+            form: Form::Conservative,
+            boundaries: conditions.map(|condition| Boundary::unnamed(condition(constant(0.0)))).into(),
+            interfaces: Vec::new(),
+            supplies: Vec::new(),
+            ..self.physics.clone()
+        };
+        Self { case: Arc::new(case), mesh: Arc::new(mesh), physics, materials, carries: true, ..self.frozen() }
     }
 }

@@ -3,7 +3,6 @@
 use macrohdg_runtime::Model;
 use macrohdg_topology::Placement;
 
-use super::Coefficient;
 use crate::solver::OperatorForm;
 use crate::solver::preconditioner::{self, Kind};
 
@@ -232,13 +231,12 @@ pub struct Time {
     pub step: f64,
     pub tolerance: Option<f64>,
     pub order: usize,
-    pub initial: Coefficient,
 }
 
 impl Time {
-    /// With the default order and initial value.
+    /// With the default order.
     pub fn new(end: f64, step: f64) -> Self {
-        Self { end, step, tolerance: None, order: 2, initial: Coefficient::new("time.initial", 0.0) }
+        Self { end, step, tolerance: None, order: 2 }
     }
 
     pub fn fixed_step(&self) -> Option<f64> {

@@ -14,14 +14,14 @@ const LEAST_JUMP: f64 = 1e-6;
 const ROUND_OFF: f64 = 1e-11;
 
 impl Problem {
-    /// Collective. Whether the `initial` value, which has this `range`, is at odds with the conditions of the first `step`.
-    pub fn misfits(&self, actor: &mut Actor, initial: &Expr, range: Interval, step: f64) -> Result<bool> {
+    /// Collective. Whether the initial value, which has this `range`, is at odds with the conditions of the first `step`.
+    pub fn misfits(&self, actor: &mut Actor, range: Interval, step: f64) -> Result<bool> {
         let (mesh, mut most) = (&*self.mesh, [0.0_f64; 2]);
-        let mut faces = Vec::from_iter(mesh.boundary_faces());
-        let kind = |face: &_| (mesh.face_label(*face), mesh.cell_label(mesh.own_cell(*face)));
+        let mut faces = Vec::from_iter(mesh.faces().filter(|&face| self.entry_of(mesh, face).is_some()));
+        let kind = |face: &_| (self.entry_of(mesh, *face).unwrap_or_default(), mesh.cell_label(mesh.own_cell(*face)));
         faces.sort_by_key(kind);
         for faces in faces.chunk_by(|a, b| kind(a) == kind(b)) {
-            let misfit = self.misfit(kind(&faces[0]), initial, step);
+            let misfit = self.misfit(kind(&faces[0]), &self.physics.initial.expr, step);
             let at = |time| Centroids::faces(mesh, faces.iter().copied()).at(time).sample(&misfit);
             for (now, later) in at(1e-12 * step)?.into_iter().zip(at(step)?) {
                 most = [most[0].max(now.abs()), most[1].max((later - now).abs())];
@@ -34,7 +34,7 @@ impl Problem {
     /// By about how much a condition moves the `initial` value at once, or within a `step` if it gives a flux.
     fn misfit(&self, (entry, material): (usize, usize), initial: &Expr, step: f64) -> Expr {
         let (boundary, material, axes) =
-            (&self.case.boundaries[entry], &self.materials[material], 0..self.mesh.dimension());
+            (self.physics.entry(entry), &self.materials[material], 0..self.mesh.dimension());
         let (u, normal) = (initial.substitute(|variable| (variable == Variable::T).then(|| 0.0.into())), |i| {
             Expr::variable(Variable::normal(i))
         });
@@ -46,6 +46,8 @@ impl Problem {
             (across(&|i| material.velocity[i].expr.clone()), -conducted(&|j| u.derivative(Variable::axis(j))));
         let (missing, h) = match &boundary.condition {
             Condition::Value(value) => return &value.expr - u,
+            _ if entry >= self.physics.boundaries.len() => return 0.0.into(),
+            Condition::Supply(_) | Condition::Contact(_) => unreachable!("no boundary face of a problem has it"),
             Condition::TotalFlux(given) => (&given.expr - flux - &a_n * &u, 0.0.into()),
             Condition::DiffusiveFlux(given) => (&given.expr - flux, 0.0.into()),
             Condition::Transfer { coefficient, ambient } => {
@@ -75,8 +77,12 @@ impl Problem {
             let cells = || Centroids::cells(mesh, mesh.cells().filter(|&cell| mesh.cell_label(cell) == label));
             material.coefficients().try_for_each(|one| measure(one, &|time, expr| cells().at(time).sample(expr)))?;
         }
-        for (label, boundary) in self.case.boundaries.iter().enumerate() {
-            let faces = || Centroids::faces(mesh, mesh.boundary_faces().filter(|&face| mesh.face_label(face) == label));
+        for supply in &self.physics.supplies {
+            measure(&supply.rate, &|time, expr| Centroids::cells(mesh, mesh.cells()).at(time).sample(expr))?;
+        }
+        for (entry, boundary) in self.physics.entries().enumerate() {
+            let faces =
+                || Centroids::faces(mesh, mesh.faces().filter(|&face| self.entry_of(mesh, face) == Some(entry)));
             boundary
                 .data()
                 .iter()

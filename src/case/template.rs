@@ -29,21 +29,26 @@ fn template(mesh: &Mesh, source: &str) -> String {
     let velocity = ["0"; 3][..dimension].join(", ");
     let (extent, regions, boundaries) = (extent(mesh), regions(mesh), boundaries(mesh));
     let probe = mesh.describe_point(mesh.map(CellId(0)).centroid());
+    let axisymmetric =
+        if dimension == 2 { "# axisymmetric = true       # x is the radius, and y the axis\n" } else { "" };
     let probe = probe.trim_matches(['(', ')']);
     format!(
         r#"# Solves  capacity du/dt + div(velocity u) - div(diffusivity grad u) + reaction u = source.
 # Paths are relative to this file.
 # Any coefficient may be a formula in quotes, such as "1 + x*y", or {{ file = "flow.vtu", field = "U" }}.
+# A formula may use u, as in diffusivity = "1 + u^2". For several variables, write [variable.NAME] for each in place
+# of [equation], with its own [[variable.NAME.boundary]] entries; formulas then know each by its name.
 
 # [define]                  # names for numbers and formulas
 # r = "sqrt(x^2 + y^2)"
+# k = {{ table = [[0, 1], [100, 2]], of = "u" }}
 
 # {cells} {shapes}; {extent}
 [mesh]
 {source}
 # scale = 0.001             # from millimetres to metres
 # refine = 1
-
+{axisymmetric}
 [discretization]
 m = {m}                       # sub-elements along each edge of a cell
 p = 2                       # polynomial degree
@@ -53,16 +58,27 @@ diffusivity = 1
 velocity = [{velocity}]
 reaction = 0
 source = 1
+# form = "projected"        # makes a flow solver's velocity free of divergence
+# bounds = [0, inf]         # keeps u within them
 {regions}
 # Each entry has one condition, and the first entry that matches a face wins. Fluxes are positive outwards.
 #   value = 1                         u itself
 #   diffusive_flux = 0                an insulated wall, or an outlet
 #   total_flux = -1                   advection and diffusion together, as at an inlet
 #   transfer = 10, with ambient = 20  a diffusive flux of transfer * (u - ambient)
+#   supply = 10                       the total that enters through all its faces
 {boundaries}
+# [[supply]]                # a total rate at a point, as of a well
+# at = [{probe}]
+# rate = 1
+
+# [[interface]]             # interior faces: measured, held at a value, or a contact
+# where = "abs(x - 0.5) < 1e-9"
+# conductance = 100
+
 # [time]                    # without it, the case is steady
 # end = 1.0
-# step = 0.01
+# step = 0.01               # or tolerance = 1e-4, which chooses the steps
 # initial = 0
 
 # [adapt]                   # refines a steady case where its error is largest

@@ -75,10 +75,14 @@ fn samples() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/mesh")
 }
 
-fn load(text: &str, overrides: &[&str]) -> Result<Problem> {
+fn model(text: &str, overrides: &[&str]) -> Result<Model> {
     let overrides: Vec<_> = overrides.iter().map(|&text| text.to_owned()).collect();
     let case = std::sync::Arc::new(Case::parse(text, "case.toml", &samples(), &overrides)?);
-    crate::mesh::tests::alone(|actor| Problem::new(actor, case.clone()))
+    crate::mesh::tests::alone(|actor| Model::new(actor, case.clone()))
+}
+
+fn load(text: &str, overrides: &[&str]) -> Result<Problem> {
+    Ok(model(text, overrides)?.problems.remove(0))
 }
 
 #[track_caller]
@@ -91,24 +95,24 @@ fn refused(text: &str, overrides: &[&str], words: &str) -> String {
 fn faces_per_entry(problem: &Problem) -> Vec<(&str, usize)> {
     let mesh = &problem.mesh;
     let count = |label| mesh.boundary_faces().filter(|&face| mesh.face_label(face) == label).count();
-    problem.case.boundaries.iter().enumerate().map(|(label, entry)| (entry.name.as_str(), count(label))).collect()
+    problem.physics.boundaries.iter().enumerate().map(|(label, entry)| (entry.name.as_str(), count(label))).collect()
 }
 
 #[test]
 fn every_table_reaches_the_problem() {
-    let Problem { case, mesh, materials, probes } = load(FULL, &[]).unwrap();
-    let boundaries = &case.boundaries;
+    let Model { case, problems, probes, .. } = model(FULL, &[]).unwrap();
+    let Problem { mesh, materials, physics, .. } = &problems[0];
     assert_eq!(case.discretization, Discretization { m: 3, p: 4, flux: Flux::Continuous, supg: false });
     let solver = SolverSettings {
         tolerance: 1e-6,
         preconditioner: Some(&crate::solver::preconditioner::sweep::KIND),
         ..Default::default()
     };
-    assert_eq!((case.solver, case.form, case.time.as_ref().unwrap().step), (solver, Form::Advective, 0.25));
+    assert_eq!((case.solver, physics.form, case.time.as_ref().unwrap().step), (solver, Form::Advective, 0.25));
     assert_eq!((mesh.cell_count(), mesh.bounds()), (30, [[-0.5, 0.0, 0.0], [0.5, std::f64::consts::PI, 0.0]]));
     assert!(mesh.cells().all(|cell| (mesh.cell_label(cell) == 0) == (mesh.map(cell).centroid()[1] > 2.0)));
     assert!(materials.iter().map(|material| material.capacity.expr.as_constant()).eq([Some(2.0), Some(1.0)]));
-    assert!(matches!(boundaries[1].condition, Condition::Transfer { .. }));
+    assert!(matches!(physics.boundaries[1].condition, Condition::Transfer { .. }));
     assert_eq!(probes, [[0.1, 0.2, 0.0]]);
 }
 
@@ -220,7 +224,7 @@ fn values_without_sense_are_refused() {
 fn overrides_find_entries_by_name_or_position_and_add_new_ones() {
     let problem = load(PLAIN, &["boundary.XMIN.value=2", "boundary.ymax.value=3", "boundary.2.name=walls"]).unwrap();
     assert_eq!(faces_per_entry(&problem), [("xmin", 2), ("ymax", 2), ("walls", 4)]);
-    assert_eq!(problem.case.boundaries[0].data()[0].1.expr.as_constant(), Some(2.0));
+    assert_eq!(problem.physics.boundaries[0].data()[0].1.expr.as_constant(), Some(2.0));
     assert_eq!(load(&problem.case.as_toml(), &[]).unwrap().case.identity(), problem.case.identity());
 }
 
@@ -273,9 +277,9 @@ fn templates_load_with_an_entry_for_each_group_that_can_have_one() {
     };
     let text = crate::mesh::tests::alone(template).unwrap();
     let rod = load(&text, &[]).unwrap();
-    let names: Vec<_> = rod.case.boundaries.iter().map(|entry| entry.name.as_str()).collect();
+    let names: Vec<_> = rod.physics.boundaries.iter().map(|entry| entry.name.as_str()).collect();
     assert!(matches!(names[..], ["bottom", "top", "rest"] | ["top", "bottom", "rest"]), "{names:?}");
-    assert_eq!(rod.case.regions.len(), 2);
+    assert_eq!(rod.physics.regions.len(), 2);
     assert!(text.contains("no boundary faces of their own: 7"), "{text}");
 }
 

@@ -3,7 +3,7 @@
 use crate::case::Case;
 use crate::format::{bytes, coordinates, count, counted, duration, significant};
 use crate::simulation::Report;
-use crate::simulation::report::Level;
+use crate::simulation::report::{BoundaryFlux, Level, Variable};
 
 /// Longer lists are left to `report.json`.
 const MOST_LISTED: usize = 12;
@@ -11,26 +11,25 @@ const NOTABLE_SHARE: f64 = 0.03;
 
 /// `results` says where the files are, if they were written.
 pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String {
-    let Report { mesh, solver, solution, seconds, runtime, .. } = report;
+    let Report { mesh, solver, seconds, runtime, .. } = report;
     let number = |value| significant(value, 6);
     let mut lines = Vec::new();
-    let mut add = |label: &'static str, text: String| lines.push((label, text));
+    let mut add = |label: &str, text: String| lines.push((label.to_owned(), text));
 
     let (cells, elements) = (counted(mesh.macro_elements, "macro-element"), counted(mesh.elements, "element"));
     let degrees = format!("m = {}, p = {}", case.discretization.m, case.discretization.p);
     add("mesh", format!("{}D, {cells}, {elements} ({degrees})", mesh.dimension));
     add("unknowns", format!("{} on the trace, {} interior", count(report.dofs.trace), count(report.dofs.interior)));
     if let Some(time) = &report.time {
+        let again =
+            if time.rejected > 0 { format!(" and {} taken again", count(time.rejected)) } else { String::new() };
         add(
             "steps",
             format!(
-                "{} to t = {}{}, {} in all; u stayed within {} and {}",
+                "{} to t = {}{again}, {} in all",
                 count(time.steps),
                 number(time.end),
-                if time.rejected > 0 { format!(" and {} taken again", count(time.rejected)) } else { String::new() },
-                counted(solver.total_iterations, "iteration"),
-                number(time.min),
-                number(time.max),
+                counted(solver.total_iterations, "iteration")
             ),
         );
     }
@@ -42,24 +41,8 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
     let (iterations, method) =
         (counted(solver.iterations, "iteration"), format!("{}, {}", solver.preconditioner, solver.operator));
     add("solver", format!("{verdict} in {iterations}, residual {:.1e} ({method})", solver.residual));
-    add("u", format!("{} to {}, integral {}", number(solution.min), number(solution.max), number(solution.integral)));
-    if let Some(error) = &report.error {
-        let postprocessed =
-            error.postprocessed_l2.map_or(String::new(), |error| format!(", post-processed {error:.3e}"));
-        add("L2 error", format!("u {:.3e}, flux {:.3e}{postprocessed}", error.l2, error.flux_l2));
-    }
-    if !report.probes.is_empty() {
-        add("probes", list(report.probes.iter().map(|probe| vec![coordinates(&probe.at), number(probe.value)])));
-    }
-    if !report.boundaries.is_empty() {
-        let rows = report.boundaries.iter().map(|boundary| {
-            vec![
-                boundary.name.clone(),
-                format!("outflow {}", number(boundary.flux)),
-                format!("mean {}", number(boundary.mean)),
-            ]
-        });
-        add("boundaries", list(rows));
+    if let Some(last) = solver.newton_history.last() {
+        add("Newton", format!("{}, last step {last:.1e}", counted(solver.newton_iterations, "iteration")));
     }
     if let Some(level) = report.levels.last() {
         let caveat = if case.has_one_diffusivity() { String::new() } else { format!("; {}", Level::CAVEAT) };
@@ -68,9 +51,9 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
             format!("{:.2e} after {}{caveat}", level.estimate, counted(report.levels.len() - 1, "refinement")),
         );
     }
-    let terms = Vec::from_iter(report.budget.terms().map(|(name, rate)| format!("{name} {}", number(rate))));
-    add("budget", if terms.is_empty() { "nothing moves".into() } else { terms.join(", ") });
-    add("balance", format!("{:.1e}", report.balance));
+    for physics in &case.variables {
+        describe(physics.symbol(), &report.variable(physics.name.as_ref()), &mut add);
+    }
     let whole = report.r#virtual.as_ref().map_or(seconds.total, |predicted| predicted.seconds);
     let notable = seconds.phases().filter(|&(_, time)| time > NOTABLE_SHARE * whole);
     let phases = notable.map(|(name, time)| format!(", {name} {}", duration(time))).collect::<String>();
@@ -100,8 +83,65 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
     }
 
     let indent = format!("\n{:14}", "");
-    let lines = lines.into_iter().map(|(label, text)| format!("  {label:<12}{}\n", text.replace('\n', &indent)));
+    let lines = lines.into_iter().map(|(label, text)| format!("  {label:<11} {}\n", text.replace('\n', &indent)));
     format!("{}\n{}", case.name, lines.collect::<String>())
+}
+
+fn describe(symbol: &str, variable: &Variable, add: &mut impl FnMut(&str, String)) {
+    let (
+        Variable { solution, time, error, probes, boundaries, interfaces, regions, supplies, budget, balance, .. },
+        number,
+    ) = (variable, |value| significant(value, 6));
+    let ever = time
+        .as_ref()
+        .map_or(String::new(), |time| format!("; it stayed within {} and {}", number(time.min), number(time.max)));
+    add(
+        symbol,
+        format!("{} to {}, integral {}{ever}", number(solution.min), number(solution.max), number(solution.integral)),
+    );
+    if let Some(error) = error {
+        let postprocessed =
+            error.postprocessed_l2.map_or(String::new(), |error| format!(", post-processed {error:.3e}"));
+        add("L2 error", format!("{symbol} {:.3e}, flux {:.3e}{postprocessed}", error.l2, error.flux_l2));
+    }
+    let named = |word: &str, value| format!("{word} {}", number(value));
+    let surface = |word, one: &BoundaryFlux| {
+        vec![
+            one.name.clone(),
+            named(word, one.flux),
+            named("mean", one.mean),
+            one.bulk.map_or(String::new(), |bulk| named("bulk", bulk)),
+        ]
+    };
+    let lists: [(_, Vec<_>); 5] = [
+        ("probes", probes.iter().map(|probe| vec![coordinates(&probe.at), number(probe.value)]).collect()),
+        ("boundaries", boundaries.iter().map(|one| surface("outflow", one)).collect()),
+        (
+            "interfaces",
+            interfaces
+                .iter()
+                .map(|one| [surface("flux", &one.surface), vec![named("jump", one.jump)]].concat())
+                .collect(),
+        ),
+        (
+            "regions",
+            regions
+                .iter()
+                .map(|one| {
+                    vec![
+                        one.name.clone(),
+                        format!("{} to {}", number(one.min), number(one.max)),
+                        named("mean", one.mean),
+                    ]
+                })
+                .collect(),
+        ),
+        ("supplies", supplies.iter().map(|one| vec![one.name.clone(), named("rate", one.rate)]).collect()),
+    ];
+    lists.into_iter().filter(|(_, rows)| !rows.is_empty()).for_each(|(label, rows)| add(label, list(rows.into_iter())));
+    let terms = Vec::from_iter(budget.terms().map(|(name, rate)| named(name, rate)));
+    add("budget", if terms.is_empty() { "nothing moves".into() } else { terms.join(", ") });
+    add("balance", format!("{balance:.1e}"));
 }
 
 fn wrapped(text: &str) -> String {

@@ -166,10 +166,19 @@ fn read_figures(path: &Path) -> Result<Map<String, Value>> {
     Ok(figures)
 }
 
+/// A key of a report, without any `variables.NAME.` before it.
+pub fn within_variable(key: &str) -> &str {
+    key.strip_prefix("variables.").and_then(|rest| rest.split_once('.')).map_or(key, |(_, rest)| rest)
+}
+
+pub fn is_error(key: &str) -> bool {
+    within_variable(key).starts_with("error.")
+}
+
 /// Lists whose length depends on the run would give a ragged table, so they are counted or left out.
 fn flatten(key: String, value: Value, figures: &mut Map<String, Value>) {
     match value {
-        Value::Array(_) if key == "solver.history" => {}
+        Value::Array(_) if matches!(within_variable(&key), "solver.history" | "solver.newton_history") => {}
         Value::Array(items) if key == "runtime.actors" || key == "levels" => {
             drop(figures.insert(key, items.len().into()))
         }

@@ -27,6 +27,9 @@ pub struct MacroElement {
     /// φ, and the basis μ on a sub-face, with a row for each function and the points along its lanes.
     pub shape_lanes: Table,
     pub face_lanes: Table,
+    /// The same for the derivatives of φ, and for ψ.
+    pub gradient_lanes: [Table; 3],
+    pub orthonormal_lanes: Table,
     /// The same polynomials in a basis ψ that is orthonormal under the mean. Fluxes are expanded in it.
     pub orthonormal: Table,
     /// The means of ψᵢ ∂ₖφⱼ: each derivative of φ, expanded in ψ.
@@ -81,6 +84,8 @@ impl MacroElement {
                 face_values[(point, k / size)] * face_values[(point, k % size)]
             }),
             shape_lanes: shape.value.along_lanes(),
+            gradient_lanes: shape.gradient.each_ref().map(Table::along_lanes),
+            orthonormal_lanes: orthonormal.along_lanes(),
             face_lanes: face_values.along_lanes(),
             face_values,
             face_permutations: Orientation::all(dimension).map(permutation).collect(),

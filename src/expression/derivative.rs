@@ -1,5 +1,6 @@
 //! Symbolic differentiation. Jumps count as flat, and a kink takes the slope of one of its sides.
 
+use std::collections::BTreeSet;
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG10_E};
 use std::slice;
 
@@ -23,6 +24,9 @@ impl Expr {
                 Kind::External(source, component) => {
                     source.clone().derivative(variable).map_or(zero.clone(), |slope| Expr::external(slope, *component))
                 }
+                Kind::Lookup(table) => table
+                    .slope()
+                    .map_or(zero.clone(), |outer| chain(Expr::lookup(outer.into(), operands[0].clone()), slope(0))),
                 Kind::Unary(operation) => chain(outer_slope(*operation, &operands[0], expr), slope(0)),
                 Kind::Binary(operation) => binary_rule(*operation, expr, slope(0), slope(1)),
                 Kind::Select => Expr::select(operands[0].clone(), slope(1), slope(2)),
@@ -30,6 +34,14 @@ impl Expr {
             slopes.insert(expr.id(), derivative);
         }
         slopes.remove(&self.id()).unwrap_or(zero)
+    }
+
+    /// The derivative along an axis, in which the case's variables change too.
+    pub fn total_derivative(&self, axis: usize) -> Expr {
+        let through =
+            |number| self.derivative(Variable::unknown(number)) * Expr::variable(Variable::slope(number, axis));
+        self.derivative(Variable::axis(axis))
+            + BTreeSet::from_iter(self.unknowns()).into_iter().map(through).sum::<Expr>()
     }
 }
 

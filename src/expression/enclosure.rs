@@ -4,11 +4,12 @@
 //! length on which that function changes.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use super::interval::Interval;
 use super::operation::{Binary, Unary};
 use super::program::{Instruction, Sampled, distinct_instructions};
-use super::{Expr, Points, Variable};
+use super::{Expr, Lookup, Points, Variable};
 use crate::Result;
 
 /// A part of space and time: a simplex, plus a box.
@@ -107,14 +108,15 @@ pub struct Enclosure {
     instructions: Vec<Instruction>,
     outputs: Vec<usize>,
     externals: Vec<Sampled>,
+    tables: Vec<Arc<Lookup>>,
     values: Vec<Affine>,
 }
 
 impl Enclosure {
     pub fn compile(outputs: &[Expr]) -> Self {
-        let mut externals = Vec::new();
-        let (instructions, outputs) = distinct_instructions(outputs, &mut externals);
-        Self { instructions, outputs, externals, values: Vec::new() }
+        let (mut externals, mut tables) = Default::default();
+        let (instructions, outputs) = distinct_instructions(outputs, &mut externals, &mut tables);
+        Self { instructions, outputs, externals, tables, values: Vec::new() }
     }
 
     /// The bound of the first formula. Only data that are sampled can fail.
@@ -148,6 +150,10 @@ impl Enclosure {
                     Affine::new(from_fn(|k| self.externals[index].values[4 * component + k]), Interval::ZERO)
                 }
                 Instruction::External { .. } => unknown,
+                Instruction::Lookup(index, [x]) => {
+                    let (range, may_switch) = self.tables[index].bound(values[x].bound.range);
+                    Affine::of(Bound { range, may_switch, may_be_steep: false }).inheriting(values[x])
+                }
                 Instruction::Unary(operation, [x]) => unary(operation, values[x], patch.rules),
                 Instruction::Binary(Binary::Multiply | Binary::Chain, [a, b]) if a == b => {
                     Affine::of(Bound { range: values[a].bound.range.square(), ..values[a].bound })

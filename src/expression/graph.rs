@@ -9,7 +9,7 @@ use std::{fmt, mem, ops};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::operation::{Binary, Unary};
-use super::{External, Variable};
+use super::{External, Lookup, Variable};
 
 /// Whole powers up to this one become products.
 const LARGEST_EXPANDED_POWER: f64 = 16.0;
@@ -30,6 +30,7 @@ pub(super) enum Kind {
     Constant(f64),
     Variable(Variable),
     External(Arc<dyn External>, usize),
+    Lookup(Arc<Lookup>),
     Unary(Unary),
     Binary(Binary),
     Select,
@@ -59,6 +60,13 @@ impl Expr {
         Self::new(Kind::External(source, component), Vec::new())
     }
 
+    pub fn lookup(table: Arc<Lookup>, argument: Expr) -> Self {
+        match argument.as_constant() {
+            Some(x) => Self::constant(table.at(x)),
+            None => Self::new(Kind::Lookup(table), vec![argument]),
+        }
+    }
+
     pub fn as_constant(&self) -> Option<f64> {
         if let Kind::Constant(value) = self.0.kind { Some(value) } else { None }
     }
@@ -73,6 +81,43 @@ impl Expr {
 
     pub fn uses_state(&self) -> bool {
         self.0.variables >= bit(Variable::State(0))
+    }
+
+    /// The parts of the state that it uses, however many there are.
+    pub fn state(&self) -> impl Iterator<Item = Variable> {
+        let nodes = if self.uses_state() { post_order(std::slice::from_ref(self)) } else { Vec::new() };
+        nodes.into_iter().filter_map(|expr| match *expr.kind() {
+            Kind::Variable(variable @ Variable::State(_)) => Some(variable),
+            _ => None,
+        })
+    }
+
+    /// The numbers of the case's variables that it uses, with repeats.
+    pub fn unknowns(&self) -> impl Iterator<Item = usize> {
+        self.state().filter_map(Variable::as_unknown)
+    }
+
+    pub fn uses_unknowns(&self) -> bool {
+        self.0.variables >= bit(Variable::unknown(0))
+    }
+
+    /// Those terms of a sum that use no state.
+    pub fn without_state(&self) -> Self {
+        let mut kept: FxHashMap<usize, Expr> = FxHashMap::default();
+        for expr in post_order(std::slice::from_ref(self)).into_iter().filter(|expr| expr.uses_state()) {
+            let operand = |k: usize| kept.get(&expr.operands()[k].id()).unwrap_or(&expr.operands()[k]).clone();
+            let rest = match *expr.kind() {
+                Kind::Unary(Unary::Negate) => -operand(0),
+                Kind::Binary(sum @ (Binary::Add | Binary::Subtract)) => Self::binary(sum, operand(0), operand(1)),
+                Kind::Binary(Binary::Multiply) if !expr.operands().iter().all(Expr::uses_state) => {
+                    operand(0) * operand(1)
+                }
+                Kind::Binary(Binary::Divide) if !expr.operands()[1].uses_state() => operand(0) / operand(1),
+                _ => Self::constant(0.0),
+            };
+            kept.insert(expr.id(), rest);
+        }
+        kept.remove(&self.id()).unwrap_or_else(|| self.clone())
     }
 
     pub(super) fn uses_only_time(&self) -> bool {
@@ -100,6 +145,7 @@ impl Expr {
             let new = match *expr.kind() {
                 Kind::Variable(variable) => value(variable),
                 _ if !expr.operands().iter().any(|operand| changed.contains_key(&operand.id())) => None,
+                Kind::Lookup(ref table) => Some(Self::lookup(Arc::clone(table), operand(0))),
                 Kind::Unary(operation) => Some(Self::unary(operation, operand(0))),
                 Kind::Binary(operation) => Some(Self::binary(operation, operand(0), operand(1))),
                 _ => Some(Self::select(operand(0), operand(1), operand(2))),

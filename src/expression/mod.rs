@@ -7,6 +7,7 @@ mod external;
 mod graph;
 mod interval;
 mod kernels;
+mod lookup;
 mod operation;
 mod parser;
 mod program;
@@ -23,6 +24,7 @@ pub use enclosure::{Enclosure, Patch};
 pub use external::{Closure, Extents, External, Function, Scaled};
 pub use graph::Expr;
 pub use interval::Interval;
+pub use lookup::Lookup;
 pub use program::Program;
 pub use pulses::Pulses;
 pub use scope::{Definition, DefinitionError, Scope};
@@ -48,8 +50,10 @@ pub enum Variable {
 impl Variable {
     /// Those that every formula knows by name.
     pub const NAMED: [Self; 7] = [Self::X, Self::Y, Self::Z, Self::T, Self::Nx, Self::Ny, Self::Nz];
-    /// The solution.
-    pub const U: Self = Self::State(3);
+    /// The divergence of the diffusive flux that is part of the velocity.
+    pub const FLUX_DIVERGENCE: Self = Self::State(3);
+    /// The first row of the unknowns. Each has one for its value, and then three for its gradient.
+    const UNKNOWNS: usize = 4;
 
     fn index(self) -> usize {
         match self {
@@ -79,6 +83,22 @@ impl Variable {
     /// A component of the diffusive flux that is part of the velocity.
     pub fn flux(axis: usize) -> Self {
         Self::State(axis as u16)
+    }
+
+    /// The value of one of a case's variables.
+    pub fn unknown(number: usize) -> Self {
+        Self::State((Self::UNKNOWNS + 4 * number) as u16)
+    }
+
+    /// A component of its gradient.
+    pub fn slope(number: usize, axis: usize) -> Self {
+        Self::State((Self::UNKNOWNS + 4 * number + 1 + axis) as u16)
+    }
+
+    /// The number of the case's variable whose value this is.
+    pub fn as_unknown(self) -> Option<usize> {
+        let Self::State(row) = self else { return None };
+        usize::from(row).checked_sub(Self::UNKNOWNS).filter(|row| row % 4 == 0).map(|row| row / 4)
     }
 }
 

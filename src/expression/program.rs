@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::graph::{Kind, post_order};
 use super::kernels::{self, BATCH, Register};
 use super::operation::{Binary, Unary};
-use super::{Expr, External, Points, Variable};
+use super::{Expr, External, Lookup, Points, Variable};
 use crate::Result;
 use crate::algebra::dispatch;
 
@@ -17,6 +17,7 @@ pub(super) enum Instruction {
     Constant { bits: u64 },
     Variable(Variable),
     External { index: usize, component: usize },
+    Lookup(usize, [usize; 1]),
     Unary(Unary, [usize; 1]),
     Binary(Binary, [usize; 2]),
     Select([usize; 3]),
@@ -26,7 +27,7 @@ impl Instruction {
     fn operands(&mut self) -> &mut [usize] {
         match self {
             Self::Constant { .. } | Self::Variable(_) | Self::External { .. } => &mut [],
-            Self::Unary(_, operands) => operands,
+            Self::Lookup(_, operands) | Self::Unary(_, operands) => operands,
             Self::Binary(_, operands) => operands,
             Self::Select(operands) => operands,
         }
@@ -47,16 +48,17 @@ pub struct Program {
     steps: Vec<(Instruction, usize)>,
     outputs: Vec<usize>,
     externals: Vec<Sampled>,
+    tables: Vec<Arc<Lookup>>,
     registers: Vec<Register>,
 }
 
 impl Program {
     pub fn compile(outputs: &[Expr]) -> Self {
-        let mut externals = Vec::new();
-        let (instructions, mut outputs) = distinct_instructions(outputs, &mut externals);
+        let (mut externals, mut tables) = Default::default();
+        let (instructions, mut outputs) = distinct_instructions(outputs, &mut externals, &mut tables);
         let steps = assign_registers(instructions, &mut outputs);
         let registers = vec![Register::ZERO; steps.iter().map(|&(_, target)| target + 1).max().unwrap_or(0)];
-        Self { steps, outputs, externals, registers }
+        Self { steps, outputs, externals, tables, registers }
     }
 
     /// Writes output k at point i to `out[k * n + i]`, for n points. Only externals can fail.
@@ -79,7 +81,7 @@ impl Program {
     /// All the steps on one batch.
     #[inline(always)]
     fn run(&mut self, batch: &Points) {
-        let Self { steps, externals, registers, .. } = self;
+        let Self { steps, externals, tables, registers, .. } = self;
         let count = batch.count();
         let lanes = kernels::padded(count);
         for &(instruction, target) in steps.iter() {
@@ -96,6 +98,9 @@ impl Program {
                 Instruction::External { index, component } => {
                     out[..count].copy_from_slice(&externals[index].values[component * count..][..count]);
                 }
+                Instruction::Lookup(index, [x]) => {
+                    out.iter_mut().zip(read(x)).for_each(|(out, &x)| *out = tables[index].at(x));
+                }
                 Instruction::Unary(operation, [x]) => kernels::unary(operation, read(x), out),
                 Instruction::Binary(operation, [a, b]) => kernels::binary(operation, read(a), read(b), out),
                 Instruction::Select([condition, a, b]) => kernels::select(read(condition), read(a), read(b), out),
@@ -105,7 +110,11 @@ impl Program {
 }
 
 /// The instructions in an order of evaluation, with equal ones merged, and the position of each output among them.
-pub(super) fn distinct_instructions(outputs: &[Expr], externals: &mut Vec<Sampled>) -> (Vec<Instruction>, Vec<usize>) {
+pub(super) fn distinct_instructions(
+    outputs: &[Expr],
+    externals: &mut Vec<Sampled>,
+    tables: &mut Vec<Arc<Lookup>>,
+) -> (Vec<Instruction>, Vec<usize>) {
     let mut instructions = Vec::new();
     let mut position_of_instruction = FxHashMap::default();
     let mut position_of_node: FxHashMap<usize, usize> = FxHashMap::default();
@@ -122,6 +131,11 @@ pub(super) fn distinct_instructions(outputs: &[Expr], externals: &mut Vec<Sample
                         externals.len() - 1
                     });
                 Instruction::External { index, component }
+            }
+            Kind::Lookup(ref table) => {
+                let index = tables.iter().position(|known| Arc::ptr_eq(known, table)).unwrap_or(tables.len());
+                tables.extend((index == tables.len()).then(|| Arc::clone(table)));
+                Instruction::Lookup(index, [operand(0)])
             }
             Kind::Unary(operation) => Instruction::Unary(operation, [operand(0)]),
             Kind::Binary(operation) if operation.commutes() && operand(1) < operand(0) => {

@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 use super::token::{SyntaxError, Token, names, tokenize};
-use super::{Expr, Variable, parser};
+use super::{Expr, Lookup, Variable, parser};
 
 /// What a name stands for.
 #[derive(Clone, Debug)]
 pub enum Definition<'a> {
     Formula(&'a str),
+    /// A table, and the formula of its argument.
+    Lookup(Arc<Lookup>, &'a str),
     Value(Expr),
 }
 
@@ -45,10 +48,10 @@ impl Scope {
         scope.0.extend(definitions.iter().map(|&(name, _)| (name.to_owned(), Expr::constant(f64::NAN))));
         for index in order {
             let (name, definition) = &definitions[index];
+            let parse = |text| scope.parse(text).map_err(|error| DefinitionError::Formula { index, error });
             let value = match definition {
-                Definition::Formula(text) => {
-                    scope.parse(text).map_err(|error| DefinitionError::Formula { index, error })?
-                }
+                Definition::Formula(text) => parse(text)?,
+                Definition::Lookup(table, text) => Expr::lookup(Arc::clone(table), parse(text)?),
                 Definition::Value(value) => value.clone(),
             };
             scope.0.insert((*name).to_owned(), value);
@@ -83,7 +86,9 @@ fn dependency_order(definitions: &[(&str, Definition)]) -> Result<Vec<usize>, De
     let index_of: BTreeMap<_, _> = definitions.iter().enumerate().map(|(index, &(name, _))| (name, index)).collect();
     let mut pending: Vec<Vec<usize>> = (definitions.iter())
         .map(|(_, definition)| match definition {
-            Definition::Formula(text) => names(text).filter_map(|name| index_of.get(name).copied()).collect(),
+            Definition::Formula(text) | Definition::Lookup(_, text) => {
+                names(text).filter_map(|name| index_of.get(name).copied()).collect()
+            }
             Definition::Value(_) => Vec::new(),
         })
         .collect();

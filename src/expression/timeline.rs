@@ -108,6 +108,7 @@ fn branch(expr: &Expr) -> Option<Expr> {
         (Kind::Unary(Unary::Sign | Unary::Floor) | Kind::Binary(Binary::Less | Binary::LessOrEqual), _) => {
             Some(expr.clone())
         }
+        (Kind::Lookup(table), [x]) => Some(Expr::lookup(table.branch().into(), x.clone())),
         (Kind::Unary(Unary::Abs), [x]) => Some(Expr::unary(Unary::Sign, x.clone())),
         (Kind::Binary(Binary::Min | Binary::Max), [a, b]) => Some(Expr::binary(Binary::Less, a.clone(), b.clone())),
         _ => None,

@@ -8,6 +8,7 @@ use super::coefficients::{Coefficients, Properties};
 use super::continuous::ContinuousFlux;
 use super::diffusion::Diffusion;
 use super::integrator::{Integrator, Totals};
+use super::jacobian::Jacobian;
 use super::stiffness::Stiffness;
 use super::{faces, terms};
 use crate::algebra::{Factors, LANES, Matrix, Pack, Pages, Singular, Sparse, Table, dispatch, lane, set_lane};
@@ -61,6 +62,8 @@ pub struct Assembler<'a> {
     coefficients: Coefficients<'a>,
     integrator: Integrator,
     diffusion: Diffusion,
+    /// For a nonlinear problem, whose matrix is its Jacobian with respect to its own variable.
+    jacobian: Option<Jacobian<'a>>,
     /// For the sides of each layout that has turned up.
     stiffness: Vec<(Vec<Embedding>, Arc<Stiffness>)>,
     /// Those of [A B; C D], in the order of the layout, and those of the mass matrix.
@@ -76,7 +79,8 @@ impl<'a> Assembler<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
         let (integrator, diffusion, stiffness, values, mass, matrix, sub_mass, scratch) = Default::default();
         let coefficients = Coefficients::new(problem, element);
-        Self { coefficients, integrator, diffusion, stiffness, values, mass, matrix, sub_mass, scratch }
+        let jacobian = problem.is_nonlinear().then(|| Jacobian::new(problem, element));
+        Self { coefficients, integrator, diffusion, jacobian, stiffness, values, mass, matrix, sub_mass, scratch }
     }
 
     /// `shift` is the factor 1/(γ Δt) of the mass matrix in A, and zero in a steady problem.
@@ -84,19 +88,14 @@ impl<'a> Assembler<'a> {
         self.assemble(cell, state, shift, 4)?;
         let local = Local::Own(Arc::new(self.factor(cell.layout, lu).map_err(|Singular| singular(cell))?));
         let couplings = &self.coefficients.element.couplings;
-        let mass = (shift > 0.0).then(|| Mass::Own(Matrix::Sparse(Arc::clone(couplings), self.mass.clone())));
+        let mass = (!self.mass.is_empty()).then(|| Mass::Own(Matrix::Sparse(Arc::clone(couplings), self.mass.clone())));
         Ok(CellOperator { local, mass, totals: std::mem::take(&mut self.integrator.totals) })
     }
 
     /// What a bundle keeps of cells like this one: those with its layout and material, if they are all straight or all curved.
     pub fn parts(problem: &Problem, element: &MacroElement, cell: Cell) -> Parts {
-        let properties = Properties::of(&problem.materials[cell.material()]);
-        Parts::new(
-            problem,
-            element,
-            cell.layout,
-            diffusive(problem, properties, cell.mesh.map(cell.id).bulges.is_none()),
-        )
+        let properties = Properties::of(problem, &problem.materials[cell.material()]);
+        Parts::new(problem, element, cell.layout, diffusive(problem, properties, cell.mesh.is_affine(cell.id)))
     }
 
     /// The operators of such `cells`, which fill whole bundles. `assembled` hears of each while its coefficients are at hand.
@@ -134,7 +133,7 @@ impl<'a> Assembler<'a> {
         let bundles = Vec::from_iter(pivoted.into_iter().enumerate().map(bundle));
         let operator = |(k, totals)| {
             let bundle: &Arc<Bundle> = &bundles[k / LANES];
-            let mass = (shift > 0.0).then(|| Mass::Bundled(Arc::clone(bundle)));
+            let mass = (!self.mass.is_empty()).then(|| Mass::Bundled(Arc::clone(bundle)));
             CellOperator { local: Local::Lane(bundle.clone(), k % LANES), mass, totals }
         };
         Ok(totals.into_iter().enumerate().map(operator).collect())
@@ -250,18 +249,20 @@ impl<'a> Assembler<'a> {
             }
             Diffusive::Values => self.values.resize(layout.entries(), 0.0),
         }
-        let Self { coefficients, integrator, diffusion, values, mass, matrix, sub_mass, .. } = self;
+        let Self { coefficients, integrator, diffusion, jacobian, values, mass, matrix, sub_mass, .. } = self;
+        // The Jacobian has the storage of a nonlinear problem.
+        let has_mass = shift > 0.0 && jacobian.is_none();
         mass.clear();
-        mass.resize(if shift > 0.0 { element.couplings.entries() } else { 0 }, 0.0);
-        let has_volume_terms = properties.advects || properties.reacts || shift > 0.0;
+        mass.resize(if has_mass { element.couplings.entries() } else { 0 }, 0.0);
+        let has_volume_terms = properties.advects || properties.reacts || has_mass;
         for sub in (0..element.cell.subs.len()).filter(|_| has_volume_terms || diffusive == Diffusive::Values) {
             let size =
                 if diffusive == Diffusive::Values { layout.unknowns(sub).len() } else { element.cell.basis.size() };
             dispatch!(|_simd| matrix.reset(size, size));
             if has_volume_terms {
-                integrator.add_volume(coefficients, sub, matrix, (shift > 0.0).then_some(sub_mass));
+                integrator.add_volume(coefficients, sub, matrix, has_mass.then_some(sub_mass));
             }
-            if shift > 0.0 {
+            if has_mass {
                 layout.scatter(sub, sub_mass, mass);
                 dispatch!(|simd| matrix.add_scaled(simd, shift, sub_mass));
             }
@@ -273,7 +274,37 @@ impl<'a> Assembler<'a> {
         for (block, factors) in integrator.faces[..blocks].iter().enumerate() {
             faces::add_block(element, layout, block, (factors, matrix), &mut values[layout.span(block)]);
         }
+        if let Some((jacobian, own)) =
+            jacobian.as_mut().zip(problem.block.iter().position(|&member| member == problem.number))
+        {
+            jacobian.begin(coefficients, cell, state)?;
+            integrator.totals.fixes_constant |=
+                jacobian.add((coefficients, diffusion), (cell, state, shift), own, values)?;
+        }
         Ok(())
+    }
+
+    /// The Jacobian of a cell's equations: the values of its layout for each variable of the problem's block.
+    pub(super) fn linearise(
+        &mut self,
+        cell: Cell,
+        state: State,
+        shift: f64,
+        columns: &mut [Vec<f64>],
+    ) -> Result<Totals> {
+        self.assemble(cell, state, shift, 4)?;
+        let (problem, jacobian) =
+            (self.coefficients.problem, self.jacobian.as_mut().expect("the problem is nonlinear"));
+        for (column, values) in columns.iter_mut().enumerate() {
+            values.clear();
+            if problem.block[column] == problem.number {
+                values.extend(&self.values);
+            } else if problem.needs.contains(&problem.block[column]) {
+                values.resize(self.values.len(), 0.0);
+                jacobian.add((&self.coefficients, &mut self.diffusion), (cell, state, shift), column, values)?;
+            }
+        }
+        Ok(std::mem::take(&mut self.integrator.totals))
     }
 
     fn factor(&mut self, layout: &Layout, lu: LocalLu) -> std::result::Result<LocalOperator, Singular> {
@@ -294,16 +325,18 @@ impl<'a> Assembler<'a> {
 
 fn diffusive(problem: &Problem, properties: Properties, is_straight: bool) -> Diffusive {
     match properties.diffuses && problem.case.discretization.flux == Flux::Broken {
+        _ if properties.has_nonlinear_flux => Diffusive::Values,
         false => Diffusive::Absent,
         true if is_straight && properties.uniform_diffusivity => Diffusive::Weights,
         true => Diffusive::Values,
     }
 }
 
-fn singular(cell: Cell) -> Error {
+pub(super) fn singular(cell: Cell) -> Error {
     Error::input(format!(
         "the equation does not determine u in {}: its matrix there is singular. Give that place a diffusivity \
-         above zero, a velocity or a reaction; with no diffusivity, keep discretization.supg on",
+         above zero, a velocity or a reaction; with no diffusivity, keep discretization.supg on. If these vanish \
+         only at some u, start from another `guess`",
         cell.mesh.describe_cell(cell.id)
     ))
 }

@@ -1,12 +1,12 @@
-//! The four kinds of boundary condition, one face at a time.
+//! The conditions on boundaries and interfaces, one face at a time.
 
 use std::sync::Arc;
 
 use super::cell::{Cell, State};
 use super::projector::Projector;
-use super::sampler::{Points, Replacement, Sampler};
+use super::sampler::{Correction, Points, Sampler};
 use crate::Result;
-use crate::algebra::{LANES, Matrix, Pack, Pattern, Table, flat};
+use crate::algebra::{LANES, Matrix, Pack, Pattern, Sparse, Table, flat};
 use crate::case::{Boundary, Coefficient, Condition, Form, Problem};
 use crate::element::MacroElement;
 use crate::solver::LocalOperator;
@@ -25,6 +25,10 @@ pub struct BoundaryData {
     pub weights: Vec<f64>,
     /// The values of the terms in (a·n) û and h û; empty if the condition has none.
     pub matrix: Vec<f64>,
+    /// At a contact, those of the term in the trace beyond it.
+    pub beyond: Vec<f64>,
+    /// ⟨a·n, μ⟩; empty if nothing flows.
+    pub flow: Vec<f64>,
     /// Whether the condition keeps a constant from being added to u.
     pub fixes_constant: bool,
     /// Under a flux condition: ∫ |a|, ∫ |a·n|, and the part of the latter that the condition does not suit. That is
@@ -65,6 +69,23 @@ fn inflow(usual: FluxCondition, value: f64, normal_velocity: f64) -> FluxConditi
     FluxCondition { matrix: usual.matrix - entering, load: usual.load - entering * value, misdirected: 0.0 }
 }
 
+/// At a contact, F = (h + a⁺) û − (h − a⁻) û′ for the trace û′ beyond it: the flow carries what is upwind. Gives both factors.
+fn contact(h: f64, normal_velocity: f64) -> [f64; 2] {
+    [h + normal_velocity.max(0.0), h - normal_velocity.min(0.0)]
+}
+
+/// The condition at one point of its samples. It is linear in those and in a·n.
+fn flux_condition(condition: &Condition, given: &Table, point: usize, normal_velocity: f64) -> FluxCondition {
+    match condition {
+        Condition::TotalFlux(_) => total_flux(given[(0, point)], normal_velocity),
+        Condition::Transfer { .. } => transfer(given[(0, point)], given[(1, point)], normal_velocity),
+        _ => diffusive_flux(given[(0, point)], normal_velocity),
+    }
+}
+
+/// The row, the column and the value of an entry.
+pub type Triplet = (usize, usize, f64);
+
 /// What a condition is sampled for, row by row: g, or h and h u∞; and then any inflow.
 pub fn boundary_formulas(boundary: &Boundary) -> Vec<Coefficient> {
     let mut formulas = Vec::from_iter(boundary.data().into_iter().map(|(_, datum)| datum.clone()));
@@ -80,6 +101,8 @@ pub struct BoundaryTerms<'a> {
     element: &'a MacroElement,
     conditions: Vec<Sampler>,
     velocities: Vec<Sampler>,
+    /// The derivatives of both, for each variable of the problem's block.
+    slopes: Vec<[Vec<Sampler>; 2]>,
     projector: Projector,
     couplings: Arc<Pattern>,
     points: Points,
@@ -94,17 +117,23 @@ pub struct BoundaryTerms<'a> {
 impl<'a> BoundaryTerms<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
         let dimension = element.dimension();
-        let conditions = problem
-            .case
-            .boundaries
-            .iter()
-            .map(|boundary| Sampler::new(dimension, &Vec::from_iter(&boundary_formulas(boundary)), &[]));
+        let formulas = Vec::from_iter(problem.physics.entries().map(boundary_formulas));
+        let conditions = formulas.iter().map(|formulas| Sampler::new(dimension, &Vec::from_iter(formulas), &[]));
+        let slopes = problem.block.iter().map(|&variable| {
+            let slopes =
+                |formulas: &[Coefficient]| Sampler::derivatives(formulas.iter().map(|one| &one.expr), variable);
+            [
+                formulas.iter().map(|all| slopes(all)).collect(),
+                problem.materials.iter().map(|one| slopes(&one.velocity)).collect(),
+            ]
+        });
         let velocities =
             problem.materials.iter().map(|material| Sampler::new(dimension, &material.velocity.each_ref(), &[]));
         let (points, weights, sub_faces, areas, samples, velocity) = Default::default();
         Self {
             conditions: conditions.collect(),
             velocities: velocities.collect(),
+            slopes: slopes.collect(),
             projector: Projector::new(&element.face, &element.face_values, &element.face_rule.weights),
             couplings: Arc::new(element.face.couplings()),
             problem,
@@ -118,46 +147,52 @@ impl<'a> BoundaryTerms<'a> {
         }
     }
 
-    /// The condition of boundary entry `entry` on one side of a cell. `details` are for the first of its formulas.
+    /// The condition of entry `entry` on one side of a cell. `details` are for the first of its formulas.
     pub fn evaluate(
         &mut self,
         cell: Cell,
         side: usize,
         entry: usize,
-        (state, details): (State, &[Replacement]),
+        (state, details): (State, &[Correction]),
     ) -> Result<BoundaryData> {
-        self.place(cell, side, state);
-        self.conditions[entry].sample(&self.points, state.time, &mut self.samples)?;
-        let (boundary, points) = (&self.problem.case.boundaries[entry], self.element.face_values.rows());
-        if let Condition::Transfer { coefficient, .. } = &boundary.condition
+        let (boundary, points) = (self.problem.physics.entry(entry), self.element.face_values.rows());
+        let flows = self.sample(cell, side, entry, state)?;
+        if let Condition::Transfer { coefficient, .. } | Condition::Contact(coefficient) = &boundary.condition
             && let Some(point) = self.samples.values(0).iter().position(|&h| h < 0.0)
         {
             let place = self.points.describe(point, self.element.dimension());
             return Err(coefficient.error(format_args!("it is negative at {place}. Make it zero or more")));
         }
-        let place = |sub| self.sub_faces.iter().position(|&index| index == sub).expect("it is a sub-face");
-        details.iter().enumerate().rev().for_each(|(row, detail)| detail.apply(&mut self.samples, row, points, place));
-        let mut data =
-            BoundaryData { weights: self.moments(|point| flat(&self.weights)[point]), ..BoundaryData::default() };
-        let condition: fn(&Table, usize, f64) -> FluxCondition = match &boundary.condition {
+        if details.iter().any(|detail| !detail.subs.is_empty()) {
+            let (place, plain) = (
+                |sub| self.sub_faces.iter().position(|&index| index == sub).expect("it is a sub-face"),
+                self.samples.clone(),
+            );
+            details
+                .iter()
+                .enumerate()
+                .rev()
+                .for_each(|(row, detail)| detail.apply((&mut self.samples, &plain), row, points, place));
+        }
+        let weights = flat(&self.weights);
+        let mut data = BoundaryData { weights: self.moments(|point| weights[point]), ..BoundaryData::default() };
+        if flows.iter().any(|&[a_n, _]| a_n != 0.0) {
+            data.flow = self.moments(|point| weights[point] * flows[point][0]);
+        }
+        match &boundary.condition {
             Condition::Value(_) => return Ok(BoundaryData { values: self.value(cell), fixes_constant: true, ..data }),
-            Condition::TotalFlux(_) => |given, point, a_n| total_flux(given[(0, point)], a_n),
-            Condition::DiffusiveFlux(_) => |given, point, a_n| diffusive_flux(given[(0, point)], a_n),
-            Condition::Transfer { .. } => {
-                data.fixes_constant = self.samples.values(0).iter().any(|&h| h > 0.0);
-                |given, point, a_n| transfer(given[(0, point)], given[(1, point)], a_n)
+            Condition::Contact(_) => {
+                let factor =
+                    |k: usize, point: usize| weights[point] * contact(self.samples[(0, point)], flows[point][0])[k];
+                let [matrix, beyond] = [0, 1].map(|k| self.mass(|point| factor(k, point)));
+                return Ok(BoundaryData { matrix, beyond, ..data });
             }
-        };
-        self.velocities[cell.material()].sample(&self.points, state.time, &mut self.velocity)?;
+            Condition::Transfer { .. } => data.fixes_constant = self.samples.values(0).iter().any(|&h| h > 0.0),
+            _ => {}
+        }
         let (mut loads, mut factors) = (Vec::new(), Vec::new());
-        for (point, &weight) in flat(&self.weights).iter().enumerate() {
-            let speed = self.velocity.column(point).map(|a| a * a).sum::<f64>().sqrt();
-            let a_n: f64 = match flat(&self.points.outflow).get(point) {
-                Some(outflow) => outflow / flat(&self.areas)[point],
-                None => self.velocity.column(point).zip(&self.points.normal).map(|(a, n)| a * flat(n)[point]).sum(),
-            };
-            let a_n = if a_n.abs() > TANGENTIAL * speed { a_n } else { 0.0 };
-            let usual = condition(&self.samples, point, a_n);
+        for (point, (&weight, [a_n, speed])) in weights.iter().zip(flows).enumerate() {
+            let usual = flux_condition(&boundary.condition, &self.samples, point, a_n);
             let FluxCondition { matrix, load, misdirected } = match boundary.inflow {
                 Some(_) => inflow(usual, self.samples[(self.samples.rows() - 1, point)], a_n),
                 None => usual,
@@ -165,7 +200,7 @@ impl<'a> BoundaryTerms<'a> {
             data.fixes_constant |= boundary.inflow.is_some() && a_n < -HEAD_ON * speed;
             data.head_on += if misdirected > HEAD_ON * speed { weight * misdirected } else { 0.0 };
             // In the advective form, the cell's rows leave (a·n) û out of F.
-            factors.push(weight * if self.problem.case.form == Form::Advective { matrix - a_n } else { matrix });
+            factors.push(weight * if self.problem.physics.form == Form::Advective { matrix - a_n } else { matrix });
             loads.push(weight * load);
             data.speed += weight * speed;
             data.crossing += weight * a_n.abs();
@@ -176,6 +211,101 @@ impl<'a> BoundaryTerms<'a> {
             matrix: self.mass(|point| factors[point]),
             ..data
         })
+    }
+
+    /// How the condition's equation changes through its formulas, with the variable at place `column` of the block. That
+    /// equation is û − g for a value, and at a contact ⟨h `trace`, μ⟩ for the jump `trace`.
+    pub fn slope(
+        &mut self,
+        (cell, side, entry): (Cell, usize, usize),
+        state: State,
+        column: usize,
+        trace: &[f64],
+    ) -> Result<Vec<Triplet>> {
+        let (flows, boundary) = (self.sample(cell, side, entry, state)?, self.problem.physics.entry(entry));
+        let ([conditions, velocities], mut slopes) = (&mut self.slopes[column], Table::default());
+        conditions[entry].sample_leniently(&self.points, state.time, &mut slopes)?;
+        velocities[cell.material()].sample_leniently(&self.points, state.time, &mut self.velocity)?;
+        let (mut factors, reference) = (vec![0.0; flows.len()], flat(&cell.layout.surface.weights));
+        for (point, nodes, values) in self.each_point() {
+            let (weight, a_n, turning) = (flat(&self.weights)[point], flows[point][0], self.across(point));
+            let trace: f64 = nodes.iter().zip(values).map(|(&node, value)| trace[node as usize] * value).sum();
+            factors[point] = match boundary.condition {
+                Condition::Value(_) => -reference[point % reference.len()] * slopes[(0, point)],
+                Condition::Contact(_) => weight * slopes[(0, point)] * trace,
+                _ => {
+                    let FluxCondition { matrix, load, .. } =
+                        flux_condition(&boundary.condition, &slopes, point, turning);
+                    let (last, is_advective) = (slopes.rows() - 1, self.problem.physics.form == Form::Advective);
+                    let brought = match boundary.inflow.is_some() && a_n < 0.0 {
+                        true => turning * (self.samples[(last, point)] - trace) + a_n * slopes[(last, point)],
+                        false => 0.0,
+                    };
+                    weight * ((matrix - if is_advective { turning } else { 0.0 }) * trace - load + brought)
+                }
+            };
+        }
+        let entries = Vec::from_iter(self.entries(&self.mass(|point| factors[point])));
+        if entries.is_empty() || !matches!(boundary.condition, Condition::Value(_)) {
+            return Ok(entries);
+        }
+        let mut columns = vec![vec![0.0; trace.len()]; trace.len()];
+        entries.into_iter().for_each(|(i, j, value)| columns[j][i] = value);
+        columns.iter_mut().for_each(|column| self.projector.solve(column));
+        Ok((0..trace.len())
+            .flat_map(|i| columns.iter().enumerate().map(move |(j, column)| (i, j, column[i])))
+            .collect())
+    }
+
+    /// Those of a matrix on one face.
+    pub fn entries<'m>(&'m self, values: &'m [f64]) -> impl Iterator<Item = Triplet> {
+        (!values.is_empty()).then(|| Sparse { pattern: &self.couplings, values }.triplets()).into_iter().flatten()
+    }
+
+    /// Those of the term that joins the two traces of a contact: first the one that its cell sees.
+    pub fn contact_entries(&self, BoundaryData { matrix, beyond, .. }: &BoundaryData) -> Vec<Triplet> {
+        // The advective form takes (a·n) û from each side's F.
+        let blocks = if self.problem.physics.form == Form::Advective {
+            [beyond, beyond, matrix, matrix]
+        } else {
+            [matrix, beyond, matrix, beyond]
+        };
+        let size = self.element.face.size();
+        let place =
+            |(block, values): (usize, &Vec<f64>)| {
+                let (row, column) = (block / 2, block % 2);
+                Vec::from_iter(self.entries(values).map(|(i, j, value)| {
+                    (row * size + i, column * size + j, if row == column { value } else { -value })
+                }))
+            };
+        blocks.into_iter().enumerate().flat_map(place).collect()
+    }
+
+    /// Samples an entry's formulas on one side of a cell. Gives a·n and |a| at each point.
+    fn sample(&mut self, cell: Cell, side: usize, entry: usize, state: State) -> Result<Vec<[f64; 2]>> {
+        self.place(
+            cell,
+            side,
+            State { is_between: matches!(self.problem.physics.entry(entry).condition, Condition::Contact(_)), ..state },
+        );
+        self.conditions[entry].sample(&self.points, state.time, &mut self.samples)?;
+        if !self.problem.materials[cell.material()].advects() {
+            return Ok(vec![[0.0; 2]; self.samples.columns()]);
+        }
+        self.velocities[cell.material()].sample(&self.points, state.time, &mut self.velocity)?;
+        let flow = |point: usize| {
+            let speed = self.velocity.column(point).map(|a| a * a).sum::<f64>().sqrt();
+            let a_n = flat(&self.points.outflow)
+                .get(point)
+                .map_or_else(|| self.across(point), |outflow| outflow / flat(&self.areas)[point]);
+            [if a_n.abs() > TANGENTIAL * speed { a_n } else { 0.0 }, speed]
+        };
+        Ok((0..self.samples.columns()).map(flow).collect())
+    }
+
+    /// The normal component of `velocity`.
+    fn across(&self, point: usize) -> f64 {
+        self.velocity.column(point).zip(&self.points.normal).map(|(a, n)| a * flat(n)[point]).sum()
     }
 
     /// û is the L2 projection of g, in the reference measure.
@@ -205,8 +335,8 @@ impl<'a> BoundaryTerms<'a> {
             for (k, &weight) in surface.weights.iter().enumerate() {
                 let (area, normal) =
                     mapping.area_and_normal(&mapping.metric(surface, number * packs + k), sub_face.facet);
-                self.weights.push(weight * area);
-                self.areas.push(area);
+                self.weights.push(weight * area * sub_face.share);
+                self.areas.push(area * sub_face.share);
                 self.points.normal.iter_mut().zip(normal).for_each(|(normals, component)| normals.push(component));
             }
         }

@@ -43,13 +43,17 @@ impl Parts {
         };
         Self {
             lu: next(element.elimination.entries()),
-            faces: [points, points, if problem.case.form == Form::Advective { points } else { 0 }].map(&mut next),
+            faces: [points, points, if problem.physics.form == Form::Advective { points } else { 0 }].map(&mut next),
             diffusion: next(match diffusive {
                 Diffusive::Absent => 0,
                 Diffusive::Weights => Stiffness::terms(element),
                 Diffusive::Values => layout.entries() - element.couplings.entries(),
             }),
-            mass: next(if problem.case.time.is_some() { element.couplings.entries() } else { 0 }),
+            mass: next(if problem.case.time.is_some() && !problem.is_nonlinear() {
+                element.couplings.entries()
+            } else {
+                0
+            }),
             diffusive,
         }
     }

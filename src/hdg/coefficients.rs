@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::cell::{Cell, State};
+use super::cell::{Cell, DiscreteFlow, State};
 use super::geometry::{Mapping, Vector, apply, dot};
 use super::sampler::{Points, Sampler};
 use crate::Result;
@@ -20,10 +20,12 @@ pub(super) struct Properties {
     pub diffuses: bool,
     pub advects: bool,
     pub reacts: bool,
+    /// Whether the velocity or the diffusivity follows a variable that Newton's method is after.
+    pub has_nonlinear_flux: bool,
 }
 
 impl Properties {
-    pub fn of(material: &Material) -> Self {
+    pub fn of(problem: &Problem, material: &Material) -> Self {
         let diffusivity = material.diffusivity.entries();
         Self {
             isotropic: diffusivity.len() == 1,
@@ -31,6 +33,7 @@ impl Properties {
             diffuses: !material.diffusivity.is_zero(),
             advects: material.advects(),
             reacts: !material.reaction.expr.is_zero(),
+            has_nonlinear_flux: material.flow_coefficients().any(|one| problem.is_implicit(one)),
         }
     }
 
@@ -42,6 +45,7 @@ impl Properties {
 }
 
 /// The velocity and the diffusivity at a pack of points.
+#[derive(Clone, Copy)]
 pub(super) struct FlowValues {
     pub velocity: Vector,
     /// Listed as [`SECOND_DERIVATIVES`].
@@ -86,20 +90,31 @@ pub struct Coefficients<'a> {
 
 impl<'a> Coefficients<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
-        let dimension = element.dimension();
-        let divergence = |component: &dyn Fn(usize) -> Expr| {
-            (0..dimension).fold(Expr::constant(0.0), |sum, i| sum + component(i).derivative(Variable::axis(i)))
-        };
+        Self::with_samplers(problem, element, |given, derived| Sampler::new(element.dimension(), given, derived))
+    }
+
+    /// Holds the derivatives of all coefficients with respect to a variable instead; see [`Self::follow`].
+    pub(super) fn derivatives(problem: &'a Problem, element: &'a MacroElement, variable: usize) -> Self {
+        Self::with_samplers(problem, element, |given, derived| {
+            Sampler::derivatives(given.iter().map(|one| &one.expr).chain(derived), variable)
+        })
+    }
+
+    fn with_samplers(
+        problem: &'a Problem,
+        element: &'a MacroElement,
+        sampler: impl Fn(&[&Coefficient], &[Expr]) -> Sampler,
+    ) -> Self {
+        let (dimension, revolves) = (element.dimension(), problem.mesh.revolves());
         let samplers = problem.materials.iter().map(|material| {
-            let (properties, given) = (Properties::of(material), Vec::from_iter(material.operator_coefficients()));
-            let div_a = match problem.case.form {
-                Form::Conservative => divergence(&|i| material.velocity[i].expr.clone()),
+            let (properties, given) =
+                (Properties::of(problem, material), Vec::from_iter(material.operator_coefficients()));
+            let div_a = match problem.physics.form {
+                Form::Conservative => material.velocity_divergence(dimension, revolves),
                 Form::Advective | Form::Projected => Expr::constant(0.0),
             };
-            let div_kappa =
-                |j| if j < dimension { divergence(&|i| material.diffusivity.entry(i, j)) } else { Expr::constant(0.0) };
-            let inside = Sampler::new(dimension, &given, &[div_a, div_kappa(0), div_kappa(1), div_kappa(2)]);
-            (properties, inside, Sampler::new(dimension, &given[..properties.flow_rows()], &[]))
+            let [x, y, z] = from_fn(|j| material.diffusivity.divergence(j, dimension, revolves));
+            (properties, sampler(&given, &[div_a, x, y, z]), sampler(&given[..properties.flow_rows()], &[]))
         });
         let (mapping, properties, volume_points, surface_points, volume, surface) = Default::default();
         let samplers = samplers.collect();
@@ -122,8 +137,16 @@ impl<'a> Coefficients<'a> {
         self.samplers[cell.material()].2.sample(&self.surface_points, state.time, &mut self.surface)
     }
 
-    /// The flow at the centre of each face, out of its inner cell.
-    pub fn flow_across_faces(&mut self, mesh: &Mesh, time: f64) -> Result<Vec<Flow>> {
+    /// Samples where `other` has, inside its cell and on the surface.
+    pub(super) fn follow(&mut self, other: &Self, cell: Cell, time: f64) -> Result<()> {
+        let (properties, inside, surface) = &mut self.samplers[cell.material()];
+        (self.properties, self.mapping) = (*properties, other.mapping);
+        inside.sample_leniently(&other.volume_points, time, &mut self.volume)?;
+        surface.sample_leniently(&other.surface_points, time, &mut self.surface)
+    }
+
+    /// The flow at the centre of each face, out of its inner cell. A carrier's `flux` counts with its mean in that cell.
+    pub fn flow_across_faces(&mut self, mesh: &Mesh, time: f64, flux: Option<&DiscreteFlow>) -> Result<Vec<Flow>> {
         /// Few enough for their samples to stay in the cache.
         const FACES_AT_ONCE: usize = 64 * LANES;
         let mut flows = vec![Flow::default(); mesh.face_count()];
@@ -138,6 +161,12 @@ impl<'a> Coefficients<'a> {
                 for faces in faces.chunks(LANES) {
                     let centres: [_; LANES] = from_fn(|lane| mesh.face_centroid(faces[lane % faces.len()]));
                     (0..3).for_each(|c| self.surface_points.x[c].push(Pack(centres.map(|centre| centre[c]))));
+                    for (axis, flux) in flux.iter().flat_map(|flux| (0..mesh.dimension()).map(move |axis| (axis, flux)))
+                    {
+                        let mean =
+                            |lane: usize| flux.mean(mesh.own_cell(faces[lane % faces.len()]), mesh.dimension(), axis);
+                        self.surface_points.row(Variable::flux(axis)).push(Pack(from_fn(mean)));
+                    }
                 }
                 // These values only order the faces, so one that is not finite is no error.
                 self.samplers[material].2.sample_leniently(&self.surface_points, time, &mut self.surface)?;

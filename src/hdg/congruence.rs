@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use crate::case::{Condition, Material, Problem};
+use crate::case::{Material, Problem};
 use crate::expression::{Expr, Timeline, Variable};
 use crate::mesh::{CellId, Mesh};
 
@@ -51,20 +51,15 @@ impl Congruence {
     pub fn new(problem: &Problem) -> Self {
         let varies = |material: &Material| {
             let formulas = || material.operator_coefficients().map(|coefficient| &coefficient.expr);
-            (!formulas().any(Expr::uses_state))
-                .then(|| from_fn(|i| formulas().any(|expr| expr.uses(Variable::axis(i)))))
+            let varies = |i| formulas().any(|expr| expr.uses(Variable::axis(i))) || (i == 0 && problem.mesh.revolves());
+            (!formulas().any(Expr::uses_state) && !problem.is_nonlinear()).then(|| from_fn(varies))
         };
         Self { varies: problem.materials.iter().map(varies).collect() }
     }
 
     /// How the operators depend on time.
     pub fn timeline(problem: &Problem) -> Timeline {
-        let transfers = problem.case.boundaries.iter().filter_map(|boundary| match &boundary.condition {
-            Condition::Transfer { coefficient, .. } => Some(coefficient),
-            _ => None,
-        });
-        let in_cells = problem.materials.iter().flat_map(Material::operator_coefficients);
-        Timeline::new(in_cells.chain(transfers).map(|coefficient| &coefficient.expr))
+        Timeline::new(problem.operator_coefficients().map(|coefficient| &coefficient.expr))
     }
 
     /// `None` for a cell that shares with no other, such as a curved one.

@@ -4,8 +4,8 @@
 //! of the sub-element's matrix is Gᵀ σ.
 
 use super::coefficients::Coefficients;
-use super::geometry::{Mapping, apply};
-use crate::algebra::{LANES, Pack, Table, dispatch, flat, invert_in_place};
+use super::geometry::{Mapping, Vector, apply};
+use crate::algebra::{LANES, Pack, Table, dispatch, flat, flat_mut, invert_in_place};
 use crate::element::{Derivatives, Layout, MacroElement};
 
 /// Workspace for the diffusive terms. Each array has a table for each direction of space.
@@ -26,6 +26,10 @@ pub(super) struct Diffusion {
     /// A table at the points, times the factors of a quadrature product.
     weighted: Table,
     jump: Table,
+    /// For a single function: its unknowns on the sub-element, the coefficients of a component in ψ, and q at the points.
+    unknowns: Vec<Pack>,
+    modes: [Vec<f64>; 2],
+    pub descent: Vec<Vector>,
 }
 
 /// The table of u − û on one sub-face of a sub-element.
@@ -177,6 +181,110 @@ impl Diffusion {
             }
             divide_by_mass(flux_moments, flux);
         }
+    }
+}
+
+/// The same steps for a single function, with the lanes along its unknowns or its points. They follow `compute_gradient`.
+impl Diffusion {
+    /// Finds `descent` from a cell's u and û.
+    pub fn compute_descent(
+        &mut self,
+        coefficients: &Coefficients,
+        layout: &Layout,
+        sub: usize,
+        [u, trace]: [&[f64]; 2],
+    ) {
+        let Self { gradient, unknowns, modes, descent, inverse_mass, weights, .. } = self;
+        let basis = &coefficients.element.orthonormal_lanes;
+        unknowns.clear();
+        unknowns.resize(gradient[0].width(), Pack::ZERO);
+        for (value, unknown) in
+            flat_mut(unknowns).iter_mut().zip(layout.unknowns(sub).iter().map(|&unknown| unknown as usize))
+        {
+            *value = unknown.checked_sub(u.len()).map_or_else(|| u[unknown], |k| trace[k]);
+        }
+        descent.clear();
+        descent.resize(weights.len(), [Pack::ZERO; 3]);
+        dispatch!(|simd| for (c, gradient) in gradient[..coefficients.element.dimension()].iter().enumerate() {
+            expand(coefficients, inverse_mass, (gradient, unknowns), modes);
+            for (i, &mode) in modes[1].iter().enumerate() {
+                for (descent, &value) in descent.iter_mut().zip(basis.row(i)) {
+                    descent[c].add_scaled(simd, mode, value);
+                }
+            }
+        });
+    }
+
+    /// Adds Gᵀσ of that function to the rows of a cell.
+    pub fn add_rows(&mut self, coefficients: &Coefficients, layout: &Layout, sub: usize, rows: &mut [f64]) {
+        let Self { gradient, unknowns, modes, descent, inverse_mass, weights, weighted, .. } = self;
+        let (basis, packs) = (&coefficients.element.orthonormal_lanes, weights.len());
+        weighted.reshape(3, packs * LANES);
+        dispatch!(|simd| {
+            for (k, (descent, &weight)) in descent.iter().zip(&*weights).enumerate() {
+                let flux = apply(&coefficients.inside(sub * packs + k).diffusivity, descent);
+                (0..3).for_each(|c| weighted.row_mut(c)[k] = flux[c] * weight);
+            }
+            unknowns.fill(Pack::ZERO);
+            for (c, gradient) in gradient[..coefficients.element.dimension()].iter().enumerate() {
+                expand(coefficients, inverse_mass, (basis, weighted.row(c)), modes);
+                for (i, &mode) in modes[1].iter().enumerate() {
+                    for (sum, &entry) in unknowns.iter_mut().zip(gradient.row(i)) {
+                        sum.add_scaled(simd, mode, entry);
+                    }
+                }
+            }
+        });
+        layout.unknowns(sub).iter().zip(flat(unknowns)).for_each(|(&row, value)| rows[row as usize] += value);
+    }
+
+    /// Adds Gᵀ times the projection of (∂κ q) φ to a sub-element's matrix, for the `slopes` ∂κ with respect to a variable.
+    pub fn add_slope(&mut self, slopes: &Coefficients, sub: usize, matrix: &mut Table) {
+        let Self { gradient, descent, inverse_mass, weights, weighted, flux_moments, flux, jump: factors, .. } = self;
+        let (element, packs) = (slopes.element, weights.len());
+        factors.reshape(3, packs * LANES);
+        dispatch!(|_simd| for (k, (descent, &weight)) in descent.iter().zip(&*weights).enumerate() {
+            let flux = apply(&slopes.inside(sub * packs + k).diffusivity, descent);
+            (0..3).for_each(|c| factors.row_mut(c)[k] = flux[c] * weight);
+        });
+        for (c, gradient) in gradient[..element.dimension()].iter().enumerate() {
+            dispatch!(|_simd| weighted.scale_rows(&element.shape.value, |point| factors[(c, point)]));
+            flux_moments.reset(gradient.rows(), gradient.rows());
+            flux_moments.add_transposed_product(1.0, &element.orthonormal, weighted);
+            if slopes.mapping.is_straight() {
+                matrix.add_transposed_product(slopes.mapping.sub_measure().recip(), gradient, flux_moments);
+            } else {
+                flux[c].reset(gradient.rows(), gradient.rows());
+                flux[c].add_product(1.0, inverse_mass, flux_moments);
+                matrix.add_transposed_product(1.0, gradient, &flux[c]);
+            }
+        }
+    }
+}
+
+/// `modes` = M⁻¹ `table` `vector`.
+#[inline(always)]
+fn expand(
+    coefficients: &Coefficients,
+    inverse_mass: &Table,
+    (table, vector): (&Table, &[Pack]),
+    [moments, modes]: &mut [Vec<f64>; 2],
+) {
+    moments.resize(table.rows(), 0.0);
+    modes.resize(table.rows(), 0.0);
+    for (i, moment) in moments.iter_mut().enumerate() {
+        let mut sum = Pack::ZERO;
+        for (&entry, &value) in table.row(i).iter().zip(vector) {
+            sum += entry * value;
+        }
+        *moment = sum.sum();
+    }
+    let inverse = coefficients.mapping.straight.volume.0[0].recip();
+    for (i, mode) in modes.iter_mut().enumerate() {
+        *mode = match coefficients.mapping.is_straight() {
+            true => inverse * moments[i],
+            false => inverse_mass.values(i).iter().zip(&*moments).map(|(a, b)| a * b).sum(),
+        };
     }
 }
 

@@ -1,10 +1,14 @@
 //! The map from a macro-element's Kuhn coordinates ξ, in which sub-elements have unit edges, to space.
 
 use std::array::from_fn;
+use std::f64::consts::TAU;
 
 use crate::algebra::{Pack, dispatch};
 use crate::element::{SECOND_DERIVATIVES, Sampling};
 use crate::mesh::{CellMap, EDGES, Point};
+
+/// A radius is at least this share of a sub-element. A face on the axis then keeps an equation, with no effect on u.
+const LEAST_RADIUS: f64 = 1e-12;
 
 pub type Vector = [Pack; 3];
 
@@ -15,6 +19,8 @@ pub struct Mapping {
     tangents: [Point; 3],
     curvature: Option<[[Point; 3]; 3]>,
     dimension: usize,
+    /// If the cell revolves about the axis x = 0: the least radius, and that of its centroid.
+    radii: Option<[f64; 2]>,
     /// The metric at the origin, which is that of every point if the cell is straight.
     pub straight: Metric,
 }
@@ -65,7 +71,7 @@ pub fn apply(tensor: &[Pack; 6], vector: &Vector) -> Vector {
 }
 
 impl Mapping {
-    pub fn new(map: &CellMap, m: usize) -> Self {
+    pub fn new(map: &CellMap, m: usize, revolves: bool) -> Self {
         let (dimension, step) = (map.dimension, 1.0 / m as f64);
         // ∂λᵢ/∂ξₖ
         let slope =
@@ -82,9 +88,10 @@ impl Mapping {
             from_fn(|c| step * (map.corners[k + 1][c] - map.corners[k][c]) + bend[c])
         });
         let second = |k, l| bulge(&|i, j| slope(i, k) * slope(j, l) + slope(i, l) * slope(j, k));
-        let curvature = map.bulges.map(|_| from_fn(|k| from_fn(|l| second(k, l))));
+        let curvature = (map.bulges.is_some() || revolves).then(|| from_fn(|k| from_fn(|l| second(k, l))));
         let straight = Metric::new(&tangents.map(splat), dimension);
-        Self { origin: map.corners[0], tangents, curvature, dimension, straight }
+        let radii = revolves.then(|| [LEAST_RADIUS * step * map.size(), map.centroid()[0]]);
+        Self { origin: map.corners[0], tangents, curvature, dimension, radii, straight }
     }
 
     /// x = ξ.
@@ -93,6 +100,12 @@ impl Mapping {
         Self { tangents, dimension, straight: Metric::new(&tangents.map(splat), dimension), ..Self::default() }
     }
 
+    /// About the mean measure of a sub-element.
+    pub fn sub_measure(&self) -> f64 {
+        self.straight.volume.0[0] * self.radii.map_or(1.0, |[_, radius]| TAU * radius)
+    }
+
+    /// Whether all points have one metric.
     #[inline(always)]
     pub fn is_straight(&self) -> bool {
         self.curvature.is_none()
@@ -123,7 +136,14 @@ impl Mapping {
         for k in 0..3 {
             tangents[k] = advance(splat(self.tangents[k]), &curvature[k], &xi);
         }
-        Metric::new(&tangents, self.dimension)
+        let mut metric = Metric::new(&tangents, self.dimension);
+        if let Some([least, _]) = self.radii {
+            // The trapezoidal rule is exact for the tangents of a quadratic map.
+            let radius =
+                (xi[0] * (tangents[0][0] + self.tangents[0][0]) + xi[1] * (tangents[1][0] + self.tangents[1][0])) * 0.5;
+            metric.volume = metric.volume * (radius + self.origin[0]).max(Pack::splat(least)) * TAU;
+        }
+        metric
     }
 
     /// The outward normal times the measure that a sub-element's facet would have, within the cell's facet `facet`.

@@ -4,32 +4,29 @@ use std::array::from_fn;
 
 use super::cell::{Cell, State};
 use super::coefficients::Coefficients;
-use super::geometry::{Mapping, dot};
-use super::norms::split;
+use super::geometry::dot;
 use super::point::VolumePoint;
 use super::sampler::{Points, Sampler};
 use super::stabilisation::advection_rate;
-use super::terms::strong_operator;
+use super::terms::{apply, strong_operator};
+use super::values::{PointValues, tabulate, transposed};
 use crate::Result;
-use crate::algebra::{LANES, Pack, Table, dispatch};
+use crate::algebra::{Pack, Table, dispatch};
 use crate::case::{Indicator, Problem};
-use crate::element::{Derivatives, MacroElement, SubFace};
+use crate::element::{MacroElement, SubFace};
 
 /// One actor's workspace.
 pub struct Estimator<'a> {
     coefficients: Coefficients<'a>,
     kind: Indicator,
     sources: Vec<Sampler>,
-    /// The basis and its derivatives, with a column for each quadrature point; the first derivatives at the nodes.
-    at_points: Derivatives<Table>,
+    /// The first derivatives of the basis, with a column for each node.
     at_nodes: [Table; 3],
     /// The equation on the prepared cells.
     equation: Vec<VolumePoint>,
     points: Points,
-    nodal: Table,
     derivatives: [Table; 3],
-    /// At the points: u with its derivatives, and the source.
-    u: Derivatives<Table>,
+    u: PointValues,
     source: Table,
     /// For each node: the sum of its sub-elements' slopes, and their number.
     slopes: Vec<[f64; 4]>,
@@ -37,24 +34,18 @@ pub struct Estimator<'a> {
 
 impl<'a> Estimator<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement, kind: Indicator) -> Self {
-        let (basis, transposed) = (&element.cell.basis, |table: &Table| Table::from_matrix(table.view().transpose()));
+        let basis = &element.cell.basis;
         let sources = problem.materials.iter().map(|material| Sampler::new(basis.dimension, &[&material.source], &[]));
-        let (equation, points, nodal, derivatives, u, source, slopes) = Default::default();
+        let (equation, points, derivatives, source, slopes) = Default::default();
         Self {
             coefficients: Coefficients::new(problem, element),
             sources: sources.collect(),
-            at_points: Derivatives {
-                value: transposed(&element.shape.value),
-                gradient: element.shape.gradient.each_ref().map(transposed),
-                hessian: element.shape.hessian.each_ref().map(transposed),
-            },
+            u: PointValues::new(element),
             at_nodes: from_fn(|k| transposed(&basis.tabulate(&basis.nodes, &[k]))),
             kind,
             equation,
             points,
-            nodal,
             derivatives,
-            u,
             source,
             slopes,
         }
@@ -62,7 +53,7 @@ impl<'a> Estimator<'a> {
 
     /// Prepares for the cells that are congruent to this one.
     pub fn prepare(&mut self, cell: Cell, state: State) -> Result<()> {
-        self.coefficients.evaluate(cell, state)?;
+        self.coefficients.evaluate(cell, State { has_slopes: true, ..state })?;
         let (volume, packs) = (&self.coefficients.element.volume, self.coefficients.element.volume.weights.len());
         self.equation.clear();
         dispatch!(|_simd| for pack in 0..volume.packs() {
@@ -72,53 +63,48 @@ impl<'a> Estimator<'a> {
     }
 
     /// The squared indicator of a cell that is congruent to the prepared one.
-    pub fn squared(&mut self, cell: Cell, u: &[f64], trace: &[f64]) -> Result<f64> {
-        split(&self.coefficients.element.cell, u, &mut self.nodal);
+    pub fn squared(&mut self, cell: Cell, state: State, u: &[f64], trace: &[f64]) -> Result<f64> {
+        self.u.evaluate(&self.coefficients.element.cell, u, true);
         Ok(match self.kind {
             Indicator::Gradient => self.gradient(),
-            Indicator::Residual => self.strong_residual(cell)? + self.gradient_jumps() + self.jumps(cell, u, trace),
+            Indicator::Residual => {
+                self.strong_residual(cell, state)? + self.gradient_jumps() + self.jumps(cell, u, trace)
+            }
         })
     }
 
     /// |K|^(2/d) ‖∇u‖².
     fn gradient(&mut self) -> f64 {
         let (element, mapping) = (self.coefficients.element, &self.coefficients.mapping);
-        differentiate(&self.nodal, &self.at_points.gradient, &mut self.derivatives);
         let packs = element.volume.weights.len();
         dispatch!(|_simd| {
             let (mut measure, mut sum) = (Pack::ZERO, Pack::ZERO);
             for (pack, at) in self.equation.iter().enumerate() {
                 let axes = mapping.metric(&element.volume, pack).along(element.cell.subs[pack / packs].axes);
-                let [a, b, c] = &self.derivatives;
-                let slopes = [a.packs()[pack], b.packs()[pack], c.packs()[pack]];
+                let slopes = self.u.at(pack).gradient;
                 for ((&first, &second), &third) in axes[0].iter().zip(&axes[1]).zip(&axes[2]) {
                     let component = dot(&slopes, &[first, second, third]);
                     sum += at.weight * component * component;
                 }
                 measure += at.weight;
             }
-            measure.sum().powf(2.0 / element.dimension() as f64) * sum.sum()
+            (measure.sum() * mapping.straight.volume.0[0] / mapping.sub_measure())
+                .powf(2.0 / element.dimension() as f64)
+                * sum.sum()
         })
     }
 
     /// ‖θ (f − L u)‖², where θ is the shortest of the times that advection, diffusion and reaction take across a
     /// sub-element. That makes it an error in u at any Péclet number.
-    fn strong_residual(&mut self, cell: Cell) -> Result<f64> {
+    fn strong_residual(&mut self, cell: Cell, state: State) -> Result<f64> {
         let element = self.coefficients.element;
-        let points = self.points.place(&cell.mapping(element), &element.volume);
+        let points = self.points.place_inside(element, (cell, &cell.mapping(element)), state);
         self.sources[cell.material()].sample(points, 0.0, &mut self.source)?;
-        let Derivatives { value, gradient, hessian } = &mut self.u;
-        differentiate(&self.nodal, std::slice::from_ref(&self.at_points.value), std::slice::from_mut(value));
-        differentiate(&self.nodal, &self.at_points.gradient, gradient);
-        differentiate(&self.nodal, &self.at_points.hessian, hessian);
         let p = element.cell.degree() as f64;
         Ok(dispatch!(|_simd| {
             let mut sum = Pack::ZERO;
             for (pack, (at, &source)) in self.equation.iter().zip(self.source.packs()).enumerate() {
-                let mut residual = source;
-                for (&factor, derivative) in strong_operator(at).iter().zip(self.u.iter()) {
-                    residual += -(factor * derivative.packs()[pack]);
-                }
+                let residual = source - apply(&strong_operator(at), &self.u.at(pack));
                 // 4κ/(h/p)² is the largest eigenvalue of a second difference between nodes.
                 let diffusion_rate = (at.diffusivity[0] + at.diffusivity[1] + at.diffusivity[2]) * (4.0 * p * p);
                 let error = residual.over(advection_rate(at, p) + diffusion_rate + at.reaction.abs());
@@ -131,7 +117,7 @@ impl<'a> Estimator<'a> {
     /// ‖h (∇u − its mean at each node)‖²: the jumps of the slope between sub-elements.
     fn gradient_jumps(&mut self) -> f64 {
         let (space, mapping) = (&self.coefficients.element.cell, &self.coefficients.mapping);
-        differentiate(&self.nodal, &self.at_nodes, &mut self.derivatives);
+        tabulate(&self.u.nodal, &self.at_nodes, &mut self.derivatives);
         self.slopes.clear();
         self.slopes.resize(space.size(), [0.0; 4]);
         let mut squares = 0.0;
@@ -149,7 +135,7 @@ impl<'a> Estimator<'a> {
             }
         }
         // A parabola over the distance h/p between nodes, with the slopes ±s at its ends, has the height s h/(4p).
-        squares * sub_measure(mapping) / (space.basis.size() * (4 * space.degree()).pow(2)) as f64
+        squares * mapping.sub_measure() / (space.basis.size() * (4 * space.degree()).pow(2)) as f64
     }
 
     /// h ‖u − û‖² on the cell's surface.
@@ -159,7 +145,7 @@ impl<'a> Estimator<'a> {
             let jumps = jumps(element, sub_face, u, &trace[sub_face.side * element.face.size()..]);
             jumps.map(|(weight, jump)| sub_face.share * weight * jump * jump)
         });
-        squares.sum::<f64>() * sub_measure(&self.coefficients.mapping) / element.face.degree() as f64
+        squares.sum::<f64>() * self.coefficients.mapping.sub_measure() / element.face.degree() as f64
     }
 }
 
@@ -179,16 +165,4 @@ fn jumps(element: &MacroElement, sub_face: &SubFace, u: &[f64], trace: &[f64]) -
         let inside = value(sub_face.tables.values.values(point), element.cell.sub_nodes(sub_face.sub), u);
         (weight, inside - value(element.face_values.values(point), element.face.sub_nodes(sub_face.index), trace))
     })
-}
-
-fn sub_measure(mapping: &Mapping) -> f64 {
-    mapping.straight.volume.0[0]
-}
-
-/// Applies tables with a column for each point to the nodal values of all sub-elements.
-fn differentiate(nodal: &Table, tables: &[Table], results: &mut [Table]) {
-    for (table, result) in tables.iter().zip(results) {
-        result.reset(nodal.rows(), table.width() * LANES);
-        result.add_product(1.0, nodal, table);
-    }
 }

@@ -9,6 +9,9 @@ use crate::algebra::{LANES, Pack, Table, dispatch};
 use crate::case::Form;
 use crate::element::{Layout, MacroElement};
 
+/// A variable that only others fix, such as a sorbed species, has no speed at all. Its trace still needs an equation.
+const LEAST_SPEED: f64 = 1e-60;
+
 /// What the balance and the checks on a case need to know of a cell.
 #[derive(Default)]
 pub struct Totals {
@@ -58,10 +61,11 @@ impl Integrator {
         });
         let size = mapping.straight.volume.0[0].powf(1.0 / element.dimension() as f64);
         let speeds = speed_squared.sqrt() + rate * size + kappa / problem.mesh.length_scale();
-        self.largest_speed = speeds.0.into_iter().fold(0.0, f64::max);
-        let is_advective = problem.case.form == Form::Advective;
+        let is_coupled = problem.block.len() > 1;
+        self.largest_speed = speeds.0.into_iter().fold(if is_coupled { LEAST_SPEED } else { 0.0 }, f64::max);
+        let is_advective = problem.physics.form == Form::Advective;
         let weights = |is_needed| vec![0.0; if is_needed { element.cell.size() } else { 0 }];
-        let measure = mapping.straight.volume.0[0] * element.cell.subs.len() as f64;
+        let measure = mapping.sub_measure() * element.cell.subs.len() as f64;
         let rates = (speed_squared.sqrt() + kappa / problem.mesh.length_scale()) / problem.mesh.length_scale() + rate;
         self.totals = Totals {
             reaction: weights(properties.reacts),
@@ -81,18 +85,18 @@ impl Integrator {
         matrix: &mut Table,
         mass: Option<&mut Table>,
     ) {
-        let (MacroElement { shape, volume, cell, .. }, case) = (coefficients.element, &coefficients.problem.case);
+        let (MacroElement { shape, volume, cell, .. }, problem) = (coefficients.element, coefficients.problem);
         let Self { steady, streamline_derivative, storage, test, trial, totals, .. } = self;
         steady.resize_with(volume.weights.len(), Integrand::default);
         streamline_derivative.resize_with(steady.len(), Operator::default);
         storage.resize_with(steady.len(), Operator::default);
         dispatch!(|_simd| for (k, sum) in steady.iter_mut().enumerate() {
             let at = VolumePoint::new(coefficients, sub, k);
-            let tau_supg = tau_supg(&at, &case.discretization);
+            let tau_supg = tau_supg(&at, &problem.case.discretization);
             *sum = Integrand::default();
             terms::supg(&at, tau_supg, sum);
             terms::reaction(&at, sum);
-            terms::advection(&at, case.form, sum);
+            terms::advection(&at, problem.physics.form, sum);
             if mass.is_some() {
                 storage[k] = terms::storage(&at, tau_supg);
             }
@@ -123,7 +127,7 @@ impl Integrator {
     /// Finds the factors of the terms on all sub-faces.
     pub fn evaluate_faces(&mut self, coefficients: &Coefficients, layout: &Layout) {
         let (Coefficients { problem, element, properties, .. }, packs) = (coefficients, layout.surface.weights.len());
-        let (length, is_advective) = (problem.mesh.length_scale(), problem.case.form == Form::Advective);
+        let (length, is_advective) = (problem.mesh.length_scale(), problem.physics.form == Form::Advective);
         let Self { faces, totals, largest_speed, .. } = self;
         faces.iter_mut().for_each(|factors| factors.reshape(layout.sub_faces.len(), packs * LANES));
         dispatch!(|_simd| for (number, sub_face) in layout.sub_faces.iter().enumerate() {

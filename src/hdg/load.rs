@@ -4,9 +4,10 @@ use super::cell::{Cell, State};
 use super::coefficients::Coefficients;
 use super::point::VolumePoint;
 use super::projector::Projector;
-use super::sampler::{Points, Replacement, Sampler};
+use super::sampler::{Correction, Points, Sampler};
 use super::stabilisation::tau_supg;
 use super::terms;
+use super::values::{add_tested, stacked};
 use crate::Result;
 use crate::algebra::{LANES, Pack, Table, dispatch};
 use crate::case::{Coefficient, Problem};
@@ -29,10 +30,7 @@ impl<'a> Loads<'a> {
     pub fn new(problem: &'a Problem, element: &'a MacroElement) -> Self {
         let sampler =
             |source: &Coefficient| (!source.expr.is_zero()).then(|| Sampler::new(element.dimension(), &[source], &[]));
-        let (padded, values) = (element.volume.weights.len() * LANES, Vec::from_iter(element.shape.iter()));
-        let entry = |i: usize, j| if i % padded < values[0].rows() { values[i / padded][(i % padded, j)] } else { 0.0 };
-        let stacked =
-            [1 + element.dimension(), 1].map(|parts| Table::from_fn(parts * padded, values[0].columns(), entry));
+        let stacked = [1 + element.dimension(), 1].map(|parts| stacked(element, parts));
         let sources = problem.materials.iter().map(|material| sampler(&material.source)).collect();
         let (points, samples, weighted, moments) = Default::default();
         Self { coefficients: Coefficients::new(problem, element), sources, stacked, points, samples, weighted, moments }
@@ -48,14 +46,14 @@ impl<'a> Loads<'a> {
         &mut self,
         cell: Cell,
         weights: &Table,
-        (state, detail): (State, Replacement),
+        (state, detail): (State, Correction),
         load: &mut [f64],
     ) -> Result<()> {
         let element = self.coefficients.element;
         if let Some(source) = &mut self.sources[cell.material()] {
             let points = self.points.place_inside(element, (cell, &cell.mapping(element)), state);
             source.sample(points, state.time, &mut self.samples)?;
-            detail.apply(&mut self.samples, 0, element.shape.value.rows(), |sub| sub);
+            detail.apply_inside(element, &mut self.samples);
             self.add_moments(weights, load);
         }
         Ok(())
@@ -85,7 +83,7 @@ impl<'a> Loads<'a> {
     pub fn project<'c>(
         &mut self,
         function: &Coefficient,
-        cells: impl Iterator<Item = (Cell<'c>, Replacement<'c>)>,
+        cells: impl Iterator<Item = (Cell<'c>, Correction<'c>)>,
     ) -> Result<Vec<f64>> {
         let (element, space) = (self.coefficients.element, &self.coefficients.element.cell);
         let weights = crate::algebra::flat(&element.volume.weights);
@@ -94,7 +92,7 @@ impl<'a> Loads<'a> {
         let (mut sampler, mut projections) = (Sampler::new(element.dimension(), &[function], &[]), Vec::new());
         for (cell, detail) in cells {
             sampler.sample(self.points.place(&cell.mapping(element), &element.volume), 0.0, &mut self.samples)?;
-            detail.apply(&mut self.samples, 0, element.shape.value.rows(), |sub| sub);
+            detail.apply_inside(element, &mut self.samples);
             let mut moments = vec![0.0; space.size()];
             self.add_moments(&plain, &mut moments);
             projector.solve(&mut moments);
@@ -127,13 +125,7 @@ impl<'a> Loads<'a> {
                 }
             }
         });
-        moments.reset(space.subs.len(), space.basis.size());
-        moments.add_product(1.0, weighted, &stacked[usize::from(weights.width() == packs)]);
-        for sub in 0..space.subs.len() {
-            for (&node, moment) in space.sub_nodes(sub).iter().zip(moments.values(sub)) {
-                load[node as usize] += moment;
-            }
-        }
+        add_tested(space, [weighted, &stacked[usize::from(weights.width() == packs)]], moments, load);
     }
 }
 

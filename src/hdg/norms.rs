@@ -1,7 +1,8 @@
 //! Integrals of the solution, and its distance from the exact one.
 
-use super::cell::Cell;
+use super::cell::{Cell, State};
 use super::sampler::{Points, Sampler};
+use super::values::split;
 use crate::Result;
 use crate::algebra::{LANES, Pack, Table, dispatch, flat};
 use crate::case::Problem;
@@ -45,15 +46,6 @@ pub fn check_exact(problem: &Problem) -> Result<()> {
     Ok(())
 }
 
-/// A row for each sub-element, with the values at its nodes.
-pub(super) fn split(space: &Space, values: &[f64], split: &mut Table) {
-    split.reshape(space.subs.len(), space.basis.size());
-    for sub in 0..space.subs.len() {
-        let entries = split.values_mut(sub).iter_mut().zip(space.sub_nodes(sub));
-        entries.for_each(|(entry, &node)| *entry = values[node as usize]);
-    }
-}
-
 /// One actor's workspace for squared L2 errors in one space.
 pub struct Norms<'a> {
     element: &'a MacroElement,
@@ -88,10 +80,15 @@ impl<'a> Norms<'a> {
 
     /// The squared errors of u and of the flux on a cell. The flux is a column of the components from
     /// `Assembler::recover`, which may be none.
-    pub fn errors(&mut self, cell: Cell, time: f64, u: &[f64], flux: &[Table], column: usize) -> Result<[f64; 2]> {
+    pub fn errors(&mut self, cell: Cell, state: State, u: &[f64], flux: &[Table], column: usize) -> Result<[f64; 2]> {
         let Some(exact) = &mut self.exact[cell.material()] else { return Ok([0.0; 2]) };
         let (mapping, sampling) = (cell.mapping(self.element), &self.sampling);
-        exact[usize::from(!flux.is_empty())].sample(self.points.place(&mapping, sampling), time, &mut self.samples)?;
+        self.points.place(&mapping, sampling);
+        // The exact flux takes its diffusivity at the computed state.
+        for sub in (0..self.space.subs.len()).filter(|_| !flux.is_empty()) {
+            self.points.add_state(self.element, (cell, state), sub, &self.values);
+        }
+        exact[usize::from(!flux.is_empty())].sample(&self.points, state.time, &mut self.samples)?;
         let mut errors = [0.0; 2];
         for field in 0..=flux.len() {
             match field.checked_sub(1) {

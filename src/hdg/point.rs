@@ -1,4 +1,4 @@
-//! All that a term sees: the state, and the coefficients at that state, at a pack of quadrature points.
+//! All that a term sees: the coefficients at the state, at a pack of quadrature points.
 
 use super::coefficients::{Coefficients, FlowValues};
 use super::geometry::{Vector, apply, dot};
@@ -10,8 +10,6 @@ use crate::element::{Layout, MacroElement, SECOND_DERIVATIVES, SubFace};
 pub struct VolumePoint {
     /// The quadrature weight, measure included.
     pub weight: Pack,
-    #[cfg_attr(not(test), expect(dead_code, reason = "it enters the terms through their coefficients alone"))]
-    pub u: Pack,
     /// a·∇ξₖ.
     pub velocity: Vector,
     /// |a|².
@@ -32,12 +30,17 @@ impl VolumePoint {
     /// Pack `k` of a sub-element of the coefficients' cell.
     #[inline(always)]
     pub fn new(coefficients: &Coefficients, sub: usize, k: usize) -> Self {
+        Self::with_flow(coefficients, sub, k, coefficients.inside(sub * coefficients.element.volume.weights.len() + k))
+    }
+
+    /// The same with another velocity and diffusivity.
+    #[inline(always)]
+    pub(super) fn with_flow(coefficients: &Coefficients, sub: usize, k: usize, flow: FlowValues) -> Self {
         let MacroElement { cell, volume, .. } = coefficients.element;
         let (pack, axes) = (sub * volume.weights.len() + k, cell.subs[sub].axes);
         let metric = coefficients.mapping.metric(volume, pack);
         let gradients = metric.along(axes);
-        let (FlowValues { velocity: a, diffusivity: kappa }, bulk) =
-            (coefficients.inside(pack), coefficients.bulk(pack));
+        let (FlowValues { velocity: a, diffusivity: kappa }, bulk) = (flow, coefficients.bulk(pack));
 
         let mut diffusivity = [Pack::ZERO; 6];
         let (is_isotropic, speed_squared) = (coefficients.properties.isotropic, dot(&a, &a));
@@ -51,7 +54,6 @@ impl VolumePoint {
         }
         Self {
             weight: volume.weights[k] * metric.volume,
-            u: coefficients.volume_points.u(pack),
             velocity: [dot(&gradients[0], &a), dot(&gradients[1], &a), dot(&gradients[2], &a)],
             speed_squared,
             velocity_divergence: bulk.velocity_divergence,
@@ -72,8 +74,6 @@ impl VolumePoint {
 pub struct FacePoint {
     /// The quadrature weight, measure included.
     pub weight: Pack,
-    #[cfg_attr(not(test), expect(dead_code, reason = "it enters the terms through their coefficients alone"))]
-    pub u: Pack,
     /// a·n, or the Fₐ of a discrete flow.
     pub normal_velocity: Pack,
     /// n·κn.
@@ -91,7 +91,6 @@ impl FacePoint {
         let FlowValues { velocity, diffusivity } = coefficients.on_surface(pack);
         Self {
             weight: surface.weights[k] * *share * area,
-            u: coefficients.surface_points.u(pack),
             normal_velocity: match coefficients.surface_points.outflow.get(pack) {
                 Some(&outflow) => outflow / (area * *share),
                 None => dot(&velocity, &normal),

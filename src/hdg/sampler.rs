@@ -1,13 +1,14 @@
 //! Evaluates a case's expressions at quadrature points, and names the key of one that is not finite.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use super::cell::{Cell, CellFlow, State};
-use super::geometry::Mapping;
+use super::geometry::{Mapping, dot};
 use crate::Result;
 use crate::algebra::{LANES, Pack, Table, dispatch, flat, flat_mut};
 use crate::case::Coefficient;
-use crate::element::{MacroElement, Sampling};
+use crate::element::{MacroElement, Sampling, SubFace};
 use crate::expression::{self, Expr, Program, Variable};
 
 /// Points in space, in whole packs.
@@ -18,7 +19,7 @@ pub struct Points {
     pub normal: [Vec<Pack>; 3],
     /// See [`expression::Points::state`].
     state: Vec<Vec<Pack>>,
-    /// On faces, [`CellFlow::on_sides`]; empty without a discrete flow.
+    /// On faces, [`CellFlow::on_sides`]; empty without a projected flow.
     pub outflow: Vec<Pack>,
 }
 
@@ -43,6 +44,12 @@ impl Points {
     pub fn place_inside(&mut self, element: &MacroElement, (cell, mapping): (Cell, &Mapping), state: State) -> &Self {
         self.place(mapping, &element.volume);
         (0..element.cell.subs.len()).for_each(|sub| self.add_state(element, (cell, state), sub, &element.shape_lanes));
+        if let Some(CellFlow { divergence, .. }) = state.flow_in(cell) {
+            self.row(Variable::FLUX_DIVERGENCE).extend(divergence);
+        }
+        for (number, known) in state.each_known().filter(|_| state.has_slopes) {
+            self.add_slopes(element, mapping, number, known.u.get(cell.id.index()));
+        }
         self
     }
 
@@ -56,37 +63,82 @@ impl Points {
     ) {
         let (layout, packs) = (cell.layout, cell.layout.surface.weights.len());
         mapping.place(&layout.surface, numbers.start * packs..numbers.end * packs, &mut self.x);
-        for sub_face in &layout.sub_faces[numbers] {
-            self.add_state(element, (cell, state), sub_face.sub, &sub_face.tables.lanes);
-            if let Some(CellFlow { on_sides, .. }) = state.flow_in(cell) {
-                interpolate(&element.face_lanes, |i| on_sides[sub_face.unknowns[1][i] as usize], &mut self.outflow);
+        for (number, SubFace { side, sub, tables, unknowns: [_, traces], .. }) in
+            numbers.clone().zip(&layout.sub_faces[numbers])
+        {
+            self.add_flux(element, (cell, state), *sub, &tables.lanes);
+            if let Some(CellFlow { on_sides, .. }) = state.flow_in(cell).filter(|flow| !flow.on_sides.is_empty()) {
+                interpolate(&element.face_lanes, |i| on_sides[traces[i] as usize], &mut self.outflow);
+                if state.flow.is_some_and(|flow| !flow.is_whole) {
+                    self.turn_flux(element, (cell, mapping), number);
+                }
             }
+            for (variable, known) in state.each_known() {
+                let (own, beyond) = (
+                    known.traces.get(cell.id.index()),
+                    known.beyond.get(&(cell.id, *side)).filter(|_| state.is_between),
+                );
+                let value = |k: usize| beyond.map_or(own[k], |beyond| own[k].midpoint(beyond[k % beyond.len()]));
+                interpolate(&element.face_lanes, |i| value(traces[i] as usize), self.row(Variable::unknown(variable)));
+            }
+        }
+    }
+
+    /// Makes the `outflow` of the last sub-face the normal component of σ there.
+    fn turn_flux(&mut self, element: &MacroElement, (cell, mapping): (Cell, &Mapping), number: usize) {
+        let (surface, SubFace { facet, share, .. }) = (&cell.layout.surface, &cell.layout.sub_faces[number]);
+        let (packs, dimension) = (surface.weights.len(), element.dimension());
+        let first = self.state[0].len() - packs;
+        for (k, outflow) in self.outflow.drain(..).enumerate() {
+            let (area, normal) = mapping.area_and_normal(&mapping.metric(surface, number * packs + k), *facet);
+            let flux = from_fn(|axis| if axis < dimension { self.state[axis][first + k] } else { Pack::ZERO });
+            let missing = outflow / (area * *share) - dot(&flux, &normal);
+            (0..dimension).for_each(|axis| self.state[axis][first + k] += missing * normal[axis]);
         }
     }
 
     /// At some points of a sub-element, where its shape functions have these values.
     #[inline]
-    fn add_state(&mut self, element: &MacroElement, (cell, state): (Cell, State), sub: usize, shape: &Table) {
+    pub fn add_state(&mut self, element: &MacroElement, (cell, state): (Cell, State), sub: usize, shape: &Table) {
+        self.add_flux(element, (cell, state), sub, shape);
+        for (number, known) in state.each_known() {
+            let (u, nodes) = (known.u.get(cell.id.index()), element.cell.sub_nodes(sub));
+            interpolate(shape, |i| u[nodes[i] as usize], self.row(Variable::unknown(number)));
+        }
+    }
+
+    #[inline]
+    fn add_flux(&mut self, element: &MacroElement, (cell, state): (Cell, State), sub: usize, shape: &Table) {
         if let Some(CellFlow { inside, .. }) = state.flow_in(cell) {
             for (axis, values) in inside.chunks(inside.len() / element.dimension()).enumerate() {
                 interpolate(shape, |i| values[sub * shape.rows() + i], self.row(Variable::flux(axis)));
             }
         }
-        if !state.u.is_empty() {
-            interpolate(shape, |i| state.u[element.cell.sub_nodes(sub)[i] as usize], self.row(Variable::U));
+    }
+
+    /// The gradient of a variable, at the quadrature points inside.
+    fn add_slopes(&mut self, element: &MacroElement, mapping: &Mapping, number: usize, u: &[f64]) {
+        let (space, mut along) = (&element.cell, <[Vec<Pack>; 3]>::default());
+        for nodes in (0..space.subs.len()).map(|sub| space.sub_nodes(sub)) {
+            along
+                .iter_mut()
+                .zip(&element.gradient_lanes)
+                .for_each(|(along, basis)| interpolate(basis, |i| u[nodes[i] as usize], along));
+        }
+        for pack in 0..element.volume.packs() {
+            let axes =
+                mapping.metric(&element.volume, pack).along(space.subs[pack / element.volume.weights.len()].axes);
+            for axis in 0..element.dimension() {
+                let slope = dot(&from_fn(|k| along[k][pack]), &axes.map(|gradient| gradient[axis]));
+                self.row(Variable::slope(number, axis)).push(slope);
+            }
         }
     }
 
-    fn row(&mut self, variable: Variable) -> &mut Vec<Pack> {
+    pub fn row(&mut self, variable: Variable) -> &mut Vec<Pack> {
         let Variable::State(row) = variable else { unreachable!("it is part of the state") };
         self.state.resize_with(self.state.len().max(usize::from(row) + 1), Vec::new);
         &mut self.state[usize::from(row)]
-    }
-
-    /// The solution at a pack of points.
-    #[inline(always)]
-    pub fn u(&self, pack: usize) -> Pack {
-        self.state.get(3).and_then(|u| u.get(pack)).copied().unwrap_or(Pack::ZERO)
     }
 
     /// One point, for a message.
@@ -99,7 +151,7 @@ impl Points {
 
 /// Appends the polynomial with these nodal values, from a basis with a row for each node.
 #[inline]
-fn interpolate(basis: &Table, nodal: impl Fn(usize) -> f64, values: &mut Vec<Pack>) {
+pub(super) fn interpolate(basis: &Table, nodal: impl Fn(usize) -> f64, values: &mut Vec<Pack>) {
     dispatch!(|simd| for k in 0..basis.width() {
         let mut sum = Pack::ZERO;
         for i in 0..basis.rows() {
@@ -109,22 +161,38 @@ fn interpolate(basis: &Table, nodal: impl Fn(usize) -> f64, values: &mut Vec<Pac
     });
 }
 
-/// Samples that stand in for a formula's own, on the sub-elements or sub-faces where those would miss something.
+/// What a formula's samples lack, on the sub-elements or sub-faces where those would miss something.
 #[derive(Clone, Copy, Default)]
-pub struct Replacement<'a> {
+pub struct Correction<'a> {
     pub scale: f64,
     /// Each with its samples, formula by formula.
     pub subs: &'a [(usize, Vec<f64>)],
 }
 
-impl Replacement<'_> {
-    /// Overwrites the rows from `first_row`. A simplex has this many `points`, and `place` tells which one a sub is.
-    pub(super) fn apply(&self, samples: &mut Table, first_row: usize, points: usize, place: impl Fn(usize) -> usize) {
+impl Correction<'_> {
+    /// Corrects the rows from `first_row`, over any earlier correction of the `plain` samples. A simplex has this many
+    /// `points`, and `place` tells which one a sub is.
+    pub(super) fn apply(
+        &self,
+        (samples, plain): (&mut Table, &Table),
+        first_row: usize,
+        points: usize,
+        place: impl Fn(usize) -> usize,
+    ) {
         for (sub, values) in self.subs {
             for (row, values) in (first_row..).zip(values.chunks(points)) {
-                let old = &mut samples.values_mut(row)[place(*sub) * points.next_multiple_of(LANES)..];
-                old.iter_mut().zip(values).for_each(|(old, new)| *old = self.scale * new);
+                for (point, lack) in (place(*sub) * points.next_multiple_of(LANES)..).zip(values) {
+                    samples[(row, point)] = plain[(row, point)] + self.scale * lack;
+                }
             }
+        }
+    }
+
+    /// The same for the first row of a cell's samples.
+    pub(super) fn apply_inside(&self, element: &MacroElement, samples: &mut Table) {
+        if !self.subs.is_empty() {
+            let plain = samples.clone();
+            self.apply((samples, &plain), 0, element.shape.value.rows(), |sub| sub);
         }
     }
 }
@@ -142,6 +210,11 @@ impl Sampler {
         let outputs: Vec<_> = given.iter().map(|coefficient| &coefficient.expr).chain(derived).cloned().collect();
         let given = given.iter().map(|&coefficient| coefficient.clone()).collect();
         Self { program: Program::compile(&outputs), given, outputs: outputs.len(), dimension }
+    }
+
+    /// Of the derivatives of some formulas with respect to a variable.
+    pub fn derivatives<'e>(formulas: impl Iterator<Item = &'e Expr>, variable: usize) -> Self {
+        Self::new(0, &[], &Vec::from_iter(formulas.map(|formula| formula.derivative(Variable::unknown(variable)))))
     }
 
     /// A row of `values` for each output and a column for each point. A derivative that does not exist counts as zero.

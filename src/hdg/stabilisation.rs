@@ -17,6 +17,13 @@ pub fn tau(at: &FacePoint, length: f64, largest_speed: f64) -> Pack {
     (at.normal_diffusivity / length).max(Pack::splat(LEAST_TAU * largest_speed)) + at.normal_velocity.max(Pack::ZERO)
 }
 
+/// The derivative of τ, from that of the coefficients.
+#[inline(always)]
+pub fn tau_slope(at: &FacePoint, slope: &FacePoint, length: f64) -> Pack {
+    let outflow = at.normal_velocity.max(Pack::ZERO);
+    slope.normal_diffusivity / length + slope.normal_velocity * outflow.over(outflow)
+}
+
 /// τₛ = min(h/(2|a|) (coth Pe − 1/Pe), 1.5/(p⁴ Σ ∇λᵢ·κ∇λᵢ)) with Pe = |a| h/(2κ), or zero with SUPG off. The bound
 /// keeps τₛ within the inverse estimate of the sub-element's shortest direction.
 #[inline(always)]

@@ -62,8 +62,8 @@ pub struct Totals {
     pub largest_doubt: f64,
 }
 
-/// For each support that has any, the sub-elements whose samples are to be replaced: for each formula, its projection at
-/// the quadrature points.
+/// For each support that has any, the sub-elements whose samples are to be corrected: for each formula, its projection
+/// less its value at the quadrature points.
 pub type Projections = FxHashMap<usize, Vec<(usize, Vec<f64>)>>;
 
 pub struct Subdivision<'a> {
@@ -147,9 +147,8 @@ impl<'a> Subdivision<'a> {
     pub fn add(&mut self, key: usize, support: Support) -> Result<()> {
         let measure = support.measure(self.space.dimension());
         self.supports.push((key, support, measure));
-        let (support, corners) = (self.supports.len() as u32 - 1, WHOLE.map(|corner| corner.map(|x| x as f32)));
         let count = self.pieces.len();
-        self.examine(Piece { support, sub: None, level: 0, corners, doubt: 0.0, size: 0.0 })?;
+        self.examine(Piece::whole(self.supports.len() as u32 - 1, None))?;
         self.supports.pop_if(|_| self.pieces.len() == count);
         Ok(())
     }
@@ -208,12 +207,17 @@ impl<'a> Subdivision<'a> {
             projection = Mat::from_fn(points.len(), size, |_, j| mean[j]);
         }
         let mut projections = Projections::default();
-        for ((support, sub), mut moments) in self.moments {
+        let points = points.clone();
+        for ((support, sub), mut moments) in std::mem::take(&mut self.moments) {
+            let plain = self.sample(&Piece::whole(support, Some(sub)), &points)?;
             moments.resize(self.formulas * size, 0.0);
             let values = moments.chunks(size).flat_map(|moments| {
                 projection.row_iter().map(move |row| row.iter().zip(moments).map(|(a, b)| a * b).sum::<f64>())
             });
-            projections.entry(self.supports[support as usize].0).or_default().push((sub as usize, values.collect()));
+            projections
+                .entry(self.supports[support as usize].0)
+                .or_default()
+                .push((sub as usize, values.zip(plain).map(|(value, plain)| value - plain).collect()));
         }
         Ok(projections)
     }
@@ -319,6 +323,10 @@ impl<'a> Subdivision<'a> {
 }
 
 impl Piece {
+    fn whole(support: u32, sub: Option<u32>) -> Self {
+        Self { support, sub, level: 0, corners: WHOLE.map(|corner| corner.map(|x| x as f32)), doubt: 0.0, size: 0.0 }
+    }
+
     fn place(&self) -> [Barycentric; 4] {
         self.corners.map(|corner| corner.map(f64::from))
     }

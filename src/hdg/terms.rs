@@ -102,6 +102,18 @@ pub fn strong_operator(at: &VolumePoint) -> Operator {
     }
 }
 
+/// An operator on a function with these derivatives.
+#[inline(always)]
+pub fn apply(operator: &Operator, u: &Operator) -> Pack {
+    let mut sum = operator.value * u.value;
+    for k in 0..3 {
+        sum += operator.gradient[k] * u.gradient[k]
+            + operator.hessian[k] * u.hessian[k]
+            + operator.hessian[k + 3] * u.hessian[k + 3];
+    }
+    sum
+}
+
 /// `factor` (w + τₛ a·∇w).
 #[inline(always)]
 fn test_function(at: &VolumePoint, tau_supg: Pack, factor: Pack) -> Operator {

@@ -7,15 +7,14 @@ use faer::Mat;
 
 use super::assembler::Assembler;
 use super::boundary::BoundaryTerms;
-use super::cell::{Cell, State};
+use super::cell::{Cell, Known, State};
 use super::coefficients::Coefficients;
 use super::load::Loads;
 use super::point::{FacePoint, VolumePoint};
 use super::stabilisation::{tau, tau_supg};
-use crate::algebra::{Table, flat, invert};
-use crate::case::{Case, Problem};
+use crate::algebra::{Table, invert};
+use crate::case::{Case, Model, Problem};
 use crate::element::{Barycentric, MacroElement, Rule, blend, canonical};
-use crate::expression::{Expr, Variable};
 use crate::mesh::Point;
 use crate::solver::{Panels, Steps};
 
@@ -77,7 +76,7 @@ fn problem(dimension: usize, supg: bool, equation: &str, boundary: &str) -> Prob
          [equation]\n{equation}\n[[boundary]]\n{boundary}"
     );
     let case = std::sync::Arc::new(Case::parse(&text, "terms", Path::new(""), &[]).unwrap());
-    crate::mesh::tests::alone(|actor| Problem::new(actor, case.clone())).unwrap()
+    crate::mesh::tests::alone(|actor| Model::new(actor, case.clone())).unwrap().problems.remove(0)
 }
 
 fn on_cells_of(problem: &Problem, check: impl Fn(&Fixture)) {
@@ -385,29 +384,18 @@ fn flux_conditions_in_both_forms() {
 fn terms_follow_the_state() {
     let state = |[x, y, z]: Point| 1.0 + 0.1 * x + y + z;
     for dimension in 2..=3 {
-        let mut problem = problem(dimension, false, "diffusivity = 0", "value = 0");
-        let Problem { materials, case, .. } = &mut problem;
-        let solution = Expr::variable(Variable::U);
-        materials[0].reaction.expr = &solution + 2.0;
-        materials[0].source.expr = &solution * &solution;
-        std::sync::Arc::get_mut(case).unwrap().boundaries[0].condition =
-            crate::case::Condition::TotalFlux(materials[0].source.clone());
-        on_cells_of(&problem, |f| {
-            let at = State { u: &f.nodal(state), ..State::at(0.0) };
+        let equation = "diffusivity = 0\nreaction = 'u + 2'\nsource = 'u^2'";
+        on_cells_of(&problem(dimension, false, equation, "total_flux = 'u^2'"), |f| {
+            let mut known = Known::default();
+            for _ in f.cell.mesh.cells() {
+                known.u.push(f.nodal(state));
+                known.traces.push(f.traces(trace));
+            }
+            let at = State { known: &[Some(known.into())], ..State::at(0.0) };
             assert_close(f.form_at(at, 0.0, [u, w]), f.integral(|_, x| (state(x) + 2.0) * u(x) * w(x)));
-            assert_close(f.volume_form(0.0), f.integral(|_, x| 2.0 * u(x) * w(x)));
             assert_close(f.source(at), f.integral(|_, x| state(x).powi(2) * w(x)));
             let data = BoundaryTerms::new(f.problem, f.element).evaluate(f.cell, 1, 0, (at, &[])).unwrap();
-            assert_close(data.values.iter().sum(), f.side_integral(1, |x, _| -state(x).powi(2)));
-
-            let mut coefficients = Coefficients::new(f.problem, f.element);
-            coefficients.evaluate(f.cell, at).unwrap();
-            coefficients.evaluate_surface(f.cell, at).unwrap();
-            let (inside, on_face) =
-                (VolumePoint::new(&coefficients, 0, 0), FacePoint::new(&coefficients, f.cell.layout, 0, 0));
-            for (u, points) in [(inside.u, &coefficients.volume_points), (on_face.u, &coefficients.surface_points)] {
-                (0..u.0.len()).for_each(|i| assert_close(u.0[i], state(from_fn(|c| flat(&points.x[c])[i]))));
-            }
+            assert_close(data.values.iter().sum(), f.side_integral(1, |x, _| -trace(x).powi(2)));
         });
     }
 }

@@ -46,7 +46,7 @@ impl Case {
         Self { file: Some(path.into()), ..Self::default() }
     }
 
-    /// Sets a dotted key, as `--set` does. An entry of `boundary` or `region` goes by its name or its position, and a
+    /// Sets a dotted key, as `--set` does. An entry of a list such as `boundary` goes by its name or its position, and a
     /// new one by the group that it is on or by the next position.
     pub fn set(mut self, key: &str, value: impl Into<Value>) -> Self {
         self.settings.push((key.to_owned(), value.into()));

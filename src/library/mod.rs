@@ -6,6 +6,6 @@ mod solve;
 mod value;
 
 pub use case::Case;
-pub use solution::Solution;
+pub use solution::{Solution, Variable};
 pub use solve::{Audience, Request, act, solve};
 pub use value::Value;

@@ -34,18 +34,21 @@ impl Solution {
         &self.report
     }
 
-    /// u at a point; `None` outside the mesh, or in another rank's part of it.
+    /// The first variable at a point; `None` outside the mesh, or in another rank's part of it.
     pub fn value(&self, point: [f64; 3]) -> Option<f64> {
-        self.locate(point).map(|(fields, cell, place)| fields.space.evaluate(fields.u_on(cell), place))
+        Variable { solution: self, number: 0 }.value(point)
     }
 
-    /// The diffusive flux −κ∇u at a point, as [`value`](Self::value) gives u.
+    /// Its diffusive flux −κ∇u at a point, as [`value`](Self::value) gives u.
     pub fn diffusive_flux(&self, point: [f64; 3]) -> Option<[f64; 3]> {
-        let (fields, cell, place) = self.locate(point)?;
-        let space = &fields.space;
-        let component =
-            |axis| if axis < space.dimension() { space.evaluate(fields.flux_on(cell, axis), place) } else { 0.0 };
-        Some(std::array::from_fn(component))
+        Variable { solution: self, number: 0 }.diffusive_flux(point)
+    }
+
+    /// The variable with this name; that of `[equation]` is `u`.
+    pub fn variable(&self, name: &str) -> Option<Variable<'_>> {
+        let number =
+            self.fields.first()?.variables.iter().position(|field| field.name.as_deref().unwrap_or("u") == name)?;
+        Some(Variable { solution: self, number })
     }
 
     fn locate(&self, point: [f64; 3]) -> Option<(&Fields, usize, Barycentric)> {
@@ -55,6 +58,29 @@ impl Solution {
         }
         let (part, cell, place) = Territory::locate(&self.territories, point)?;
         Some((&self.fields[part], cell, place))
+    }
+}
+
+/// One variable of a [`Solution`].
+#[derive(Clone, Copy, Debug)]
+pub struct Variable<'a> {
+    solution: &'a Solution,
+    number: usize,
+}
+
+impl Variable<'_> {
+    /// See [`Solution::value`].
+    pub fn value(&self, point: [f64; 3]) -> Option<f64> {
+        self.solution
+            .locate(point)
+            .map(|(fields, cell, place)| fields.space.evaluate(fields.u_on(self.number, cell), place))
+    }
+
+    /// See [`Solution::diffusive_flux`].
+    pub fn diffusive_flux(&self, point: [f64; 3]) -> Option<[f64; 3]> {
+        let (fields, cell, place) = self.solution.locate(point)?;
+        let component = |axis| fields.space.evaluate(fields.flux_on(self.number, cell, axis), place);
+        Some(std::array::from_fn(|axis| if axis < fields.space.dimension() { component(axis) } else { 0.0 }))
     }
 }
 

@@ -8,7 +8,7 @@ use tracing::trace_span;
 
 use super::solution::Solution;
 use crate::Result;
-use crate::case::{Case, Problem};
+use crate::case::{Case, Model};
 use crate::mesh::{Mesh, Territory};
 use crate::output::Results;
 use crate::planning::memory_budget;
@@ -62,8 +62,8 @@ pub fn solve<A: Audience>(
     let endings = job.run(&layout(&case, &options), |actor| {
         // An application's thread may have those of a run that failed.
         drop(crate::warnings::take());
-        let problem = trace_span!("mesh").in_scope(|| Problem::new(actor, Arc::clone(&case)))?;
-        let Outcome { report, fields, .. } = act(actor, &problem, &options, results, &audience)?;
+        let model = trace_span!("mesh").in_scope(|| Model::new(actor, Arc::clone(&case)))?;
+        let Outcome { report, fields, .. } = act(actor, &model, &options, results, &audience)?;
         let part = match fields.filter(|_| keeps_fields) {
             Some(fields) => Some((Territory::new(actor, Arc::clone(&fields.mesh), fields.cells.clone())?, fields)),
             None => None,
@@ -93,15 +93,15 @@ fn layout(case: &Case, options: &RunOptions) -> Options {
 /// Collective. One actor's part in a run. The folder is touched only once the mesh and the case are known to be good.
 pub fn act(
     actor: &mut Actor,
-    problem: &Problem,
+    model: &Model,
     options: &RunOptions,
     results: Option<&Results>,
     audience: &impl Audience,
 ) -> Result<Outcome> {
-    let case = &*problem.case;
-    results.map_or(Ok(()), |results| trace_span!("output").in_scope(|| results.open(actor, case, &problem.mesh)))?;
-    audience.begin(actor, case, &problem.mesh);
-    let mut outcome = simulation::run(actor, problem, options, &Listener { audience, results })?;
+    let case = &*model.case;
+    results.map_or(Ok(()), |results| trace_span!("output").in_scope(|| results.open(actor, case, model.mesh())))?;
+    audience.begin(actor, case, model.mesh());
+    let mut outcome = simulation::run(actor, model, options, &Listener { audience, results })?;
 
     let speaks = actor.id() == 0;
     if speaks {

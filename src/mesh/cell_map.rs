@@ -117,12 +117,17 @@ impl CellMap {
 
     /// The outward unit normal at a point of a facet.
     pub(super) fn normal(&self, facet: usize, barycentric: [f64; 4]) -> Point {
+        let outward = self.outward(facet, barycentric);
+        outward.map(|component| component / vector::norm(outward))
+    }
+
+    /// −∇λ of the corner opposite a facet.
+    pub(super) fn outward(&self, facet: usize, barycentric: [f64; 4]) -> Point {
         let gradients = vector::inverse(self.tangents(barycentric));
-        let outward = match facet {
+        match facet {
             0 => gradients[..self.dimension].iter().copied().fold([0.0; 3], vector::add),
             _ => sub([0.0; 3], gradients[facet - 1]),
-        };
-        outward.map(|component| component / vector::norm(outward))
+        }
     }
 
     /// The bulges of a child, with which it follows this map exactly.

@@ -46,8 +46,16 @@ impl Mesh {
         let bounds = Bounds::around(cells.iter().flat_map(|cell| cell.corners)).over_actors(actor)?;
         // The diagonal stands in for messages until the boundary is known.
         let (length_scale, is_connected) = (bounds.diagonal(), source.path.is_none());
-        let whole =
-            Whole { dimension, cells: 0, faces: 0, bounds, length_scale, is_connected, source: Arc::new(source) };
+        let whole = Whole {
+            dimension,
+            cells: 0,
+            faces: 0,
+            bounds,
+            length_scale,
+            is_connected,
+            revolves: false,
+            source: Arc::new(source),
+        };
         Ok(Self { whole, actor: actor.id() as u32, cells, curves, skeleton: Default::default() })
     }
 
@@ -94,6 +102,23 @@ impl Mesh {
         // The factorials in the two determinants leave 2d / d.
         let whole = Whole { length_scale: 2.0 * measures[0] / measures[1], ..self.whole };
         Self::new(whole, self.actor, self.cells, self.curves, faces).recounted(actor)
+    }
+
+    /// Collective. Gives the interior faces their groups too, in the same way.
+    pub(super) fn group_interior_faces(
+        &mut self,
+        actor: &mut Actor,
+        home: impl Fn(u64) -> usize,
+        groups_of: impl Fn(FacetKey) -> GroupSet,
+    ) -> Result<()> {
+        let faces = Vec::from_iter(self.faces().filter(|&face| !self.is_boundary(face)));
+        let keys = faces.iter().map(|&face| self.face(face).own_end()).map(|end| {
+            let key = self.sorted_facet(&self.cells[end.index as usize].vertices, end.slot.facet(), u64::MAX);
+            (home(key[0]), key)
+        });
+        let groups = ask(actor, keys, |keys| Ok(keys.iter().map(|&key| groups_of(key)).collect()))?;
+        faces.iter().zip(groups).for_each(|(face, groups)| self.skeleton.faces[face.index()].groups = groups);
+        Ok(())
     }
 
     pub(super) fn end(&self, cell: CellId, slot: Slot) -> End {

@@ -14,6 +14,7 @@ mod gmsh;
 mod groups;
 mod input;
 mod locator;
+mod measure;
 mod migrate;
 mod morton;
 mod partition;
@@ -79,6 +80,8 @@ struct Whole {
     length_scale: f64,
     /// Whether it is known to be in one piece, as a box is.
     is_connected: bool,
+    /// Whether it stands for its revolution about the axis x = 0.
+    revolves: bool,
     source: Arc<Source>,
 }
 
@@ -233,7 +236,15 @@ impl Mesh {
 
     /// The middle of a face, on its curve if it has one. For a periodic pair, that on the side of [`Self::own_cell`].
     pub fn face_centroid(&self, face: FaceId) -> Point {
-        self.map(self.own_cell(face)).point(self.own_embedding(face).centroid(self.dimension()))
+        self.face_point(face, 0, 0.0)
+    }
+
+    /// The point that lies this `share` of the way from there to one of its vertices.
+    pub fn face_point(&self, face: FaceId, vertex: usize, share: f64) -> Point {
+        let embedding = self.own_embedding(face);
+        let (centroid, corner) = (embedding.centroid(self.dimension()), embedding.corners[vertex]);
+        let place = std::array::from_fn(|i| centroid[i] + share * (f64::from(corner[i]) / 2.0 - centroid[i]));
+        self.map(self.own_cell(face)).point(place)
     }
 
     /// The unit normal at the face's centroid, out of [`Self::own_cell`].
@@ -272,7 +283,7 @@ impl Mesh {
         self.whole.source.groups.members(self.cells[cell.index()].groups)
     }
 
-    /// The groups that hold a boundary face, as indices into [`Mesh::groups`]. Other faces have none.
+    /// The groups that hold a face, as indices into [`Mesh::groups`].
     pub fn face_groups(&self, face: FaceId) -> &[u32] {
         self.whole.source.groups.members(self.face(face).groups)
     }
@@ -282,7 +293,7 @@ impl Mesh {
         self.cells[cell.index()].label as usize
     }
 
-    /// The index of a boundary face's condition.
+    /// Tells which entry of a case a face belongs to.
     pub fn face_label(&self, face: FaceId) -> usize {
         self.face(face).label as usize
     }
@@ -317,6 +328,21 @@ impl Mesh {
     /// The lowest and the highest corner of a box around the vertices and the middles of curved edges.
     pub fn bounds(&self) -> [Point; 2] {
         [self.whole.bounds.lower, self.whole.bounds.upper]
+    }
+
+    pub fn revolves(&self) -> bool {
+        self.whole.revolves
+    }
+
+    /// Whether all of a cell has one metric: it is straight, and does not revolve.
+    pub fn is_affine(&self, cell: CellId) -> bool {
+        !self.revolves() && self.cells[cell.index()].curve == NONE
+    }
+
+    /// A 2D mesh as its revolution about the axis x = 0.
+    pub fn revolved(mut self) -> Mesh {
+        self.whole.revolves = true;
+        self
     }
 
     /// The mesh with every coordinate multiplied by a factor that is finite and not zero.

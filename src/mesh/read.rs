@@ -34,8 +34,14 @@ impl Mesh {
         let facets = facets.into_iter().map(|(key, groups)| (home(key[0], actors), Tagged { key, groups, unused: 0 }));
         let facets: FxHashMap<_, _> =
             route(actor, facets)?.into_iter().map(|facet| (facet.key, facet.groups)).collect();
-        let mesh =
-            mesh.connect(actor, |vertex| home(vertex, actors), |key| facets.get(&key).copied().unwrap_or_default())?;
+        let (home, groups_of) = (|vertex| home(vertex, actors), |key| facets.get(&key).copied().unwrap_or_default());
+        let mut mesh = mesh.connect(actor, home, groups_of)?;
+        let found = mesh.boundary_faces().filter(|&face| !mesh.face_groups(face).is_empty()).count();
+        let mut left = [facets.len() as f64 - found as f64];
+        actor.sum(&mut left)?;
+        if left[0] > 0.0 {
+            mesh.group_interior_faces(actor, home, groups_of)?;
+        }
 
         let touching = mesh.check_contacts(actor)?;
         let mut count = [touching.len() as f64];

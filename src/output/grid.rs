@@ -12,15 +12,15 @@ use crate::Result;
 use crate::element::Space;
 use crate::mesh::CellMap;
 use crate::rendezvous::pool;
-use crate::simulation::Fields;
+use crate::simulation::{Field, Fields};
 
 /// Collective. This actor's blocks of the rank's cells, whose degree is the least that holds every array, and the
 /// geometry, exactly.
 pub fn piece(actor: &mut Actor, fields: &Arc<Fields>) -> Result<Piece> {
-    let Fields { mesh, space, cells, postprocessed, .. } = &**fields;
+    let Fields { mesh, space, cells, variables, .. } = &**fields;
     let mut geometry = [if cells.iter().any(|&cell| mesh.map(cell).bulges.is_some()) { 2.0 } else { 1.0 }];
     actor.max(&mut geometry)?;
-    let finest = postprocessed.as_ref().map_or(space, |(space, _)| space);
+    let finest = variables[0].postprocessed.as_ref().map_or(space, |(space, _)| space);
     let lattice = Space::new(space.dimension(), space.m, finest.degree().max(geometry[0] as usize));
 
     // Blocks do not end where an actor's cells do, so each actor reads the fields of its rank's others too.
@@ -65,26 +65,29 @@ impl Grid<'_> {
 
     /// The spaces are those of `own`, as an actor may have no cell.
     fn point_data(&self, own: &Fields) -> Vec<Array> {
-        let array = |name, components, fill: &dyn Fn(&Fields, usize, &mut [f64])| {
+        let array = |name: &str, components, fill: &dyn Fn(&Fields, usize, &mut [f64])| {
             let fill = |group: usize, out: &mut [f64]| fill(self.cells[group].0, self.cells[group].1, out);
             self.share.array(name, [self.lattice.size(), components], fill)
         };
         let resampler = Resampler::new(&own.space, &self.lattice);
-        let mut arrays = vec![
-            array("u", 1, &|fields, k, out| store(out, 1, resampler.apply(fields.u_on(k)))),
-            array("diffusive_flux", 3, &|fields, k, out| {
+        let mut arrays = Vec::new();
+        for (variable, Field { name, postprocessed, .. }) in own.variables.iter().enumerate() {
+            let (symbol, prefix) =
+                (name.as_deref().unwrap_or("u"), name.as_ref().map_or(String::new(), |name| format!("{name}_")));
+            arrays.push(array(symbol, 1, &|fields, k, out| store(out, 1, resampler.apply(fields.u_on(variable, k)))));
+            arrays.push(array(&format!("{prefix}diffusive_flux"), 3, &|fields, k, out| {
                 for axis in 0..self.lattice.dimension() {
-                    store(&mut out[axis..], 3, resampler.apply(fields.flux_on(k, axis)));
-                }
-            }),
-        ];
-        if let Some((space, _)) = &own.postprocessed {
-            let resampler = Resampler::new(space, &self.lattice);
-            arrays.push(array("u_postprocessed", 1, &|fields, k, out| {
-                if let Some((_, values)) = &fields.postprocessed {
-                    store(out, 1, resampler.apply(&values[k * space.size()..]));
+                    store(&mut out[axis..], 3, resampler.apply(fields.flux_on(variable, k, axis)));
                 }
             }));
+            if let Some((space, _)) = postprocessed {
+                let resampler = Resampler::new(space, &self.lattice);
+                arrays.push(array(&format!("{symbol}_postprocessed"), 1, &|fields, k, out| {
+                    if let Some((_, values)) = &fields.variables[variable].postprocessed {
+                        store(out, 1, resampler.apply(&values[k * space.size()..]));
+                    }
+                }));
+            }
         }
         arrays
     }
@@ -92,7 +95,7 @@ impl Grid<'_> {
     fn cell_data(&self) -> Vec<Array> {
         vec![
             self.on_cells("macro_element", |fields, k| fields.mesh.number(fields.cells[k]) as i32),
-            self.on_cells("material", |fields, k| fields.mesh.cell_label(fields.cells[k]) as i32),
+            self.on_cells("material", |fields, k| fields.regions[k] as i32),
             self.on_cells("owner", |fields, _| fields.owner as i32),
             self.on_cells("level", |fields, k| i32::from(fields.mesh.level(fields.cells[k]))),
             // Always there, because the pieces of a grid must agree and a rank without cells cannot tell.

@@ -13,7 +13,7 @@ use macrohdg_runtime::{Actor, Job, Start, clock};
 use super::folder::{CHECKPOINT, Folder, GRID, HISTORY, JOINED_GRID, PAGE, PIECES, REPORT, RESULTS, SERIES};
 use super::lock::Lock;
 use super::series::Series;
-use super::{grid, page, picture};
+use super::{grid, history, page, picture};
 use crate::case::Case;
 use crate::element::node_count;
 use crate::files::{self, Draft, Staged};
@@ -42,8 +42,7 @@ struct Claim {
 impl Results {
     /// Touches nothing yet.
     pub fn new(path: &Path, case: &Case, resumed: bool) -> Self {
-        let names = case.boundaries.iter().map(|boundary| boundary.name.clone()).collect();
-        let series = case.time.is_some().then(|| Series::new(names));
+        let series = case.time.is_some().then(|| Series::new(history::headings(case)));
         Self { folder: Folder::at(path), resumed, series, claim: OnceLock::new(), is_finished: false.into() }
     }
 
@@ -204,6 +203,7 @@ fn expected_bytes(case: &Case, mesh: &Mesh, resumed: bool) -> [u64; 2] {
     }
     let points =
         mesh.total_cells() as u64 * node_count(mesh.dimension(), case.discretization.m * case.discretization.p) as u64;
+    let points = points * case.variables.len() as u64;
     let grids = match (&case.time, case.output.every) {
         (Some(time), Some(every)) if !resumed && time.tolerance.is_none() => {
             (time.end / time.step / every as f64 + 1.0) as u64

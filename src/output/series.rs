@@ -18,7 +18,7 @@ use crate::simulation::{Fields, Step};
 const PUBLISH_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Series {
-    boundaries: Vec<String>,
+    headings: history::Headings,
     /// Kept by the first actor alone.
     record: Mutex<Record>,
 }
@@ -35,8 +35,8 @@ struct Record {
 }
 
 impl Series {
-    pub fn new(boundaries: Vec<String>) -> Self {
-        Self { boundaries, record: Mutex::default() }
+    pub fn new(headings: history::Headings) -> Self {
+        Self { headings, record: Mutex::default() }
     }
 
     /// Collective. Writes the last step of `history`. The ranks do not wait for each other's files.
@@ -91,7 +91,7 @@ impl Series {
             let files = grids.map(|(_, time, name)| (*time, name.as_str()));
             write_atomically(&folder.join(SERIES), |out| vtk_xml::write_collection(out, files))?;
         }
-        write_atomically(&folder.join(HISTORY), |out| history::write(out, &self.boundaries, &record.steps))?;
+        write_atomically(&folder.join(HISTORY), |out| history::write(out, &self.headings, &record.steps))?;
         record.published = Some(Instant::now());
         Ok(())
     }

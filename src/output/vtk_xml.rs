@@ -57,7 +57,7 @@ impl Share {
     /// An array with `tuples` tuples in each run, where `fill` writes the run with the given index among the own.
     pub fn array<T: Number>(
         &self,
-        name: &'static str,
+        name: &str,
         [tuples, components]: [usize; 2],
         fill: impl Fn(usize, &mut [T]),
     ) -> Array {
@@ -72,13 +72,13 @@ impl Share {
         let group_bytes = length * size_of::<T>();
         let header = [groups.div_ceil(per_block), per_block * group_bytes, groups % per_block * group_bytes];
         let (header, sizes) = (header.map(|size| size as u64), blocks.iter().map(|block| block.len() as u64).collect());
-        Array { name, number: T::NAME, components, header, sizes, blocks }
+        Array { name: name.to_owned(), number: T::NAME, components, header, sizes, blocks }
     }
 }
 
 /// One actor's blocks of a data array. In the file the header is followed by all sizes, and those by all blocks.
 pub struct Array {
-    name: &'static str,
+    name: String,
     number: &'static str,
     components: usize,
     /// The number of blocks of all actors, and the full size of one and of the last.

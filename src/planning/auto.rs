@@ -60,8 +60,8 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Collective. Each node may have another budget.
-    pub fn agree(actor: &mut Actor, domain: &Domain, machine: Machine) -> Result<Self> {
+    /// Collective. Each node may have another budget. The variables that were planned earlier have `held` these bytes.
+    pub fn agree(actor: &mut Actor, domain: &Domain, machine: Machine, held: f64) -> Result<Self> {
         let case = &domain.problem.case;
         let sizes = Sizes::agree(actor, domain, local_lu(case, domain.element))?;
         // Only now are the actors' stacks and heaps mapped, which count against `ulimit -v`.
@@ -69,7 +69,8 @@ impl Plan {
         let ranks_on_node = actor.shape().iter().map(Vec::len).max().unwrap_or(1) as f64;
         let mut least = [-if actor.leads_rank() { budget.min(ranks_on_node * process_budget()) } else { budget }];
         actor.max(&mut least)?;
-        let memory = MemoryModel::new(domain.problem, domain.element, Machine { budget: -least[0], ..machine }, sizes);
+        let memory =
+            MemoryModel::new(domain.problem, domain.element, Machine { budget: -least[0], ..machine }, sizes, held);
         let mut plan = Self::new(case, domain.element, memory, domain.order.contrast);
         if case.solver.preconditioner.is_none() && defeats_sweeps(actor, domain)? {
             let factored = plan.complete(plan.incomplete());
@@ -117,6 +118,11 @@ impl Plan {
             precision: if self.contrast < MOST_SINGLE_FACTORS { Precision::Single } else { Precision::Double },
             restart: self.settings.restart,
         }
+    }
+
+    /// The bytes over the job that stay taken while later variables are solved.
+    pub fn held(&self, case: &Case) -> f64 {
+        self.memory.held(&self.method, case)
     }
 
     pub fn goal(&self, is_stage: bool) -> Goal {

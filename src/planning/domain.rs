@@ -4,18 +4,18 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use bytemuck::{Pod, Zeroable};
 use macrohdg_runtime::Actor;
 use rustc_hash::FxHashMap;
 
 use super::layouts::Layouts;
-use super::order::{FaceFlow, Order};
+use super::order::Order;
+use super::traces::{TWIN, Traces};
 use crate::algebra::{LANES, Lists, Table};
-use crate::case::{Condition, Flux, LocalSolver, Problem};
+use crate::case::{Boundary, Flux, LocalSolver, Problem, Spot};
 use crate::element::{Layout, MacroElement, Orientation, canonical};
-use crate::hdg::{Cell, Coefficients, Congruence, DiscreteFlow, Flow, Signature, State, Support};
+use crate::hdg::{Cell, Congruence, DiscreteFlow, Known, Signature, State, Support};
 use crate::mesh::{CellId, Embedding, FaceId, Mesh, vector};
-use crate::solver::{Face, FaceSpace, Fault, Sharing, Side, TraceSpace, batches};
+use crate::solver::{FaceSpace, Fault, Sharing, Side, TraceSpace, batches};
 use crate::{Error, Result};
 
 /// Cells with one operator.
@@ -27,12 +27,12 @@ pub struct Class {
     pub signature: Option<Signature>,
 }
 
+/// A side of a cell that lies on the boundary or on an interface.
 #[derive(Clone, Copy)]
 pub struct BoundaryFace {
     pub class: usize,
     pub cell: usize,
     pub side: usize,
-    /// Its boundary entry.
     pub entry: usize,
 }
 
@@ -49,6 +49,8 @@ pub struct Domain<'a> {
     /// Runs of alike classes of one cell that nobody else has, each of which fills whole bundles.
     pub bundled: Vec<Range<usize>>,
     pub boundary: Vec<BoundaryFace>,
+    /// Both sides of each of their faces, as far as this actor has them.
+    pub interfaces: Vec<BoundaryFace>,
     pub order: Order,
     /// A cell's sides are in the order of its layout.
     pub space: Rc<TraceSpace>,
@@ -56,51 +58,73 @@ pub struct Domain<'a> {
     pub faces: Vec<FaceId>,
     /// How many of the largest sub-elements would lie side by side across the mesh.
     pub elements_across: f64,
-    /// What makes the velocity free of divergence, once it is known.
-    pub flow: Option<DiscreteFlow>,
-}
-
-/// What both holders of a face know of it, as the actor of its inner cell has found it.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct FromInside {
-    vertices: [u64; 3],
-    flow: Flow,
-    size: f64,
+    /// The flux that is its velocity, or makes that free of divergence, once it is known.
+    pub flow: Option<Rc<DiscreteFlow>>,
+    /// The variables that its formulas use, as far as they are known.
+    pub known: Vec<Option<Rc<Known>>>,
+    pub spots: Vec<Spot>,
+    /// Whether SUPG needs their gradients.
+    needs_slopes: bool,
 }
 
 impl<'a> Domain<'a> {
-    /// Collective.
+    /// Collective. The faces are ordered for this `flow` of the problem's carrier.
     pub fn new(
         actor: &mut Actor,
         problem: &'a Problem,
         element: &'a Arc<MacroElement>,
         mesh: Arc<Mesh>,
+        flow: Option<Rc<DiscreteFlow>>,
     ) -> Result<Self> {
-        let (mut order, faces) = order_faces(actor, problem, element, &mesh)?;
+        let spots = problem.spots(actor, &mesh)?;
+        Ok(Self { spots, ..Self::build(actor, element, (problem, &mesh, flow), &[(problem, &mesh)])? })
+    }
+
+    /// Collective. With a component for each of these. All else is as for the first that flows.
+    pub fn coupled(actor: &mut Actor, members: &[&Self]) -> Result<Self> {
+        let lead = members.iter().find(|member| member.order.is_advective).unwrap_or(&members[0]);
+        let flow = lead.flow.clone().filter(|_| lead.problem.carrier.is_some());
+        let all = Vec::from_iter(members.iter().map(|member| (member.problem, &*member.mesh)));
+        Self::build(actor, lead.element, (lead.problem, &lead.mesh, flow), &all)
+    }
+
+    fn build(
+        actor: &mut Actor,
+        element: &'a Arc<MacroElement>,
+        (problem, mesh, flow): (&'a Problem, &Arc<Mesh>, Option<Rc<DiscreteFlow>>),
+        members: &[(&Problem, &Mesh)],
+    ) -> Result<Self> {
+        let traces = Traces::new(members);
+        let (mut order, faces) = traces.order(actor, element, (problem, mesh), flow.as_deref())?;
         order.is_triangular &= !Congruence::timeline(problem).varies();
-        let (cells, classes) = classify(actor, problem, element, &mesh)?;
+        let (cells, classes) = classify(actor, problem, element, (mesh, &traces))?;
         let sharing = Sharing::agree(actor, classes.iter().map(|class| class.signature.clone()))?;
-        let bundled = bundled(problem, &mesh, &cells, &classes, &sharing);
+        let bundled = bundled(problem, mesh, &cells, &classes, &sharing);
         let mut faces: Vec<_> = faces.into_iter().map(|face| (face, u64::MAX)).collect();
-        let (mut cell_sides, mut boundary, mut sides) = (Lists::default(), Vec::new(), Vec::new());
+        let (mut cell_sides, mut boundary, mut interfaces, mut sides) =
+            (Lists::default(), Vec::new(), Vec::new(), Vec::new());
+        let (mut in_mesh, mut links) = (Vec::new(), Vec::new());
         for (class, members) in classes.iter().enumerate() {
             for cell in members.cells.clone() {
-                canonical_sides(&mesh, cells[cell], &mut sides);
+                canonical_sides(mesh, cells[cell], &mut sides);
                 cell_sides.push(sides.iter().enumerate().map(|(side, &(_, orientation, face))| {
-                    if mesh.is_boundary(face) {
-                        boundary.push(BoundaryFace { class, cell, side, entry: mesh.face_label(face) });
-                    }
-                    let key = &mut faces[face.index()].1;
+                    let list = if mesh.is_boundary(face) { &mut boundary } else { &mut interfaces };
+                    list.extend(problem.entry_of(mesh, face).map(|entry| BoundaryFace { class, cell, side, entry }));
+                    let seen = Side { face: traces.seen_by(cells[cell], face), orientation: orientation.index() as u8 };
+                    links.extend((seen.face != face.0).then_some([seen, Side { face: face.0, ..seen }]));
+                    let key = &mut faces[seen.face as usize].1;
                     *key = (*key).min((class as u64) << u8::BITS | side as u64);
-                    Side { face: face.0, orientation: orientation.index() as u8 }
+                    in_mesh.push(face);
+                    seen
                 }));
             }
         }
-        let in_mesh: Vec<_> = cell_sides.items().iter().map(|side| FaceId(side.face)).collect();
-        let space = TraceSpace::new(face_space(element), actor.id(), &faces, cell_sides, problem.case.runtime.overlap);
-        let (mut faces, mut places) = (vec![FaceId(0); mesh.face_count()], vec![0; cells.len()]);
-        space.cells.items().iter().zip(in_mesh).for_each(|(side, face)| faces[side.face as usize] = face);
+        in_mesh.extend(links.iter().map(|link| FaceId(link[1].face)));
+        let reference = face_space(element, members.len());
+        let space = TraceSpace::new(reference, actor.id(), &faces, (cell_sides, links), problem.case.runtime.overlap);
+        let (mut faces, mut places) = (vec![FaceId(0); faces.len()], vec![0; cells.len()]);
+        let sides = space.cells.items().iter().chain(space.links.iter().map(|link| &link[1]));
+        sides.zip(in_mesh).for_each(|(side, face)| faces[side.face as usize] = face);
         cells.iter().zip(0..).for_each(|(cell, place)| places[cell.index()] = place);
         let extent = |&cell: &CellId| {
             let corners = mesh.map(cell).corners;
@@ -110,10 +134,18 @@ impl<'a> Domain<'a> {
         actor.max(&mut largest)?;
         Ok(Self {
             elements_across: element.cell.m as f64 * vector::distance(lower, upper) / largest[0],
-            flow: None,
+            known: vec![None; problem.case.variables.len()],
+            spots: Vec::new(),
+            needs_slopes: problem.case.discretization.supg
+                && problem
+                    .materials
+                    .iter()
+                    .any(|one| one.advects() && one.flow_coefficients().any(|one| one.expr.uses_unknowns())),
+            mesh: Arc::clone(mesh),
+            flow,
+            interfaces,
             problem,
             element,
-            mesh,
             cells,
             places,
             classes,
@@ -137,11 +169,46 @@ impl<'a> Domain<'a> {
     }
 
     pub fn state(&self, time: f64) -> State<'_> {
-        State { flow: self.flow.as_ref(), ..State::at(time) }
+        State {
+            known: &self.known,
+            has_slopes: self.needs_slopes,
+            flow: self.flow.as_deref(),
+            spots: &self.spots,
+            ..State::at(time)
+        }
+    }
+
+    pub fn cell_at(&self, face: &BoundaryFace) -> Cell<'_> {
+        self.cell(&self.classes[face.class], face.cell)
+    }
+
+    pub fn entry(&self, face: &BoundaryFace) -> &'a Boundary {
+        self.problem.physics.entry(face.entry)
+    }
+
+    /// The face in the mesh.
+    pub fn face(&self, face: &BoundaryFace) -> FaceId {
+        self.faces[self.side(face).face as usize]
+    }
+
+    /// Whether the side is that of the face's inner cell.
+    pub fn is_inner(&self, face: &BoundaryFace) -> bool {
+        self.mesh.inner(self.face(face)) == Some(self.cells[face.cell])
+    }
+
+    /// Whether a face of the space is the twin at a contact.
+    pub fn is_twin(&self, face: usize) -> bool {
+        self.space.faces[face].id & TWIN != 0
+    }
+
+    /// The inner side of each contact, by its place among the `interfaces`, with its link.
+    pub fn contacts(&self) -> impl Iterator<Item = (usize, [Side; 2])> {
+        let inner = self.interfaces.iter().enumerate().filter(|(_, face)| self.is_twin(self.side(face).face as usize));
+        inner.map(|(place, _)| place).zip(self.space.links.iter().copied())
     }
 
     pub fn support_of(&self, face: &BoundaryFace) -> Support {
-        let (cell, id) = (self.cell(&self.classes[face.class], face.cell), self.faces[self.side(face).face as usize]);
+        let (cell, id) = (self.cell_at(face), self.face(face));
         let [a, b, c] = cell.layout.sides[face.side].corners.map(|corner| corner.map(|halves| f64::from(halves) / 2.0));
         Support {
             corners: [a, b, c, c],
@@ -191,55 +258,12 @@ impl<'a> Domain<'a> {
     }
 }
 
-/// Collective. The order of the faces in the flow at the start, and each face of the mesh as the solver knows it.
-fn order_faces(
-    actor: &mut Actor,
-    problem: &Problem,
-    element: &MacroElement,
-    mesh: &Mesh,
-) -> Result<(Order, Vec<Face>)> {
-    let flows = Coefficients::new(problem, element).flow_across_faces(mesh, problem.case.first_time())?;
-    let maps = mesh.cells().map(|cell| mesh.map(cell));
-    let (sizes, stretches): (Vec<_>, Vec<_>) = maps.map(|map| (map.size(), map.aspect_ratio().powi(2))).unzip();
-    let from_inside = |(face, flow)| {
-        let size = sizes[mesh.own_cell(face).index()];
-        FromInside { vertices: mesh.face_vertices(face).unwrap_or_default(), flow, size }
-    };
-    let mut known: Vec<_> = mesh.faces().zip(flows).map(from_inside).collect();
-    let theirs = mesh.swap(actor, |face| known[face.index()])?;
-    theirs
-        .into_iter()
-        .filter(|&(face, _)| mesh.inner(face).is_none())
-        .for_each(|(face, theirs)| known[face.index()] = theirs);
-
-    let has_value = |face| matches!(problem.case.boundaries[mesh.face_label(face)].condition, Condition::Value(_));
-    let flows = mesh.faces().zip(&known).map(|(face, &FromInside { flow, size, .. })| FaceFlow {
-        id: mesh.face_name(face),
-        holders: mesh.holders(face),
-        cells: mesh.cells_of(face).map(|cell| cell.map(|cell| cell.0)),
-        is_boundary: mesh.is_boundary(face),
-        is_given: mesh.is_boundary(face) && has_value(face),
-        flow,
-        size,
-    });
-    let mut cells = Lists::default();
-    mesh.cells().for_each(|cell| cells.push(mesh.sides(cell).iter().map(|side| side.face.0)));
-    let mut order = Order::new(actor, mesh.dimension(), &cells, &flows.collect::<Vec<_>>(), stretches.iter().sum())?;
-    let faces = mesh.faces().zip(known).zip(std::mem::take(&mut order.levels)).map(|((face, known), level)| Face {
-        id: mesh.face_name(face),
-        vertices: known.vertices,
-        level,
-        holders: mesh.holders(face),
-    });
-    Ok((order, faces.collect()))
-}
-
-fn face_space(element: &MacroElement) -> FaceSpace {
+fn face_space(element: &MacroElement, components: usize) -> FaceSpace {
     let (face, vertices) = (&element.face, element.dimension());
     let linear = Table::from_fn(face.size(), vertices, |node, vertex| face.nodes[node][vertex]);
     let permutations = Orientation::all(vertices)
         .map(|orientation| [element.face_permutation(orientation), &orientation.vertices()[..vertices]].map(Vec::from));
-    FaceSpace::new(&linear, permutations, 1)
+    FaceSpace::new(&linear, permutations, components)
 }
 
 /// Collective within the team. An actor's cells, class by class.
@@ -247,7 +271,7 @@ fn classify(
     actor: &mut Actor,
     problem: &Problem,
     element: &MacroElement,
-    mesh: &Mesh,
+    (mesh, traces): (&Mesh, &Traces),
 ) -> Result<(Vec<CellId>, Vec<Class>)> {
     let congruence = Congruence::new(problem);
     let (mut known, mut keys, mut sides) = (FxHashMap::default(), Vec::new(), Vec::new());
@@ -260,8 +284,7 @@ fn classify(
             canonical_sides(mesh, cell, &mut sides);
             classes.push((layouts.want(sides.iter().map(|&(embedding, ..)| embedding)), signature));
         }
-        let is_inside = mesh.sides(cell).iter().all(|side| mesh.owner_across(side.face).is_none());
-        keys.push((class as u32, is_inside, cell));
+        keys.push((class as u32, !traces.is_on_border(cell), cell));
     }
     // Cells that are alone in their classes come last, with those together that can be bundled.
     let mut sizes = vec![0; classes.len()];
@@ -281,7 +304,7 @@ fn classify(
 
 /// What the cells of a bundle have in common, beside their layout.
 fn kind(mesh: &Mesh, cell: CellId) -> (usize, bool) {
-    (mesh.cell_label(cell), mesh.map(cell).bulges.is_some())
+    (mesh.cell_label(cell), !mesh.is_affine(cell))
 }
 
 fn bundled(
@@ -291,7 +314,10 @@ fn bundled(
     classes: &[Class],
     sharing: &Sharing,
 ) -> Vec<Range<usize>> {
-    if problem.case.discretization.flux == Flux::Continuous || problem.case.solver.local == LocalSolver::Dense {
+    if problem.is_composite()
+        || problem.case.discretization.flux == Flux::Continuous
+        || problem.case.solver.local == LocalSolver::Dense
+    {
         return Vec::new();
     }
     let kinds = classes.iter().enumerate().map(|(number, Class { cells: members, layout, .. })| {

@@ -31,7 +31,7 @@ impl Hardness {
     pub fn measure(actor: &mut Actor, Domain { problem, mesh, .. }: &Domain) -> Result<Self> {
         let (dimension, mut conductions) = (mesh.dimension(), vec![0.0; mesh.cell_count()]);
         let [mut stretches, mut peclets] = [0.0; 2];
-        Transport::sample(mesh, &problem.materials, problem.case.first_time(), |cell, transport| {
+        Transport::sample(mesh, &problem.frozen().materials, problem.case.first_time(), |cell, transport| {
             let (map, speed) = (mesh.map(cell), vector::norm(transport.velocity));
             let diffusivity = (0..dimension).map(|i| transport.diffusivity[i][i]).fold(0.0, f64::max);
             let advection = speed * map.size();

@@ -2,7 +2,7 @@
 
 use super::sizes::Sizes;
 use crate::algebra::{LANES, Precision};
-use crate::case::{Form, Problem};
+use crate::case::{Case, Form, Problem};
 use crate::element::MacroElement;
 use crate::mesh::Mesh;
 use crate::solver::{Method, OperatorForm, PREDICTOR_VECTORS};
@@ -23,6 +23,7 @@ const TABLES_PER_ACTOR: f64 = 15.0;
 const WORKSPACE_PER_POINT: f64 = 40.0;
 /// Trace vectors beside the Krylov basis: the solution, the right-hand side, and four in the preconditioned operator.
 const TRACE_VECTORS: f64 = 6.0;
+const NEWTON_VECTORS: f64 = 6.0;
 
 /// With fewer Krylov vectors than this, GMRES stalls.
 pub(super) const SHORT_RESTART: usize = 10;
@@ -91,7 +92,7 @@ pub struct MemoryModel {
 }
 
 impl MemoryModel {
-    pub fn new(problem: &Problem, element: &MacroElement, machine: Machine, sizes: Sizes) -> Self {
+    pub fn new(problem: &Problem, element: &MacroElement, machine: Machine, sizes: Sizes, held: f64) -> Self {
         let (case, table) = (&problem.case, WORD * (element.orthonormal.rows() * element.orthonormal.columns()) as f64);
         let points = (element.volume.packs() * LANES) as f64;
         let on_cells = WORD * sizes.cells * element.cell.size() as f64;
@@ -99,12 +100,14 @@ impl MemoryModel {
         // three times on its way to a checkpoint.
         let fields = if case.output.fields { 2 * (1 + element.dimension()) } else { 0 };
         let cell_vectors = case.time.as_ref().map_or(2, |time| 8 + time.order + fields);
-        let flow = match case.form {
-            Form::Projected => {
-                element.dimension() * element.cell.subs.len() * element.cell.basis.size() + 4 * element.face.size()
-            }
-            _ => 0,
-        };
+        let has_flow = problem.physics.form == Form::Projected || problem.carrier.is_some();
+        let flow = usize::from(has_flow)
+            * (element.dimension() * element.cell.subs.len() * element.cell.basis.size() + 4 * element.face.size());
+        // Newton's method has an iterate, a copy for the formulas, a defect and two steps; in time, what its stages store.
+        let stored = case.time.as_ref().map_or(0.0, |time| (1 + time.order) as f64 * points);
+        let newton = problem.block.len() as f64
+            * sizes.cells
+            * (NEWTON_VECTORS * (element.cell.size() + 2 * element.face.size()) as f64 + stored);
         let predicting = if case.time.is_some() { PREDICTOR_VECTORS } else { 0 };
         let per_rank = PROCESS_BYTES + if machine.ranks > 1.0 { MPI_BYTES } else { 0.0 } + TABLES_PER_RANK * table;
         let fixed = Footprint {
@@ -112,7 +115,9 @@ impl MemoryModel {
             operators: WORD * (sizes.bundled + sizes.unbundled + sizes.condensing)
                 + OVERHEAD_BYTES_PER_OPERATOR * sizes.operators
                 + machine.actors * (TABLES_PER_ACTOR * table + WORKSPACE_PER_POINT * WORD * points),
-            vectors: cell_vectors as f64 * on_cells
+            vectors: (cell_vectors * problem.block.len().max(1)) as f64 * on_cells
+                + held
+                + WORD * newton
                 + WORD * (predicting as f64 * sizes.system.unknowns + flow as f64 * sizes.cells),
             ..Footprint::default()
         };
@@ -131,6 +136,16 @@ impl MemoryModel {
             preconditioner: (kind.bytes)(system, method.precision),
             vectors: self.fixed.vectors + WORD * (TRACE_VECTORS + self.usual_basis(method) as f64) * system.unknowns,
             ..self.fixed
+        }
+    }
+
+    /// A steady solve frees its preconditioner, and its operators too unless another level may use them.
+    pub(super) fn held(&self, method: &Method, case: &Case) -> f64 {
+        let own = (Mesh::BYTES_PER_CELL as f64 + INDEX_BYTES_PER_CELL) * self.sizes.cells;
+        own + match (&case.time, &case.adapt) {
+            (Some(_), _) => self.footprint(method).total() - self.fixed.mesh,
+            (None, Some(_)) => self.fixed.vectors + self.fixed.operators,
+            (None, None) => self.fixed.vectors,
         }
     }
 

@@ -10,6 +10,7 @@ mod order;
 pub mod refusal;
 mod sizes;
 mod survey;
+mod traces;
 
 pub use auto::Plan;
 pub use domain::{BoundaryFace, Domain};

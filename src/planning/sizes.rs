@@ -67,6 +67,7 @@ impl Sizes {
                 // With q among the unknowns, B and C have their own patterns, of half a word an entry.
                 (Flux::Continuous, LocalLu::Sparse) => 2.0 * fields * fields * sparse + 1.5 * fields * (b + c) + d,
             };
+            let factored = factored * (domain.space.reference.components as f64).powi(2);
             sizes.operators += 1.0 / holders;
             sizes.applied += factored / holders;
             if !is_bundled {

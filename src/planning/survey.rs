@@ -13,9 +13,9 @@ pub struct Survey {
     pub dimension: usize,
     pub cells: usize,
     pub faces: usize,
-    /// Each with its cells, or its faces on the boundary.
+    /// Each with its cells, or its faces.
     pub groups: Vec<(Group, usize)>,
-    /// The faces of each boundary entry.
+    /// The faces of each variable's boundaries and interfaces, as the case states them.
     pub entries: Vec<usize>,
     /// Of any one actor.
     pub most_cells: usize,
@@ -26,22 +26,38 @@ pub struct Survey {
     pub bytes: [usize; 3],
     /// The actors with cells on the machine, for each one in the job.
     pub stand_for: f64,
+    /// That of the variables which need the most memory.
     pub plan: Plan,
 }
 
 impl Survey {
     /// Collective. If the `machine` has more actors than the job, the layout's figures are scaled to it.
-    pub fn new(actor: &mut Actor, domain: &Domain, machine: Machine) -> Result<Self> {
+    /// `domain` is the one that the `plan` is for, and `all` are those of the case's variables.
+    pub fn new(actor: &mut Actor, (domain, plan): (&Domain, Plan), all: &[Domain], machine: Machine) -> Result<Self> {
         let (mesh, neighbours) = (&domain.mesh, &domain.space.halo.neighbours);
-        let (mut members, mut entries) =
-            (vec![0.0; mesh.groups().len()], vec![0.0; domain.problem.case.boundaries.len()]);
-        let of_faces = mesh.boundary_faces().map(|face| mesh.face_groups(face));
+        let (mut members, mut entries) = (vec![0.0; mesh.groups().len()], Vec::new());
+        let of_faces = mesh.faces().filter(|&face| mesh.inner(face).is_some()).map(|face| mesh.face_groups(face));
         mesh.cells()
             .map(|cell| mesh.cell_groups(cell))
             .chain(of_faces)
             .flatten()
             .for_each(|&group| members[group as usize] += 1.0);
-        domain.boundary.iter().for_each(|face| entries[face.entry] += 1.0);
+        for own in all {
+            let mut faces = vec![0.0; own.problem.physics.entries().count()];
+            own.boundary
+                .iter()
+                .chain(&own.interfaces)
+                .filter(|face| own.is_inner(face))
+                .for_each(|face| faces[face.entry] += 1.0);
+            entries.extend(
+                own.problem
+                    .physics
+                    .entries()
+                    .zip(faces)
+                    .filter(|(entry, _)| !entry.name.is_empty())
+                    .map(|(_, faces)| faces),
+            );
+        }
 
         let [nodes, ranks] = first_actors(actor.shape());
         let are_together = |firsts: &[usize], peer: usize| {
@@ -71,7 +87,7 @@ impl Survey {
             neighbours: (more * links[0]) as usize,
             bytes: bytes.map(|bytes| (bytes * more.powf(1.0 / mesh.dimension() as f64)) as usize),
             stand_for: more,
-            plan: Plan::agree(actor, domain, machine)?,
+            plan,
         })
     }
 }

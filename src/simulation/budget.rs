@@ -2,10 +2,11 @@
 
 use macrohdg_runtime::Actor;
 
-use super::discrete::Discrete;
+use super::discrete::{CellTerms, Discrete};
 use super::report::Budget;
-use super::solution::{dot, range};
+use super::solution::range;
 use crate::Result;
+use crate::case::Condition;
 
 /// u is at rest if its spread is within this many tolerances of the solver.
 const SPREAD_AT_REST: f64 = 1e3;
@@ -21,33 +22,18 @@ pub struct Account {
     pub sources: f64,
 }
 
-/// Collective. The last stage had this `base`, and u has not been limited since.
-pub fn account(actor: &mut Actor, discrete: &Discrete, base: &[f64]) -> Result<Account> {
-    let Discrete { domain, forcing, solution, .. } = discrete;
-    let (operators, size) = (discrete.operators(), domain.element.cell.size());
-    let mut stored = vec![0.0; base.len()];
-    if !base.is_empty() {
-        let change: Vec<_> = solution.u.iter().zip(base).map(|(u, base)| u - base).collect();
-        operators.add_storage(domain, &change, &mut stored);
-    }
-    // Each term's sum, and the sum of its sizes.
-    let [mut source, mut reaction, mut storage, mut inflow, mut outflow] = [[0.0; 2]; 5];
+/// Collective. From the cells' terms, which must be up to date.
+pub fn account(actor: &mut Actor, Discrete { domain, solution, terms, .. }: &Discrete) -> Result<Account> {
+    let CellTerms { mut source, reaction, storage, made, turnover, lost_at_faces } = *terms;
+    let [mut inflow, mut outflow] = [[0.0; 2]; 2];
     let add = |sums: &mut [f64; 2], term: f64| *sums = [sums[0] + term, sums[1] + term.abs()];
-    let (mut made, mut turnover) = ([-discrete.lost_at_faces, 0.0], 0.0);
-    for (class, operator) in domain.classes.iter().zip(&operators.classes) {
-        for cell in class.cells.clone() {
-            let (totals, u) = (&operator.totals, &solution.u[cell * size..]);
-            add(&mut source, forcing.load(size, cell).iter().sum());
-            add(&mut reaction, dot(&totals.reaction, u));
-            add(&mut made, dot(&totals.divergence, u));
-            turnover += totals.turnover;
-        }
-    }
-    stored.chunks(size).for_each(|stored| add(&mut storage, stored.iter().sum()));
     for flux in domain.boundary.iter().map(|face| solution.outflows[domain.side_number(face)]) {
         add(if flux < 0.0 { &mut inflow } else { &mut outflow }, flux);
     }
-    let mut sums = [source, reaction, storage, inflow, outflow, made, [turnover, 0.0]];
+    for face in domain.interfaces.iter().filter(|face| matches!(domain.entry(face).condition, Condition::Value(_))) {
+        add(&mut source, -solution.outflows[domain.side_number(face)]);
+    }
+    let mut sums = [source, reaction, storage, inflow, outflow, [made[0] - lost_at_faces, made[1]], [turnover, 0.0]];
     actor.sum(sums.as_flattened_mut())?;
     let ([source, reaction, storage, entering, leaving, divergence, turnover], sources) =
         (sums.map(|sums| sums[0]), sums[0][1]);

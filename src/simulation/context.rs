@@ -10,7 +10,7 @@ use super::fields::Fields;
 use super::observer::{Observer, Phase, Step};
 use super::report::Report;
 use super::warnings::Warnings;
-use crate::case::Problem;
+use crate::case::Model;
 use crate::element::MacroElement;
 
 /// What a run needs beyond its problem.
@@ -38,7 +38,7 @@ pub struct Outcome {
 }
 
 pub struct Context<'a> {
-    pub problem: &'a Problem,
+    pub model: &'a Model,
     pub element: &'a Arc<MacroElement>,
     /// Silent on all actors but the job's first.
     pub observer: &'a dyn Observer,

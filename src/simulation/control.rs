@@ -10,7 +10,8 @@ use super::schedule::{Schedule, Stride};
 use super::scheme::Scheme;
 use super::solution::range;
 use super::stepper::Stepper;
-use crate::case::Time;
+use super::variables::Variables;
+use crate::case::{Model, Problem, Time};
 use crate::expression::Interval;
 use crate::format::significant;
 use crate::{Error, Result};
@@ -26,118 +27,164 @@ const PATIENCE: usize = 4;
 /// A jump has died down for a step if it is this share of the step ago. A damped step that was cut short is not enough.
 const DAMPED_SHARE: f64 = 0.7;
 
+/// A step on which Newton's method has failed is tried again this much shorter. A fixed one, down to the second share of itself.
+const RETREAT: f64 = 0.25;
+const LEAST_SHARE: f64 = 1e-7;
+
 /// All that a run remembers beside u and its history. A checkpoint has it as it was before the last step.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Memory {
-    /// The length of the next step, if steps are chosen.
+    /// The length of the next step, at most.
     wanted: f64,
     /// Steps until that may grow again.
     held: usize,
-    /// What errors are measured against, while the range of u is less.
-    least_range: f64,
     pub rejected: usize,
-    /// Whether the initial value has a jump.
+    /// Whether an initial value has a jump.
     pub starts_rough: bool,
     /// When the last jump was.
     jumped: Option<f64>,
-    pub tally: Tally,
+    /// For each variable, what errors are measured against while its range is less.
+    least_ranges: Vec<f64>,
+    pub tallies: Vec<Tally>,
 }
 
 pub struct Control<'a> {
     time: &'a Time,
+    /// Each variable's linear problem at the start.
+    frozen: Vec<Problem>,
     pub schedule: Schedule<'a>,
     pub stepper: Stepper,
     pub memory: Memory,
 }
 
 impl<'a> Control<'a> {
-    pub fn new(context: &Context<'a>, time: &'a Time, memory: Memory) -> Self {
-        let (problem, wanted) = (context.problem, if memory.wanted > 0.0 { memory.wanted } else { time.step });
-        let formulas = Vec::from_iter(problem.coefficients().map(|coefficient| &coefficient.expr));
-        let schedule = Schedule::new(time, &problem.case.output.times, &formulas, problem.mesh.bounds());
-        Self { time, schedule, stepper: Stepper::default(), memory: Memory { wanted, ..memory } }
+    pub fn new(model: &'a Model, time: &'a Time, mut memory: Memory) -> Self {
+        let formulas =
+            Vec::from_iter(model.problems.iter().flat_map(Problem::coefficients).map(|coefficient| &coefficient.expr));
+        let schedule = Schedule::new(time, &model.case.output.times, &formulas, model.mesh().bounds());
+        memory.wanted = if memory.wanted > 0.0 { memory.wanted } else { time.step };
+        memory.least_ranges.resize(model.problems.len(), 0.0);
+        memory.tallies.resize(model.problems.len(), Tally::default());
+        let frozen = model.problems.iter().map(Problem::frozen).collect();
+        Self { time, frozen, schedule, stepper: Stepper::new(model.problems.len()), memory }
     }
 
-    /// Collective. One step from `now`, up to which u has had the range `seen`. It may end without having converged.
+    /// Collective. One step from `now`, up to which the variables have had the ranges `seen`. It may end without having converged.
     pub fn advance(
         &mut self,
         actor: &mut Actor,
-        context: &mut Context,
-        discrete: &mut Discrete,
-        (now, seen): (f64, Interval),
+        context: &mut Context<'a>,
+        variables: &mut Variables<'a>,
+        (now, seen): (f64, &[Interval]),
     ) -> Result<Stride> {
-        self.stepper.start.clone_from(&discrete.solution.u);
-        let Some(tolerance) = self.time.tolerance else {
-            let stride = self.schedule.fixed(now);
-            if self.time.order > 1 && self.is_rough(actor, context, stride, seen)? {
-                self.memory.jumped = Some(now);
-            }
-            let is_rough = self.memory.jumped.is_some_and(|jumped| now - jumped < DAMPED_SHARE * stride.length);
-            let scheme = if is_rough { Scheme::DAMPED } else { Scheme::of_order(self.time.order) };
-            return self.stepper.step(actor, context, discrete, &scheme, stride).map(|()| stride);
-        };
         for attempt in 0.. {
-            let stride = self.schedule.chosen(now, self.memory.wanted);
-            // If shorter steps do not help, the state has a part that decays at once, as where there is no capacity.
-            let is_rough = attempt > 2 || self.is_rough(actor, context, stride, seen)?;
-            let scheme = match self.time.order {
-                _ if is_rough => Scheme::DAMPED,
-                1 => Scheme::EULER_TWICE,
-                order => Scheme::of_order(order),
+            let stride = match self.time.tolerance {
+                Some(_) => self.schedule.chosen(now, self.memory.wanted),
+                None => self.schedule.shortened(now, self.memory.wanted),
             };
-            self.stepper.step(actor, context, discrete, &scheme, stride)?;
-            if !discrete.convergence.converged {
-                return Ok(stride);
+            match attempt {
+                0 => self
+                    .stepper
+                    .begin(variables, self.schedule.switch_at(stride).map_or(now, |switch| switch.before.max(0.0)))?,
+                _ => self.stepper.go_back(actor, variables)?,
             }
-            let excess = self.error(actor, discrete, &scheme, seen, tolerance)?;
-            let (memory, ideal) = (&mut self.memory, SAFETY * stride.length / excess.powf(scheme.error.1.recip()));
-            if excess <= 1.0 {
+            let scheme = self.scheme(actor, stride, seen, attempt)?;
+            self.stepper.step(actor, context, variables, &scheme, stride)?;
+            let shortest = self.schedule.shortest(now).max(LEAST_SHARE * self.time.fixed_step().unwrap_or(0.0));
+            // What the length should have been, and whether it was short enough.
+            let (ideal, is_good) = match self.time.tolerance {
+                _ if variables.newton_has_failed() && RETREAT * stride.length >= shortest => {
+                    (RETREAT * stride.length, false)
+                }
+                _ if !variables.has_converged() => return Ok(stride),
+                None => (2.0 * self.memory.wanted, true),
+                Some(tolerance) => {
+                    let excess = self.error(actor, variables, &scheme, seen, tolerance)?;
+                    (SAFETY * stride.length / excess.powf(scheme.error.1.recip()), excess <= 1.0)
+                }
+            };
+            let memory = &mut self.memory;
+            if is_good {
                 let growth = (ideal / memory.wanted).log2().floor().exp2().clamp(1.0, MOST_GROWTH);
-                memory.wanted *= if memory.held == 0 { growth } else { 1.0 };
+                memory.wanted = (memory.wanted * if memory.held == 0 { growth } else { 1.0 })
+                    .min(self.time.fixed_step().unwrap_or(f64::MAX));
                 memory.held = memory.held.saturating_sub(1);
                 return Ok(stride);
             }
             memory.wanted = ideal.clamp(stride.length / MOST_SHRINKING, stride.length / 2.0);
             (memory.held, memory.rejected) = (PATIENCE, memory.rejected + 1);
-            if memory.wanted < self.schedule.shortest(now) {
+            if memory.wanted < shortest {
                 break;
             }
         }
         Err(Error::not_converged(format!(
-            "at t = {}, no step is short enough for time.tolerance = {tolerance:e}. Look for a formula that has a pole \
-             there, or loosen the tolerance",
-            significant(now, 6)
+            "at t = {}, no step is short enough for time.tolerance = {:e}. Look for a formula that has a pole there or a \
+             solution that blows up, or loosen the tolerance",
+            significant(now, 6),
+            self.time.tolerance.unwrap_or_default()
         )))
     }
 
-    /// Collective. Whether a scheme of higher order would oscillate in this step.
-    fn is_rough(&mut self, actor: &mut Actor, context: &Context, stride: Stride, seen: Interval) -> Result<bool> {
-        if stride.start == 0.0 {
-            let (initial, step) = (&self.time.initial.expr, self.time.fixed_step().unwrap_or(stride.length));
-            return Ok(self.memory.starts_rough || context.problem.misfits(actor, initial, seen, step)?);
+    /// Collective. For a step that has been tried this often.
+    fn scheme(&mut self, actor: &mut Actor, stride: Stride, seen: &[Interval], attempt: usize) -> Result<Scheme> {
+        let (order, is_fixed) = (self.time.order, self.time.tolerance.is_none());
+        if is_fixed && order == 1 {
+            return Ok(Scheme::EULER);
         }
-        self.schedule.switch_at(stride).map_or(Ok(false), |switch| context.problem.jumps(actor, switch, stride.length))
+        if self.is_rough(actor, stride, seen)? {
+            self.memory.jumped = Some(stride.start);
+        }
+        let since = self.memory.jumped.map_or(f64::INFINITY, |jumped| stride.start - jumped);
+        Ok(match order {
+            // If shorter steps do not help, the state has a part that decays at once, as where there is no capacity.
+            _ if since == 0.0 || attempt > 2 || (is_fixed && since < DAMPED_SHARE * stride.length) => Scheme::DAMPED,
+            1 => Scheme::EULER_TWICE,
+            order => Scheme::of_order(order),
+        })
     }
 
-    /// Collective. That of the last step, over what is allowed.
+    /// Collective. Whether a scheme of higher order would oscillate in this step.
+    fn is_rough(&mut self, actor: &mut Actor, stride: Stride, seen: &[Interval]) -> Result<bool> {
+        let (step, switch) = (self.time.fixed_step().unwrap_or(stride.length), self.schedule.switch_at(stride));
+        let mut is_rough = stride.start == 0.0 && self.memory.starts_rough;
+        for (problem, &seen) in self.frozen.iter().zip(seen) {
+            is_rough |= match switch {
+                _ if stride.start == 0.0 => !problem.is_instantaneous() && problem.misfits(actor, seen, step)?,
+                Some(switch) => problem.jumps(actor, switch, stride.length)?,
+                None => false,
+            };
+        }
+        Ok(is_rough)
+    }
+
+    /// Collective. That of the last step over what is allowed, for the worst variable.
     fn error(
         &mut self,
         actor: &mut Actor,
-        discrete: &Discrete,
+        variables: &Variables,
         scheme: &Scheme,
-        seen: Interval,
+        seen: &[Interval],
         tolerance: f64,
     ) -> Result<f64> {
-        let (u, solver) = (&discrete.solution.u, discrete.domain.problem.case.solver.tolerance);
-        let (mut error, range) =
-            ([self.stepper.error(scheme, u, discrete.domain.element.cell.size())], seen.union(range(actor, u)?));
-        actor.max(&mut error)?;
-        // From rest, a shorter step has a smaller range too, and might never pass. So the first try sets the scale.
-        let noise = solver * range.magnitude();
-        if seen.width() <= noise {
-            self.memory.least_range = self.memory.least_range.max(range.width());
+        let mut worst = 0.0_f64;
+        for (number, Discrete { domain, solution, .. }) in variables.all.iter().enumerate() {
+            let (mut error, range) = (
+                [self.stepper.values[number].error(scheme, &solution.u, domain.element.cell.size())],
+                seen[number].union(range(actor, &solution.u)?),
+            );
+            actor.max(&mut error)?;
+            // From rest, a shorter step has a smaller range too, and might never pass. So the first try sets the scale.
+            let (noise, least) =
+                (domain.problem.case.solver.tolerance * range.magnitude(), &mut self.memory.least_ranges[number]);
+            if seen[number].width() <= noise {
+                *least = least.max(range.width());
+            }
+            // What stores nothing has no error of its own.
+            if !domain.problem.is_instantaneous() {
+                worst = worst.max(error[0] / (tolerance * range.width().max(*least) + noise).max(f64::MIN_POSITIVE));
+            }
         }
-        Ok(error[0] / (tolerance * range.width().max(self.memory.least_range) + noise).max(f64::MIN_POSITIVE))
+        Ok(worst)
     }
 }

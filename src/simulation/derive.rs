@@ -5,12 +5,13 @@ use std::sync::Arc;
 use macrohdg_runtime::Actor;
 
 use super::discrete::Discrete;
-use super::fields::Fields;
+use super::fields::{Field, Fields};
 use super::report::Errors;
 use crate::Result;
 use crate::algebra::Table;
 use crate::element::Space;
 use crate::hdg::{Assembler, Norms, Postprocessor, Quantity};
+use crate::mesh::CellId;
 use crate::planning::Domain;
 
 /// What to derive.
@@ -20,14 +21,40 @@ pub struct Wanted {
     pub fields: bool,
 }
 
-/// Collective. The errors if the problem has an exact solution, and this actor's fields.
-pub fn derive(
+/// The errors of each variable that has an exact solution, and this actor's fields.
+pub type Derived = (Vec<Option<Errors>>, Option<Arc<Fields>>);
+
+/// Collective. The `indicator` is squared, and in the order of the first variable's cells.
+pub fn derive(actor: &mut Actor, all: &[Discrete], time: f64, wanted: Wanted, indicator: &[f64]) -> Result<Derived> {
+    let (Domain { problem, mesh, element, cells, .. }, mut errors, mut variables) =
+        (&all[0].domain, Vec::new(), Vec::new());
+    for discrete in all {
+        let (own, field) = derive_one(actor, discrete, cells, time, wanted)?;
+        errors.push(own);
+        variables.extend(field);
+    }
+    let region =
+        |&cell| problem.materials[mesh.cell_label(cell)].region.unwrap_or(problem.physics.regions.len()) as u32;
+    let fields = || Fields {
+        mesh: Arc::clone(mesh),
+        space: Arc::clone(&element.cell),
+        owner: actor.id(),
+        cells: cells.clone(),
+        indicator: indicator.iter().map(|square| square.sqrt()).collect(),
+        regions: cells.iter().map(region).collect(),
+        variables,
+    };
+    Ok((errors, wanted.fields.then(fields).map(Arc::new)))
+}
+
+/// Collective. The field has its cells in this `order`.
+fn derive_one(
     actor: &mut Actor,
     discrete: &Discrete,
+    order: &[CellId],
     time: f64,
     wanted: Wanted,
-    indicator: &[f64],
-) -> Result<(Option<Errors>, Option<Arc<Fields>>)> {
+) -> Result<(Option<Errors>, Option<Field>)> {
     let domain @ Domain { problem, element, .. } = &discrete.domain;
     let wants_errors = wanted.errors && problem.materials.iter().any(|material| material.exact.is_some());
     if !wants_errors && !wanted.fields {
@@ -52,7 +79,7 @@ pub fn derive(
         assembler.recover(first, domain.state(time), Quantity::Flux, panels.each_ref(), &mut components)?;
         for (column, (cell, values)) in each_cell() {
             if let Some(norms) = &mut norms {
-                let errors = norms.errors(cell, time, values, &components, column)?;
+                let errors = norms.errors(cell, domain.state(time), values, &components, column)?;
                 (0..2).for_each(|k| squares[k] += errors[k]);
             }
             if wanted.fields {
@@ -72,7 +99,7 @@ pub fn derive(
             for (column, (cell, values)) in each_cell() {
                 let values = postprocessor.improve(cell, values, &components, column);
                 if let Some(norms) = &mut higher_norms {
-                    squares[2] += norms.errors(cell, time, &values, &[], 0)?[0];
+                    squares[2] += norms.errors(cell, domain.state(time), &values, &[], 0)?[0];
                 }
                 improved.extend(values);
             }
@@ -85,17 +112,18 @@ pub fn derive(
     if !wanted.fields {
         return Ok((errors, None));
     }
-    let fields = Fields {
-        mesh: Arc::clone(&domain.mesh),
-        space: Arc::clone(space),
-        owner: actor.id(),
-        cells: domain.cells.clone(),
-        u: discrete.solution.u.clone(),
-        indicator: indicator.iter().map(|square| square.sqrt()).collect(),
-        postprocessed: postprocessor.as_ref().map(|postprocessor| (Arc::clone(&postprocessor.space), improved)),
-        flux,
+    let ordered = |values: &[f64]| {
+        let (size, mut ordered) = (values.len() / order.len().max(1), Vec::with_capacity(values.len()));
+        order.iter().for_each(|cell| ordered.extend(&values[domain.places[cell.index()] as usize * size..][..size]));
+        ordered
     };
-    Ok((errors, Some(Arc::new(fields))))
+    let postprocessed =
+        postprocessor.as_ref().map(|postprocessor| (Arc::clone(&postprocessor.space), ordered(&improved)));
+    let flux = if order == domain.cells { flux } else { ordered(&flux) };
+    Ok((
+        errors,
+        Some(Field { name: problem.physics.name.clone(), u: ordered(&discrete.solution.u), flux, postprocessed }),
+    ))
 }
 
 /// One over the number of sub-elements at each node.

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::case::{Coefficient, Origin};
 use crate::element::Space;
 use crate::expression::{Enclosure, Expr, Interval, Patch, Timeline};
-use crate::hdg::{Projections, Replacement, SCATTERED_POINTS, Subdivision, Support};
+use crate::hdg::{Correction, Projections, SCATTERED_POINTS, Subdivision, Support};
 use crate::planning::Domain;
 
 /// A piece is split if the formula's bound leaves this share of the total in doubt.
@@ -39,9 +39,10 @@ pub struct Detail {
 }
 
 impl Detail {
-    /// With a `companion`, both become means, of which the first keeps its sign.
+    /// Of the terms that use no variable. With a `companion`, both become means, of which the first keeps its sign.
     pub fn new(coefficient: &Coefficient, companion: Option<Expr>) -> Self {
-        let formula = if coefficient.is_manufactured() { Expr::constant(0.0) } else { coefficient.expr.clone() };
+        let formula =
+            if coefficient.is_manufactured() { Expr::constant(0.0) } else { coefficient.expr.without_state() };
         let [factor, shape] = if companion.is_some() { [1.0.into(), formula] } else { formula.separate_time() };
         let shapes = Vec::from_iter([shape].into_iter().chain(companion));
         Self {
@@ -105,7 +106,7 @@ impl Detail {
     }
 
     /// For the support with this key.
-    pub fn on(&self, key: usize) -> Replacement<'_> {
-        Replacement { scale: self.scale, subs: self.projections.get(&key).map_or(&[], Vec::as_slice) }
+    pub fn on(&self, key: usize) -> Correction<'_> {
+        Correction { scale: self.scale, subs: self.projections.get(&key).map_or(&[], Vec::as_slice) }
     }
 }

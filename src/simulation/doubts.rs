@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::budget::Account;
 use super::discrete::Discrete;
 use super::principle::allowed_range;
-use super::report::Report;
+use super::report::Variable;
 use super::solution::range;
-use crate::case::{Case, Form};
+use crate::case::{Form, Problem};
 use crate::expression::Interval;
 use crate::format::significant;
 use crate::hdg::mean_jump;
@@ -38,8 +38,8 @@ const LONGEST_STAY: f64 = 10.0;
 const VERIFIED: f64 = 0.01;
 
 /// What a run has found, beyond its report.
-pub struct Evidence<'a> {
-    pub account: &'a Account,
+pub struct Evidence {
+    pub account: Account,
     /// Of u after every solve.
     pub seen: Interval,
     pub tally: Tally,
@@ -62,12 +62,15 @@ impl Tally {
     }
 }
 
-/// Collective. Only the first actor speaks.
-pub fn examine(actor: &mut Actor, discrete: &Discrete, report: &Report, evidence: Evidence) -> Result<()> {
-    if !report.solver.converged {
-        return Ok(());
-    }
-    let (case, time) = (&discrete.domain.problem.case, report.time.as_ref().map_or(0.0, |time| time.end));
+/// Collective. From a variable's report, on a mesh with this measure. Only the first actor speaks.
+pub fn examine(
+    actor: &mut Actor,
+    discrete: &Discrete,
+    (report, measure): (&Variable, f64),
+    evidence: Evidence,
+) -> Result<()> {
+    let (problem @ Problem { case, .. }, time) =
+        (discrete.problem(), report.time.as_ref().map_or(0.0, |time| time.end));
     let allowed = allowed_range(actor, discrete, time)?;
     // Bounds that have moved u have left its trace behind.
     let layers = if evidence.tally.moved > MOST_MOVED { Vec::new() } else { unresolved_layers(actor, discrete)? };
@@ -77,8 +80,13 @@ pub fn examine(actor: &mut Actor, discrete: &Discrete, report: &Report, evidence
     }
     about_round_off(discrete, report);
     let has_blamed_the_flow = about_the_range(discrete, allowed, &evidence);
-    about_the_stay(discrete, report, evidence.account, carried);
-    if !is_verified(case, report) && !has_blamed_the_flow {
+    about_the_stay(discrete, measure, &evidence.account, carried);
+    // A velocity that follows from the solution has the divergence that it is meant to have.
+    let is_given = problem
+        .materials
+        .iter()
+        .all(|one| one.carried.is_none() && !one.velocity.iter().any(|a| a.expr.uses_unknowns()));
+    if is_given && !is_verified(problem, report, measure) && !has_blamed_the_flow {
         about_the_form(discrete, &evidence);
     }
     let remedy = match (&case.adapt, &case.time) {
@@ -86,7 +94,7 @@ pub fn examine(actor: &mut Actor, discrete: &Discrete, report: &Report, evidence
         (None, None) => "Add [adapt] to refine there",
         (None, Some(_)) => "Refine there with mesh.refine_where, since [adapt] is for steady cases",
     };
-    for boundary in layers.into_iter().map(|entry| &case.boundaries[entry]) {
+    for boundary in layers.into_iter().map(|entry| &problem.physics.boundaries[entry]) {
         boundary.data()[0].1.origin.warn(format_args!(
             "\"{}\" has a boundary layer far thinner than its cells, so u near it and its diffusive flux may be wrong. {remedy}",
             boundary.name
@@ -95,22 +103,23 @@ pub fn examine(actor: &mut Actor, discrete: &Discrete, report: &Report, evidence
     Ok(())
 }
 
-fn is_verified(case: &Case, Report { error, solution, mesh, .. }: &Report) -> bool {
-    let size = (solution.max - solution.min).max(1e-3 * solution.max.abs()) * mesh.measure.sqrt();
-    case.is_manufactured() || error.as_ref().is_some_and(|error| error.l2 <= VERIFIED * size)
+fn is_verified(problem: &Problem, Variable { error, solution, .. }: &Variable, measure: f64) -> bool {
+    let size = (solution.max - solution.min).max(1e-3 * solution.max.abs()) * measure.sqrt();
+    problem.physics.is_manufactured() || error.as_ref().is_some_and(|error| error.l2 <= VERIFIED * size)
 }
 
 /// Round-off can spoil an answer that has a small residual. The balance shows that.
-fn about_round_off(discrete: &Discrete, Report { solution, balance, .. }: &Report) {
+fn about_round_off(discrete: &Discrete, Variable { solution, balance, .. }: &Variable) {
     let offset = solution.min.abs().max(solution.max.abs()) / (solution.max - solution.min);
     let contrast = discrete.domain.order.contrast;
     if *balance > LARGEST_IMBALANCE && contrast * offset > LEAST_MAGNIFICATION {
         let remedy =
             if offset > 10.0 { "Subtract the constant part from u, as by taking °C for K; use" } else { "Use" };
         warnings::say(format_args!(
-            "u may be inaccurate: its fluxes fail to balance by {}%. The contrast of the diffusivities and the stretch of the \
+            "{} may be inaccurate: its fluxes fail to balance by {}%. The contrast of the diffusivities and the stretch of the \
              cells magnify errors about {contrast:.0e} times. {remedy} a milder contrast or rounder cells; or leave \
              solver.preconditioner and solver.tolerance at their defaults",
+            discrete.problem().physics.symbol(),
             significant(100.0 * balance, 2)
         ));
     }
@@ -122,11 +131,11 @@ fn about_the_range(
     allowed: Interval,
     &Evidence { seen, tally: Tally { moved, .. }, .. }: &Evidence,
 ) -> bool {
-    let (case, number) = (&discrete.domain.problem.case, |value| significant(value, 3));
-    let diverges = case.form == Form::Conservative && discrete.flow.divergent_share() > LEAST_DIVERGENCE;
-    if let Some(bounds) = case.bounds {
+    let (problem @ Problem { physics, .. }, number) = (discrete.problem(), |value| significant(value, 3));
+    let diverges = physics.form == Form::Conservative && discrete.flow.divergent_share() > LEAST_DIVERGENCE;
+    if let Some(bounds) = physics.bounds {
         if moved > MOST_MOVED && (diverges || bounds.union(allowed) != bounds) {
-            case.origin("equation.bounds").warn(format_args!(
+            problem.origin("bounds").warn(format_args!(
                 "they have moved or removed far more of u than an overshoot. The equation itself seems to take u beyond \
                  them: check the sources, the boundary data{}, or widen the bounds",
                 if diverges { " and the velocity, which may need form = \"projected\"" } else { "" },
@@ -143,17 +152,30 @@ fn about_the_range(
     let [low, high] =
         [allowed.low, allowed.high].map(|end| significant(if end.abs() < 1e-6 * scale { 0.0 } else { end }, 6));
     let allows = if low == high { low.clone() } else { format!("{low} to {high}") };
-    let facts = format!("u runs from {} to {}, but its data allow only {allows}", number(seen.low), number(seen.high));
-    let blames_the_flow = diverges && !case.is_manufactured();
-    if blames_the_flow {
-        case.origin("equation.velocity").warn(format_args!(
+    let facts = format!(
+        "{} runs from {} to {}, but its data allow only {allows}",
+        physics.symbol(),
+        number(seen.low),
+        number(seen.high)
+    );
+    let blames_the_flow = diverges && !physics.is_manufactured();
+    if let Some(carrier) = problem.carrier.filter(|_| diverges).map(|carrier| problem.case.variables[carrier].symbol())
+    {
+        problem.origin("velocity").warn(format_args!(
+            "{facts}. Where {carrier} has a source or a supply, {0} needs one too: that rate times {0} where it is drawn off, or \
+             times the value that it brings",
+            physics.symbol()
+        ));
+    } else if blames_the_flow {
+        problem.origin("velocity").warn(format_args!(
             "{facts}. The velocity has a divergence, so the conservative form compresses and dilutes u. Unless that is meant, \
              set form = \"projected\"; and bounds, for what a sharp front leaves"
         ));
     } else if is_known {
         warnings::say(format_args!(
-            "{facts}: it overshoots at a front that the mesh or the step does not resolve. Refine, or set equation.bounds = \
-             [{low}, {high}] to keep the range and the integral"
+            "{facts}: it overshoots at a front that the mesh or the step does not resolve. Refine, or set {}.bounds = \
+             [{low}, {high}] to keep the range and the integral",
+            physics.table()
         ));
     }
     blames_the_flow
@@ -169,10 +191,10 @@ fn only_carried(actor: &mut Actor, Discrete { domain, weights, solution, .. }: &
 }
 
 /// What a source gives to a closed streamline stays for as long as the numerical diffusion decides.
-fn about_the_stay(discrete: &Discrete, report: &Report, account: &Account, [measure, held]: [f64; 2]) {
+fn about_the_stay(discrete: &Discrete, whole: f64, account: &Account, [measure, held]: [f64; 2]) {
     let (problem, [lower, upper]) = (discrete.domain.problem, discrete.domain.mesh.bounds());
-    let passage = vector::distance(lower, upper) * report.mesh.measure / discrete.flow.speed;
-    let has_only_flow = measure > 0.0 && problem.case.time.is_none();
+    let passage = vector::distance(lower, upper) * whole / discrete.flow.speed;
+    let has_only_flow = measure > 0.0 && problem.case.time.is_none() && !problem.is_nonlinear();
     let supply = account.sources + account.budget.entering;
     if has_only_flow && account.sources > 0.0 && held > LONGEST_STAY * passage * supply {
         problem.materials[0].source.origin.warn(
@@ -183,11 +205,11 @@ fn about_the_stay(discrete: &Discrete, report: &Report, account: &Account, [meas
 }
 
 fn about_the_form(discrete: &Discrete, Evidence { account, tally, .. }: &Evidence) {
-    let (case, made) = (&discrete.domain.problem.case, account.budget.divergence);
+    let (problem, made) = (discrete.problem(), account.budget.divergence);
     let passing = (account.budget.entering + account.sources).max(account.budget.leaving).max(account.gross / 4.0);
     let (made, passing) =
         if tally.made.abs() * passing > made.abs() * tally.given { (tally.made, tally.given) } else { (made, passing) };
-    let advice = match case.form {
+    let advice = match problem.physics.form {
         Form::Advective
             if made.abs() > LARGEST_LOSS * passing
                 && discrete.flow.divergent_share() > 0.0
@@ -207,7 +229,7 @@ fn about_the_form(discrete: &Discrete, Evidence { account, tally, .. }: &Evidenc
         ),
         _ => return,
     };
-    case.origin("equation.velocity").warn(advice);
+    problem.origin("velocity").warn(advice);
 }
 
 /// Collective. The boundary entries on much of which u stays far from its trace.
@@ -215,9 +237,9 @@ fn unresolved_layers(actor: &mut Actor, Discrete { domain, forcing, solution, ..
     let whole = range(actor, &solution.u)?.union(range(actor, &solution.trace)?);
     let whole = whole.width().max(1e-4 * whole.magnitude());
     let (size, mut trace) = (domain.element.cell.size(), vec![0.0; domain.space.face_size()]);
-    let mut measures = vec![[0.0; 2]; domain.problem.case.boundaries.len()];
+    let mut measures = vec![[0.0; 2]; domain.problem.physics.boundaries.len()];
     for (face, data) in domain.boundary.iter().zip(&forcing.boundary) {
-        let cell = domain.cell(&domain.classes[face.class], face.cell);
+        let cell = domain.cell_at(face);
         domain.space.gather(&[domain.side(face)], &solution.trace, &mut trace, 1);
         let u = &solution.u[face.cell * size..][..size];
         let (jump, near) =
@@ -227,7 +249,9 @@ fn unresolved_layers(actor: &mut Actor, Discrete { domain, forcing, solution, ..
         measures[face.entry][usize::from(diffuses && jump.abs() > largest)] += data.weights.iter().sum::<f64>();
     }
     actor.sum(measures.as_flattened_mut())?;
-    let is_unresolved =
-        |&entry: &usize| measures[entry][1] > MOST_UNRESOLVED * (measures[entry][0] + measures[entry][1]);
+    let is_unresolved = |&entry: &usize| {
+        !domain.problem.physics.boundaries[entry].name.is_empty()
+            && measures[entry][1] > MOST_UNRESOLVED * (measures[entry][0] + measures[entry][1])
+    };
     Ok((0..measures.len()).filter(is_unresolved).collect())
 }

@@ -1,6 +1,6 @@
 //! What to tell a user whose solve did not converge.
 
-use super::report::Report;
+use super::report::{Report, SolverRun};
 use crate::Error;
 use crate::case::Case;
 use crate::format::{counted, significant};
@@ -10,6 +10,9 @@ use crate::solver::preconditioner;
 pub fn not_converged(case: &Case, Report { solver, time, solution, .. }: &Report) -> Error {
     let (settings, history) = (&case.solver, &solver.history);
     let when = time.as_ref().map_or(String::new(), |time| format!(" near t = {}", significant(time.end, 6)));
+    if let Some(why) = &solver.newton_failure {
+        return newton_failed(case, solver, why, &when);
+    }
     let ran_out = solver.iterations >= settings.max_iterations;
     let is_falling =
         history.last().zip(history.get(history.len() / 2)).is_some_and(|(last, halfway)| *last < 0.9 * halfway);
@@ -36,5 +39,31 @@ pub fn not_converged(case: &Case, Report { solver, time, solution, .. }: &Report
         counted(solver.iterations, "iteration"),
         solver.residual,
         settings.tolerance,
+    ))
+}
+
+fn newton_failed(case: &Case, solver: &SolverRun, why: &str, when: &str) -> Error {
+    /// A longer history is in the report.
+    const MOST_SHOWN: usize = 12;
+    let last = &solver.newton_history[solver.newton_history.len().saturating_sub(MOST_SHOWN)..];
+    let history = match Vec::from_iter(last.iter().map(|size| format!("{size:.1e}"))).join(", ") {
+        none if none.is_empty() => none,
+        sizes => format!("Its residual history, as steps relative to the solution, ends with {sizes}.\n"),
+    };
+    let (tried, remedies) = match case.time {
+        Some(_) => (
+            "Far shorter steps failed too",
+            "look for a source that makes the solution blow up at this time, or a `storage` that falls as u rises",
+        ),
+        None => (
+            "Steps in time from the guess found no steady state either",
+            "there may be none: look for a source that grows faster with u than it can leave, and weaken it to see where the solution ends\n  \
+             give a `guess` nearer to the solution, or add [time] to see where it goes\n  \
+             give some boundary a value or a transfer, if only fluxes are given",
+        ),
+    };
+    Error::not_converged(format!(
+        "Newton's method did not converge{when}: {why}\n{history}{tried}. Any results hold its start, which is not the solution. \
+         Things to try:\n  {remedies}\n  smooth any jump in u of a formula, and guard it where u may overshoot, as in max(u, 0)"
     ))
 }

@@ -12,25 +12,35 @@ pub struct Fields {
     /// The actor.
     pub owner: usize,
     pub cells: Vec<CellId>,
-    /// u at the nodes of `space`.
+    pub variables: Vec<Field>,
+    /// One value a cell in an adaptive run; otherwise empty.
+    pub indicator: Vec<f64>,
+    /// The number of each cell's region, for the first variable.
+    pub regions: Vec<u32>,
+}
+
+/// One variable.
+pub struct Field {
+    /// `None` for that of `[equation]`.
+    pub name: Option<String>,
+    /// At the nodes of the space.
     pub u: Vec<f64>,
     /// The diffusive flux at the same nodes, one component after another within a cell. Where sub-elements disagree
     /// it is their mean.
     pub flux: Vec<f64>,
-    /// One value a cell in an adaptive run; otherwise empty.
-    pub indicator: Vec<f64>,
     /// The space of degree p + 1 and the post-processed solution at its nodes.
     pub postprocessed: Option<(Arc<Space>, Vec<f64>)>,
 }
 
 impl Fields {
-    /// u on `cells[k]`.
-    pub fn u_on(&self, k: usize) -> &[f64] {
-        &self.u[k * self.space.size()..][..self.space.size()]
+    /// A variable on `cells[k]`.
+    pub fn u_on(&self, variable: usize, k: usize) -> &[f64] {
+        &self.variables[variable].u[k * self.space.size()..][..self.space.size()]
     }
 
-    /// One component of the flux on `cells[k]`.
-    pub fn flux_on(&self, k: usize, component: usize) -> &[f64] {
-        &self.flux[(k * self.space.dimension() + component) * self.space.size()..][..self.space.size()]
+    /// One component of its flux there.
+    pub fn flux_on(&self, variable: usize, k: usize, component: usize) -> &[f64] {
+        &self.variables[variable].flux[(k * self.space.dimension() + component) * self.space.size()..]
+            [..self.space.size()]
     }
 }

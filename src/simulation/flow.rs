@@ -2,9 +2,9 @@
 
 use macrohdg_runtime::Actor;
 
-use super::operators::Operators;
 use crate::Result;
 use crate::case::Problem;
+use crate::hdg::Totals;
 use crate::planning::Domain;
 
 /// A share of the flow below this is round-off or quadrature.
@@ -27,14 +27,14 @@ pub struct FlowTotals {
     pub flow: f64,
     /// ∫ |a|.
     pub speed: f64,
-    turnover: f64,
+    pub turnover: f64,
 }
 
 impl FlowTotals {
-    /// Collective.
-    pub fn new(actor: &mut Actor, domain: &Domain, operators: &Operators, divergences: &[[f64; 2]]) -> Result<Self> {
-        let classes = domain.classes.iter().zip(&operators.classes);
-        let turnover = classes.map(|(class, operator)| class.cells.len() as f64 * operator.totals.turnover).sum();
+    /// Collective. The `totals` are those of each class.
+    pub fn new(actor: &mut Actor, domain: &Domain, totals: &[&Totals], divergences: &[[f64; 2]]) -> Result<Self> {
+        let classes = domain.classes.iter().zip(totals);
+        let turnover = classes.map(|(class, totals)| class.cells.len() as f64 * totals.turnover).sum();
         let [divergence, flow] = [0, 1].map(|k| divergences.iter().map(|terms| terms[k]).sum());
         let mut sums = [divergence, flow, turnover];
         actor.sum(&mut sums)?;
@@ -61,23 +61,23 @@ impl FlowTotals {
 
 /// Collective. For each cell: the flow that appears or vanishes within it and where a·n jumps at its faces, and
 /// ∫ |a| over the domain's length to compare that with.
-pub fn divergences(actor: &mut Actor, domain: &Domain, operators: &Operators) -> Result<Vec<[f64; 2]>> {
+pub fn divergences(actor: &mut Actor, domain: &Domain, totals: &[&Totals]) -> Result<Vec<[f64; 2]>> {
     let (space, sides) = (&domain.space, &domain.space.cells);
     let mut outflows: Vec<f64> = Vec::with_capacity(sides.items().len());
-    for (class, operator) in domain.classes.iter().zip(&operators.classes) {
-        let moments = &operator.totals.normal_velocity;
+    for (class, totals) in domain.classes.iter().zip(totals) {
+        let moments = &totals.normal_velocity;
         let of_sides = moments.chunks(moments.len() / class.layout.sides.len()).map(|side| side.iter().sum::<f64>());
         class.cells.clone().for_each(|_| outflows.extend(of_sides.clone()));
     }
     let mut jumps = vec![0.0; space.faces.len()];
     sides.items().iter().zip(&outflows).for_each(|(side, outflow)| jumps[side.face as usize] += outflow);
     space.halo.sum(actor, 1, &mut jumps)?;
-    domain.boundary.iter().for_each(|face| jumps[domain.side(face).face as usize] = 0.0);
+    domain.boundary.iter().chain(&domain.interfaces).for_each(|face| jumps[domain.side(face).face as usize] = 0.0);
     let divergence = |cell: usize| {
         let within: f64 = outflows[sides.start(cell)..sides.start(cell + 1)].iter().sum();
         within.abs() + sides.get(cell).iter().map(|side| jumps[side.face as usize].abs() / 2.0).sum::<f64>()
     };
-    let classes = domain.classes.iter().zip(&operators.classes);
-    let cells = classes.flat_map(|(class, operator)| class.cells.clone().map(|cell| (cell, operator.totals.speed)));
+    let classes = domain.classes.iter().zip(totals);
+    let cells = classes.flat_map(|(class, totals)| class.cells.clone().map(|cell| (cell, totals.speed)));
     Ok(cells.map(|(cell, speed)| [divergence(cell), speed / domain.mesh.length_scale()]).collect())
 }

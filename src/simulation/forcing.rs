@@ -5,16 +5,19 @@ use macrohdg_runtime::Actor;
 use super::detail::Detail;
 use crate::Result;
 use crate::algebra::Table;
-use crate::case::{Boundary, Condition, Time};
+use crate::case::{Boundary, Coefficient, Condition};
 use crate::expression::Timeline;
-use crate::hdg::{BoundaryData, BoundaryTerms, Coefficients, Congruence, Loads, boundary_formulas};
-use crate::planning::Domain;
+use crate::hdg::{
+    BoundaryData, BoundaryTerms, Coefficients, Congruence, Correction, Loads, PointSupplies, boundary_formulas,
+};
+use crate::planning::{BoundaryFace, Domain};
 
 pub struct Forcing<'a> {
     /// The load of each cell; empty if no cell has a source.
     pub sources: Vec<f64>,
     /// For each of the domain's boundary faces.
     pub boundary: Vec<BoundaryData>,
+    pub interfaces: Vec<BoundaryData>,
     /// How the operator, the sources and the boundary data depend on time.
     pub operator_timeline: Timeline,
     source_timeline: Timeline,
@@ -26,9 +29,13 @@ pub struct Forcing<'a> {
     pending: Vec<bool>,
     /// `None` until something has been evaluated.
     time: Option<f64>,
+    /// Whether a variable that the formulas use has changed since.
+    pub has_expired: bool,
+    /// Whether the sources will change, and their test functions will not.
+    keeps_tests: bool,
     /// The workspace, while the sources may change.
     loads: Option<Loads<'a>>,
-    conditions: BoundaryTerms<'a>,
+    pub conditions: BoundaryTerms<'a>,
     /// The test functions of each class, if they will be needed again; otherwise room for one.
     weights: Vec<Table>,
     imposed: Option<Imposed>,
@@ -45,6 +52,9 @@ struct Imposed {
 fn details_of(boundary: &Boundary) -> Vec<Detail> {
     let (formulas, is_transfer) =
         (boundary_formulas(boundary), matches!(boundary.condition, Condition::Transfer { .. }));
+    if is_transfer && formulas[1].expr.uses_state() {
+        return Vec::new();
+    }
     // Where h is rough, it and h u∞ must be averaged alike.
     let companion = |row: usize| (is_transfer && row == 0).then(|| formulas[1].expr.clone());
     formulas.iter().enumerate().map(|(row, formula)| Detail::new(formula, companion(row))).collect()
@@ -52,12 +62,23 @@ fn details_of(boundary: &Boundary) -> Vec<Detail> {
 
 impl<'a> Forcing<'a> {
     pub fn new(domain: &Domain<'a>) -> Self {
-        let (problem, boundaries) = (domain.problem, &domain.problem.case.boundaries);
+        let (problem, boundaries) = (domain.problem, &domain.problem.physics.boundaries);
         let (sources, boundary, pending, time, loads, weights, imposed) = Default::default();
-        let data = boundaries.iter().flat_map(Boundary::data).map(|(_, datum)| &datum.expr);
+        let data = problem.physics.entries().flat_map(Boundary::data).map(|(_, datum)| &datum.expr);
+        let rates = problem.physics.supplies.iter().map(|supply| &supply.rate.expr);
+        let (operator_timeline, source_timeline) = (
+            Congruence::timeline(problem),
+            Timeline::new(problem.materials.iter().map(|material| &material.source.expr).chain(rates)),
+        );
+        let operator_follows =
+            problem.carrier.is_some() || problem.operator_coefficients().any(|one| one.expr.uses_unknowns());
+        let sources_change = source_timeline.varies() || (problem.case.time.is_some() && !problem.needs.is_empty());
         Self {
-            operator_timeline: Congruence::timeline(problem),
-            source_timeline: Timeline::new(problem.materials.iter().map(|material| &material.source.expr)),
+            keeps_tests: sources_change && !operator_timeline.varies() && !operator_follows,
+            has_expired: false,
+            interfaces: Vec::new(),
+            operator_timeline,
+            source_timeline,
             boundary_timeline: Timeline::new(data),
             source_details: problem.materials.iter().map(|material| Detail::new(&material.source, None)).collect(),
             boundary_details: boundaries.iter().map(details_of).collect(),
@@ -85,32 +106,29 @@ impl<'a> Forcing<'a> {
         self.imposed.as_ref().map(|imposed| imposed.flows[cell])
     }
 
+    pub fn expire(&mut self) {
+        self.has_expired = true;
+    }
+
     /// Collective. Evaluates the boundary data, and leaves the sources pending.
     pub fn begin(&mut self, actor: &mut Actor, domain: &Domain<'a>, time: f64) -> Result<()> {
-        let last = self.time.replace(time);
+        let last = self.time.replace(time).filter(|_| !self.has_expired);
         let has_changed = |timeline: &mut Timeline| last.is_none_or(|last| timeline.differs([last, time]));
         let operator_has_changed = has_changed(&mut self.operator_timeline);
+        self.find_details(actor, domain, time)?;
         if operator_has_changed || has_changed(&mut self.boundary_timeline) {
-            self.evaluate_boundary(actor, domain, time)?;
+            self.evaluate_faces(domain, time)?;
         }
         if (operator_has_changed || has_changed(&mut self.source_timeline)) && !self.is_imposed() {
-            for (label, detail) in self.source_details.iter_mut().enumerate() {
-                let cells = domain.each_cell().enumerate().filter(|(_, cell)| domain.mesh.cell_label(cell.id) == label);
-                detail.update(
-                    actor,
-                    (domain, &domain.element.cell),
-                    cells.map(|(key, cell)| (key, cell.support())),
-                    time,
-                )?;
-            }
             self.sources.fill(0.0);
             self.pending = vec![true; domain.classes.len()];
         }
         Ok(())
     }
 
-    /// Collective.
-    fn evaluate_boundary(&mut self, actor: &mut Actor, domain: &Domain<'a>, time: f64) -> Result<()> {
+    /// Collective. Finds what quadrature would miss of the data.
+    pub fn find_details(&mut self, actor: &mut Actor, domain: &Domain<'a>, time: f64) -> Result<()> {
+        self.has_expired = false;
         for (entry, details) in self.boundary_details.iter_mut().enumerate() {
             for detail in details {
                 let faces = domain.boundary.iter().enumerate().filter(|(_, face)| face.entry == entry);
@@ -122,16 +140,33 @@ impl<'a> Forcing<'a> {
                 )?;
             }
         }
-        self.boundary.clear();
-        for (key, face) in domain.boundary.iter().enumerate() {
-            let cell = domain.cell(&domain.classes[face.class], face.cell);
-            let details = Vec::from_iter(self.boundary_details[face.entry].iter().map(|detail| detail.on(key)));
-            self.boundary.push(self.conditions.evaluate(
-                cell,
-                face.side,
-                face.entry,
-                (domain.state(time), &details),
-            )?);
+        for (label, detail) in self.source_details.iter_mut().enumerate() {
+            let cells = domain.each_cell().enumerate().filter(|(_, cell)| domain.mesh.cell_label(cell.id) == label);
+            detail.update(
+                actor,
+                (domain, &domain.element.cell),
+                cells.map(|(key, cell)| (key, cell.support())),
+                time,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Evaluates the conditions on the boundary and on interfaces.
+    pub fn evaluate_faces(&mut self, domain: &Domain<'a>, time: f64) -> Result<()> {
+        for (faces, data) in [(&domain.boundary, &mut self.boundary), (&domain.interfaces, &mut self.interfaces)] {
+            data.clear();
+            for (key, face) in faces.iter().enumerate() {
+                let details = Vec::from_iter(
+                    self.boundary_details.get(face.entry).into_iter().flatten().map(|detail| detail.on(key)),
+                );
+                data.push(self.conditions.evaluate(
+                    domain.cell_at(face),
+                    face.side,
+                    face.entry,
+                    (domain.state(time), &details),
+                )?);
+            }
         }
         Ok(())
     }
@@ -149,8 +184,7 @@ impl<'a> Forcing<'a> {
         }
         let (class, size, state) =
             (&domain.classes[number], domain.element.cell.size(), domain.state(self.time.unwrap_or_default()));
-        let (first, keeps) =
-            (domain.first_cell(class), self.source_timeline.varies() && !self.operator_timeline.varies());
+        let (first, keeps) = (domain.first_cell(class), self.keeps_tests);
         let loads = self.loads.get_or_insert_with(|| Loads::new(domain.problem, domain.element));
         if !loads.has_source(first) {
             return Ok(());
@@ -177,8 +211,16 @@ impl<'a> Forcing<'a> {
         for number in 0..self.pending.len() {
             self.load_class(actor, domain, number, None)?;
         }
-        self.pending.clear();
-        if !self.source_timeline.varies() && !self.operator_timeline.varies() {
+        if !std::mem::take(&mut self.pending).is_empty() && !domain.spots.is_empty() {
+            let (mut supplies, size) =
+                (PointSupplies::new(domain.problem, domain.element, None), domain.element.cell.size());
+            self.sources.resize(domain.cells.len() * size, 0.0);
+            for cell in domain.spots.chunk_by(|a, b| a.cell == b.cell).map(|spots| spots[0].cell) {
+                let load = &mut self.sources[domain.places[cell.index()] as usize * size..];
+                supplies.add_load(domain.cell_of(cell), domain.state(self.time.unwrap_or_default()), 1.0, load)?;
+            }
+        }
+        if !self.keeps_tests && !self.operator_timeline.varies() {
             (self.loads, self.weights) = Default::default();
         }
         Ok(())
@@ -190,7 +232,20 @@ impl<'a> Forcing<'a> {
         for (face, data) in domain.boundary.iter().zip(&self.boundary) {
             domain.space.scatter(&[domain.side(face)], &data.values, 1, &mut values);
         }
+        for (face, data) in domain.interfaces.iter().zip(&self.interfaces).filter(|(_, data)| data.fixes_constant) {
+            domain.space.set(domain.side(face), &data.values, &mut values);
+        }
         values
+    }
+
+    /// The sides on the boundary and on interfaces, with their data.
+    pub fn each_face<'f>(&'f self, domain: &'f Domain) -> impl Iterator<Item = (&'f BoundaryFace, &'f BoundaryData)> {
+        domain.boundary.iter().zip(&self.boundary).chain(domain.interfaces.iter().zip(&self.interfaces))
+    }
+
+    /// What quadrature misses of the source on a cell.
+    pub fn correction(&self, domain: &Domain, cell: usize) -> Correction<'_> {
+        self.source_details[domain.mesh.cell_label(domain.cells[cell])].on(cell)
     }
 
     /// Empty if there is no source.
@@ -205,8 +260,11 @@ impl<'a> Forcing<'a> {
     }
 }
 
-/// Collective. The L2 projection of the initial value.
-pub fn initial_state(actor: &mut Actor, domain: &Domain, Time { initial, .. }: &Time) -> Result<Vec<f64>> {
+/// Collective. The L2 projection of an initial value or a guess.
+pub fn initial_state(actor: &mut Actor, domain: &Domain, initial: &Coefficient) -> Result<Vec<f64>> {
+    if let Some(value) = initial.expr.as_constant() {
+        return Ok(vec![value; domain.cells.len() * domain.element.cell.size()]);
+    }
     let (mut detail, cells) = (Detail::new(initial, None), || domain.each_cell().enumerate());
     detail.update(actor, (domain, &domain.element.cell), cells().map(|(key, cell)| (key, cell.support())), 0.0)?;
     Loads::new(domain.problem, domain.element).project(initial, cells().map(|(key, cell)| (cell, detail.on(key))))

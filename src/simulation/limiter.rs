@@ -43,7 +43,7 @@ impl Content {
 impl Limiter {
     /// `None` if the case has no bounds.
     pub fn new(Discrete { domain, .. }: &Discrete) -> Result<Option<Self>> {
-        let Some(bounds) = domain.problem.case.bounds else { return Ok(None) };
+        let Some(bounds) = domain.problem.physics.bounds else { return Ok(None) };
         let weights = match domain.problem.case.time {
             Some(_) => NodeWeights::of_capacity(domain)?,
             None => NodeWeights::new(domain),
@@ -70,7 +70,7 @@ impl Limiter {
         if excess > 0.0 {
             actor.max(&mut least)?;
             (0..ROUNDS).try_for_each(|_| pass_to_neighbours(actor, &domain.mesh, &mut contents))?;
-            spread(actor, (&components.0.of_cells, components.0.first_cells.len()), &mut contents)?;
+            spread(actor, (&components.of_cells, components.first_cells.len()), &mut contents)?;
         }
         let cells = self.weights.each_cell(domain).zip(solution.u.chunks_mut(domain.element.cell.size()));
         for (((weights, u), cell), before) in cells.zip(&domain.cells).zip(by_place) {

@@ -8,7 +8,7 @@ use super::observer::Observer;
 use super::operators::Operators;
 use crate::Result;
 use crate::planning::{Domain, Plan};
-use crate::solver::{Convergence, Data, Fault, Monitor, Recovered, TraceSolver, Trouble};
+use crate::solver::{Convergence, Data, Fault, Goal, Monitor, Recovered, TraceSolver, Trouble};
 
 pub struct LinearSolver {
     pub plan: Plan,
@@ -40,7 +40,7 @@ impl LinearSolver {
         actor: &mut Actor,
         context: &mut Context,
         (domain, operators): (&Domain, &Operators),
-        data: Data,
+        (data, goal): (Data, Goal),
         (trace, recovered): (&mut [f64], Option<Recovered>),
     ) -> Result<Convergence> {
         let b = operators.system.eliminate(actor, &data)?;
@@ -48,7 +48,7 @@ impl LinearSolver {
         let mut recovery = recovered.map(|recovered| (data, recovered));
 
         context.clock.switch(actor, Activity::Solve);
-        let (goal, mut convergence) = (self.plan.goal(operators.stage.shift > 0.0), Convergence::default());
+        let mut convergence = Convergence::default();
         loop {
             let solver = self.solver.as_mut().expect("it is prepared");
             let mut monitor = Escalation { plan: &mut self.plan, domain, observer: context.observer };

@@ -1,31 +1,34 @@
-//! The figures of a solution that cost little: its range, probes and boundary fluxes.
+//! The figures of a solution that cost little: its range, and its probes, boundaries, interfaces, regions and supplies.
 
-use macrohdg_runtime::{Actor, Packet};
+use macrohdg_runtime::Actor;
 
-use super::context::Context;
 use super::discrete::Discrete;
-use super::doubts::{self, Evidence};
-use super::report::{BoundaryFlux, MeshSize, Probe, Report, SolutionRange, Unknowns};
-use super::solution::{dot, range};
+use super::report::{BoundaryFlux, InterfaceFlux, Probe, RegionRange, SolutionRange, SupplyRate, Variable};
+use super::solution::dot;
+use crate::Result;
+use crate::case::Condition;
 use crate::element::Barycentric;
-use crate::mesh::{Located, Locator};
-use crate::planning::Domain;
-use crate::{Result, warnings};
+use crate::hdg::{CellFormula, PointSupplies};
+use crate::mesh::{CellId, Located, Locator, Mesh, Point, vector};
+
+/// A flow through a surface is none if its net is below this share of its gross.
+const NO_NET_FLOW: f64 = 1e-6;
+/// A face counts for neither way if the cosine between its normal and an interface's direction is below this.
+const ALONG: f64 = 1e-9;
 
 /// For each probe that lies in one of this actor's cells: its number, the cell, and its place there.
-pub struct Probes(Vec<(usize, usize, Barycentric)>);
+pub struct Probes(Vec<(usize, CellId, Barycentric)>);
 
 impl Probes {
     /// Collective.
-    pub fn locate(actor: &mut Actor, domain: &Domain) -> Result<Self> {
-        let (mesh, points) = (&*domain.mesh, &domain.problem.probes);
+    pub fn locate(actor: &mut Actor, mesh: &Mesh, points: &[Point]) -> Result<Self> {
         if points.is_empty() {
             return Ok(Self(Vec::new()));
         }
         let mut own = Vec::new();
         for (probe, place) in Locator::new(mesh).locate_among_actors(actor, mesh, points)?.into_iter().enumerate() {
             match place {
-                Located::Here(cell, place) => own.push((probe, domain.places[cell.index()] as usize, place)),
+                Located::Here(cell, place) => own.push((probe, cell, place)),
                 Located::Elsewhere => {}
                 Located::Outside => return Err(crate::Error::other("a probe has left the refined mesh")),
             }
@@ -34,90 +37,139 @@ impl Probes {
     }
 }
 
-/// Collective. Fills in all of a report that follows from the solution without quadrature.
-pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Result<Report> {
-    let (domain, problem, space) = (&discrete.domain, discrete.domain.problem, &discrete.domain.element.cell);
-    let mut sums = vec![0.0; 2 + problem.probes.len() + 3 * problem.case.boundaries.len()];
-    let solution = &discrete.solution;
-    for [measure, integral] in discrete.weights.integrate(domain, &solution.u) {
-        sums[0] += measure;
-        sums[1] += integral;
+/// Sums over a part of the mesh, and the least value there, negated, with the greatest.
+#[derive(Clone, Copy)]
+struct Part {
+    sums: [f64; 8],
+    ends: [f64; 2],
+}
+
+impl Part {
+    const EMPTY: Self = Self { sums: [0.0; 8], ends: [f64::MIN; 2] };
+
+    fn add(&mut self, terms: &[f64], values: &[f64]) {
+        self.sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        let larger = |a: f64, b: f64| if b > a { b } else { a };
+        self.ends = values.iter().fold(self.ends, |[low, high], &u| [larger(low, -u), larger(high, u)]);
     }
-    let (at_probes, on_entries) = sums[2..].split_at_mut(problem.probes.len());
+
+    /// Its first two sums are its measure and the integral. Gives the least value, the greatest and the mean.
+    fn figures(&self) -> [f64; 3] {
+        if self.sums[0] > 0.0 { [-self.ends[0], self.ends[1], self.sums[1] / self.sums[0]] } else { [0.0; 3] }
+    }
+}
+
+/// Collective. The measure of the mesh, and all of a variable's report that follows from its solution without quadrature.
+pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Result<(f64, Variable)> {
+    let (Discrete { domain, solution, weights, .. }, problem) = (discrete, discrete.problem());
+    let (physics, space, points) = (&problem.physics, &domain.element.cell, &problem.case.output.probes);
+    // The cells in no region come last.
+    let (mut regions, mut at_probes) = (vec![Part::EMPTY; physics.regions.len() + 1], vec![0.0; points.len()]);
+    for ((terms, u), &cell) in
+        weights.integrate(domain, &solution.u).zip(solution.u.chunks(space.size())).zip(&domain.cells)
+    {
+        regions[problem.materials[domain.mesh.cell_label(cell)].region.unwrap_or(physics.regions.len())].add(&terms, u);
+    }
     for &(probe, cell, place) in &probes.0 {
-        at_probes[probe] = space.evaluate(&solution.u[cell * space.size()..][..space.size()], place);
+        at_probes[probe] = space.evaluate(&solution.u[domain.places[cell.index()] as usize * space.size()..], place);
     }
-    let mut trace = vec![0.0; domain.space.face_size()];
-    for (face, data) in domain.boundary.iter().zip(&discrete.forcing.boundary) {
-        domain.space.gather(&[domain.side(face)], &solution.trace, &mut trace, 1);
-        let terms =
-            [data.weights.iter().sum(), solution.outflows[domain.side_number(face)], dot(&data.weights, &trace)];
-        on_entries[3 * face.entry..].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-    }
+    let mut parts = [regions, surfaces(discrete)].concat();
+    let mut sums = Vec::from_iter(parts.iter().flat_map(|part| part.sums).chain(at_probes));
+    let mut ends = Vec::from_iter(parts.iter().map(|part| part.ends));
     actor.sum(&mut sums)?;
-    let range = range(actor, &solution.u)?;
+    actor.max(ends.as_flattened_mut())?;
+    let at_probes = sums.split_off(sums.len() - points.len());
+    parts.iter_mut().zip(sums.as_chunks().0).zip(ends).for_each(|((part, &sums), ends)| *part = Part { sums, ends });
 
-    let (mesh, (at_probes, on_entries)) = (&*domain.mesh, sums[2..].split_at(problem.probes.len()));
-    let boundaries = problem.case.boundaries.iter().zip(on_entries.as_chunks().0);
-    Ok(Report {
-        mesh: MeshSize {
-            dimension: mesh.dimension(),
-            macro_elements: mesh.total_cells(),
-            elements: mesh.total_cells() * space.subs.len(),
-            measure: sums[0],
-        },
-        dofs: Unknowns {
-            trace: mesh.total_faces() * domain.space.face_size(),
-            interior: mesh.total_cells() * space.size(),
-        },
-        solution: SolutionRange { min: range.low, max: range.high, integral: sums[1] },
-        probes: problem
-            .case
-            .output
-            .probes
-            .iter()
-            .zip(at_probes)
-            .map(|(at, &value)| Probe { at: at.clone(), value })
-            .collect(),
-        boundaries: boundaries
-            .map(|(boundary, &[measure, flux, integral])| BoundaryFlux {
-                name: boundary.name.clone(),
-                mean: if measure > 0.0 { integral / measure } else { 0.0 },
-                measure,
-                flux,
-            })
-            .collect(),
-        ..Report::default()
-    })
-}
-
-/// Collective. Completes the report of the last solve.
-pub fn conclude(
-    actor: &mut Actor,
-    context: Context,
-    discrete: &Discrete,
-    evidence: Evidence,
-    mut report: Report,
-) -> Result<Report> {
-    (report.budget, report.balance) = (evidence.account.budget.clone(), evidence.account.balance);
-    report.solver = discrete.describe_solver(actor, &context)?;
-    doubts::examine(actor, discrete, &report, evidence)?;
-    report.warnings = all_warnings(actor, &context.problem.case.warnings)?;
-    (report.seconds, report.runtime) = context.clock.finish(actor, discrete.domain.cells.len())?;
-    Ok(report)
-}
-
-/// Collective. Those of reading the case and then those of all actors, each once.
-fn all_warnings(actor: &mut Actor, of_case: &[String]) -> Result<Vec<String>> {
-    let (own, mut all) = (warnings::take().join("\0"), of_case.to_vec());
-    let mut any = [own.len() as f64];
-    actor.max(&mut any)?;
-    if any[0] > 0.0 {
-        for packet in actor.all_gather_packets(&Packet::of(own.as_bytes()))? {
-            for text in String::from_utf8_lossy(packet.read().take()).split_terminator('\0') {
-                all.extend((!all.iter().any(|known| known == text)).then(|| text.to_owned()));
-            }
+    let (regions, entries) = parts.split_at(physics.regions.len() + 1);
+    let mut whole = Part::EMPTY;
+    regions
+        .iter()
+        .for_each(|part| whole.add(&part.sums, &[-part.ends[0], part.ends[1]][..2 * usize::from(part.sums[0] > 0.0)]));
+    let surfaces = physics.entries().zip(entries).map(|(entry, part)| {
+        let ([measure, _, flux, flow, carried, gross, drop, outflow], [min, max, mean]) = (part.sums, part.figures());
+        let bulk = (flow.abs() > NO_NET_FLOW * gross).then(|| carried / flow);
+        let supply = if matches!(entry.condition, Condition::Value(_)) { 0.0 - outflow } else { 0.0 };
+        InterfaceFlux {
+            surface: BoundaryFlux { name: entry.name.clone(), measure, flux, mean, min, max, bulk },
+            jump: drop / measure.max(f64::MIN_POSITIVE),
+            supply,
         }
+    });
+    let mut boundaries = Vec::from_iter(surfaces);
+    let interfaces = boundaries.split_off(physics.boundaries.len());
+    let region = |(name, part): (&String, &Part)| {
+        let [min, max, mean] = part.figures();
+        RegionRange { name: name.clone(), measure: part.sums[0], min, max, mean }
+    };
+    let variable = Variable {
+        solution: SolutionRange { min: -whole.ends[0], max: whole.ends[1], integral: whole.sums[1] },
+        probes: points.iter().zip(at_probes).map(|(at, value)| Probe { at: at.clone(), value }).collect(),
+        boundaries: boundaries.into_iter().map(|entry| entry.surface).filter(|entry| !entry.name.is_empty()).collect(),
+        regions: physics.regions.iter().map(|region| &region.name).zip(regions).map(region).collect(),
+        interfaces,
+        ..Variable::default()
+    };
+    Ok((whole.sums[0], variable))
+}
+
+/// This actor's part of each entry. Each side of an interface counts half, with the sign of its direction.
+fn surfaces(Discrete { domain, forcing, solution, .. }: &Discrete) -> Vec<Part> {
+    let (problem, mesh) = (domain.problem, &domain.mesh);
+    let mut parts = vec![Part::EMPTY; problem.physics.entries().count()];
+    for (face, data) in forcing.each_face(domain) {
+        let (trace, outflow) =
+            (domain.space.values(&[domain.side(face)], &solution.trace), solution.outflows[domain.side_number(face)]);
+        let (share, sign) =
+            match face.entry.checked_sub(problem.physics.boundaries.len()).map(|number| problem.directions[number]) {
+                None => (1.0, 1.0),
+                Some(direction) => {
+                    let outward = if mesh.own_cell(domain.face(face)) == domain.cells[face.cell] { 1.0 } else { -1.0 };
+                    let cosine =
+                        outward * vector::dot(mesh.face_normal(domain.face(face)), direction) / vector::norm(direction);
+                    (0.5, if cosine.abs() > ALONG { cosine.signum() } else { 0.0 })
+                }
+            };
+        let (measure, integral, flow) =
+            (data.weights.iter().sum::<f64>(), dot(&data.weights, &trace), data.flow.iter().sum::<f64>());
+        let along = [outflow, flow, dot(&data.flow, &trace)].map(|term| share * sign * term);
+        parts[face.entry].add(
+            &[
+                share * measure,
+                share * integral,
+                along[0],
+                along[1],
+                along[2],
+                share * flow.abs(),
+                sign * integral,
+                outflow,
+            ],
+            &trace,
+        );
     }
-    Ok(all)
+    parts
+}
+
+/// Collective. What each supply delivers at this time.
+pub fn supplies(actor: &mut Actor, Discrete { domain, .. }: &Discrete, time: f64) -> Result<Vec<SupplyRate>> {
+    let (problem, state) = (domain.problem, domain.state(time));
+    let (mut rates, mut at_points) =
+        (vec![0.0; problem.physics.supplies.len()], PointSupplies::new(problem, domain.element, None));
+    for spots in domain.spots.chunk_by(|a, b| a.cell == b.cell) {
+        at_points.each(domain.cell_of(spots[0].cell), state, |spot, rate, _, _| rates[spot.supply] += rate)?;
+    }
+    for (number, rate) in rates.iter_mut().enumerate() {
+        let mut density = CellFormula::new(problem, domain.element, |material| {
+            Some(material.supplies.iter().find(|own| own.0 == number)?.1.clone())
+        });
+        *rate += domain.each_cell().map(|cell| density.integrate(cell, state)).sum::<Result<f64>>()?;
+    }
+    actor.sum(&mut rates)?;
+    Ok(problem
+        .physics
+        .supplies
+        .iter()
+        .zip(rates)
+        .map(|(supply, rate)| SupplyRate { name: supply.name.clone(), rate })
+        .collect())
 }

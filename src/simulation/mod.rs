@@ -1,10 +1,13 @@
 //! The steady, adaptive and transient drivers.
 
+mod block;
 mod budget;
 mod checkpoint;
 mod clock;
+mod conclusion;
 mod context;
 mod control;
+mod defect;
 mod derive;
 mod detail;
 mod discrete;
@@ -19,24 +22,29 @@ mod linear;
 mod marking;
 mod measure;
 mod neumann;
+mod newton;
 mod observer;
 mod operators;
 mod principle;
 mod projection;
+mod relaxation;
 pub mod report;
+mod scalar;
 mod schedule;
 mod scheme;
 mod solution;
 mod steady;
 mod stepper;
+mod tangent;
 mod transfer;
 mod transient;
+mod variables;
 mod warnings;
 
 use macrohdg_runtime::{Actor, Start};
 
 use crate::Result;
-use crate::case::Problem;
+use crate::case::Model;
 use crate::element::MacroElement;
 use crate::hdg::check_exact;
 use crate::planning::refusal;
@@ -45,20 +53,20 @@ use clock::Clock;
 use context::Context;
 pub use context::{Outcome, RunOptions};
 pub use failure::not_converged;
-pub use fields::Fields;
-pub use observer::{Observer, Phase, Silent, Step};
+pub use fields::{Field, Fields};
+pub use observer::{Observer, Phase, Readings, Silent, Step};
 use report::Predicted;
 pub use report::Report;
 use warnings::Warnings;
 
-/// Collective. Solves a problem.
-pub fn run(actor: &mut Actor, problem: &Problem, options: &RunOptions, observer: &dyn Observer) -> Result<Outcome> {
+/// Collective. Solves a case.
+pub fn run(actor: &mut Actor, model: &Model, options: &RunOptions, observer: &dyn Observer) -> Result<Outcome> {
     let reading = Predicted::so_far().map_or_else(|| options.started.elapsed().as_secs_f64(), |so_far| so_far.seconds);
-    let (case, clock) = (&problem.case, Clock::start(actor));
-    refusal::check_at_once(problem, rank_count(actor), options.budget)?;
-    check_exact(problem)?;
+    let (case, clock) = (&model.case, Clock::start(actor));
+    refusal::check_at_once(&model.problems[0], rank_count(actor), options.budget)?;
+    model.problems.iter().try_for_each(check_exact)?;
     let element = actor
-        .share_in_team(|| MacroElement::new(problem.mesh.dimension(), case.discretization.m, case.discretization.p))?;
+        .share_in_team(|| MacroElement::new(model.mesh().dimension(), case.discretization.m, case.discretization.p))?;
     let context = Context {
         observer: if actor.id() == 0 { observer } else { &Silent },
         element: &element,
@@ -67,7 +75,7 @@ pub fn run(actor: &mut Actor, problem: &Problem, options: &RunOptions, observer:
         keeps_fields: options.keeps_fields || case.output.fields,
         warnings: Warnings::default(),
         budget: options.budget,
-        problem,
+        model,
         clock,
     };
     let mut outcome = match &case.time {

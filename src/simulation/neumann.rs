@@ -16,7 +16,7 @@ use super::operators::Operators;
 use super::solution::{NodeWeights, Solution};
 use crate::algebra::{Matrix, Table};
 use crate::case::{Condition, Form};
-use crate::hdg::{BoundaryData, Loads};
+use crate::hdg::Loads;
 use crate::mesh;
 use crate::planning::Domain;
 use crate::solver::{Data, LocalOperator, Panels};
@@ -57,7 +57,7 @@ impl Rank {
 }
 
 /// The connected components of a mesh, as a domain sees them.
-pub struct Components(pub mesh::Components);
+struct Components(Arc<mesh::Components>);
 
 impl Components {
     fn of_cell(&self, domain: &Domain, cell: usize) -> usize {
@@ -98,7 +98,7 @@ struct Pin {
 }
 
 pub struct PureNeumann {
-    components: Arc<Components>,
+    components: Components,
     ranks: Vec<Rank>,
     /// This actor's.
     pins: Vec<Pin>,
@@ -124,17 +124,19 @@ impl PureNeumann {
     pub fn pin(
         actor: &mut Actor,
         domain: &Domain,
-        components: Arc<Components>,
+        components: &Arc<mesh::Components>,
         operators: &mut Operators,
         divergences: &[[f64; 2]],
-        boundary: &[BoundaryData],
+        forcing: &Forcing,
     ) -> Result<Option<Self>> {
-        let ranks = find_ranks(actor, domain, &components, operators, divergences, boundary)?;
+        let components = Components(Arc::clone(components));
+        let ranks = find_ranks(actor, domain, &components, operators, divergences, forcing)?;
         if operators.stage.shift > 0.0 {
             let Some(component) = ranks.iter().position(|&rank| rank == Rank::Singular) else { return Ok(None) };
             return Err(Error::input(format!(
-                "nothing fixes the level of u{}: it has no capacity, and only fluxes on its boundary. Give it a capacity above \
+                "nothing fixes the level of {}{}: it has no capacity, and only fluxes on its boundary. Give it a capacity above \
                  zero, or some boundary a value or a transfer",
+                domain.problem.physics.symbol(),
                 components.describe(component)
             )));
         }
@@ -164,10 +166,21 @@ impl PureNeumann {
         }
         let [zero, mut at_pins, mut to_source, mut to_pins] = [(); 4].map(|()| domain.space.zeros());
         self.pins.iter().for_each(|pin| at_pins[pin.unknown] = pin.penalty);
-        let first =
-            linear.solve(actor, context, terms, Data::new(&domain.space, &unit_loads, zero), (&mut to_source, None))?;
-        let second =
-            linear.solve(actor, context, terms, Data::new(&domain.space, &[], at_pins), (&mut to_pins, None))?;
+        let goal = linear.plan.goal(false);
+        let first = linear.solve(
+            actor,
+            context,
+            terms,
+            (Data::new(&domain.space, &unit_loads, zero), goal),
+            (&mut to_source, None),
+        )?;
+        let second = linear.solve(
+            actor,
+            context,
+            terms,
+            (Data::new(&domain.space, &[], at_pins), goal),
+            (&mut to_pins, None),
+        )?;
         Ok(Responses { unit_loads, to_source, to_pins, converged: first.converged && second.converged })
     }
 
@@ -203,7 +216,8 @@ impl PureNeumann {
                 if lags { (0.0, of_data / (1.0 - of_pin), false) } else { (of_data / of_source, 0.0, true) };
             if converged {
                 let judge = if forcing.is_imposed() { judge_flow } else { judge };
-                judge(actor, &components.describe(component), changes[component].0 * measure, gross)?;
+                let of_whom = domain.problem.physics.name.as_ref().map_or(String::new(), |name| format!(" of {name}"));
+                judge(actor, &(of_whom + &components.describe(component)), changes[component].0 * measure, gross)?;
             }
         }
         for (k, load) in unit_loads.iter_mut().enumerate() {
@@ -267,18 +281,19 @@ fn find_ranks(
     components: &Components,
     operators: &Operators,
     divergences: &[[f64; 2]],
-    boundary: &[BoundaryData],
+    forcing: &Forcing,
 ) -> Result<Vec<Rank>> {
-    let (case, faces) = (&domain.problem.case, domain.boundary.iter().zip(boundary));
+    let (physics, faces) = (&domain.problem.physics, domain.boundary.iter().zip(&forcing.boundary));
     let classes = domain.classes.iter().zip(&operators.classes).filter(|(_, operator)| operator.totals.fixes_constant);
-    let fixed_faces = faces.clone().filter(|(_, data)| data.fixes_constant).map(|(face, _)| face.cell);
+    let fixed_faces = forcing.each_face(domain).filter(|(_, data)| data.fixes_constant).map(|(face, _)| face.cell);
     let fixed = fixed_faces.chain(classes.flat_map(|(class, _)| class.cells.clone()));
     let fixed = components.sum(actor, domain, fixed.map(|cell| (cell, [1.0])))?;
     if fixed.iter().all(|&[count]| count > 0.0) {
         return Ok(vec![Rank::Regular; fixed.len()]);
     }
     let mut crossings = |is_total: bool| {
-        let has_kind = |entry: usize| matches!(case.boundaries[entry].condition, Condition::TotalFlux(_)) == is_total;
+        let has_kind =
+            |entry: usize| matches!(physics.boundaries[entry].condition, Condition::TotalFlux(_)) == is_total;
         let faces = faces.clone().filter(|(face, _)| has_kind(face.entry));
         components.sum(actor, domain, faces.map(|(face, data)| (face.cell, [data.crossing, data.speed])))
     };
@@ -286,7 +301,7 @@ fn find_ranks(
     let divergences = components.sum(actor, domain, divergences.iter().copied().enumerate())?;
     let rank = |k: usize| {
         let against_cells = |[crossing, speed]: [f64; 2]| [crossing, speed + LEAST_BOUNDARY_FLOW * divergences[k][1]];
-        Rank::of_flow(case.form, against_cells(total[k]), against_cells(diffusive[k]), divergences[k])
+        Rank::of_flow(physics.form, against_cells(total[k]), against_cells(diffusive[k]), divergences[k])
     };
     Ok((0..fixed.len()).map(|k| if fixed[k][0] > 0.0 { Rank::Regular } else { rank(k) }).collect())
 }
@@ -296,7 +311,7 @@ fn judge(actor: &Actor, place: &str, surplus: f64, gross: f64) -> Result<()> {
     if surplus.abs() > LARGEST_SURPLUS * gross || !surplus.is_finite() {
         return Err(Error::input(format!(
             "there is no steady state{place}: only fluxes are given on its boundary, and with the source they leave a \
-                 surplus of {surplus:.3e} that cannot get out. Balance equation.source and the fluxes, give some boundary a \
+                 surplus of {surplus:.3e} that cannot get out. Balance the source and the fluxes, give some boundary a \
                  value or a transfer, or add [time]"
         )));
     }

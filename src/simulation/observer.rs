@@ -25,15 +25,35 @@ pub struct Step {
     pub time: f64,
     /// Over all stages.
     pub iterations: usize,
-    pub integral: f64,
-    pub probes: Vec<f64>,
-    /// One for each boundary entry.
-    pub fluxes: Vec<f64>,
+    /// Of the first variable, and of the others.
+    #[serde(flatten)]
+    pub first: Readings,
+    #[serde(default)]
+    pub others: Vec<Readings>,
     /// Whether [`Observer::snapshot`] is given this step's fields.
     pub snapshot: bool,
+}
+
+/// What a step keeps of one variable.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Readings {
+    pub integral: f64,
+    pub probes: Vec<f64>,
+    /// One for each boundary entry, and then one for each interface.
+    pub fluxes: Vec<f64>,
     /// The least and the greatest u. A checkpoint of the first release has none.
     #[serde(default)]
     pub range: Option<[f64; 2]>,
+}
+
+impl Step {
+    pub fn variables(&self) -> impl Iterator<Item = &Readings> {
+        [&self.first].into_iter().chain(&self.others)
+    }
+
+    pub fn of(&self, variable: usize) -> &Readings {
+        variable.checked_sub(1).map_or(&self.first, |other| &self.others[other])
+    }
 }
 
 /// Listens to a run. All but `snapshot` are called on the job's first actor alone.

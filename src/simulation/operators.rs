@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::forcing::Forcing;
 use crate::Result;
 use crate::algebra::Table;
-use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, LocalLu, Signature};
+use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, Coefficients, LocalLu, Signature, State};
 use crate::planning::{Domain, shares_blocks};
 use crate::solver::{Fault, Local, Panels, Sharing, Side, System};
 
@@ -21,12 +21,19 @@ pub struct Stage {
     pub shift: f64,
 }
 
+impl Stage {
+    /// Whether the steps differ only by the round-off of their times, and so have the same operators.
+    pub fn has_shift_of(self, other: Self) -> bool {
+        (self.shift - other.shift).abs() <= 1e-9 * other.shift
+    }
+}
+
 /// Operators from an earlier mesh, for the cells that can still use them.
 pub type OperatorCache = FxHashMap<Signature, Arc<CellOperator>>;
 
 pub struct Operators {
     pub stage: Stage,
-    /// For each class of the domain. They are the first groups of the system too.
+    /// For each class of the domain, unless it has several variables. They are the first groups of the system too.
     pub classes: Vec<Arc<CellOperator>>,
     pub system: System,
 }
@@ -53,19 +60,18 @@ impl<'a> BoundaryGroup<'a> {
 }
 
 impl Operators {
-    /// Collective. An operator that several actors of a team have is built by one of them. The `forcing` has
-    /// begun this stage, and gets those of its loads that cost less now.
-    pub fn new<'a>(
+    /// Collective. An operator that several actors of a team have is built by one of them. `assembled` hears of the
+    /// classes that are bundled, while their coefficients are at hand.
+    pub fn of_cells(
         actor: &mut Actor,
-        domain: &Domain<'a>,
-        stage: Stage,
-        lu: LocalLu,
-        forcing: &mut Forcing<'a>,
-        mut cache: OperatorCache,
+        domain: &Domain,
+        (state, stage): (State, Stage),
+        (lu, mut cache): (LocalLu, OperatorCache),
+        mut assembled: impl FnMut(&mut Actor, usize, &Coefficients) -> Result<()>,
     ) -> Result<Self> {
         let mut reused: Vec<_> = domain.classes.iter().map(|class| cache.remove(class.signature.as_ref()?)).collect();
         drop(cache);
-        let (count, mut assembler, state) = (domain.classes.len(), None, domain.state(stage.time));
+        let (count, mut assembler) = (domain.classes.len(), None);
         let new_assembler = || Assembler::new(domain.problem, domain.element);
         let mut build = |assembler: &mut Option<_>, class: usize| -> Result<_> {
             let Some(operator) = reused[class].take() else {
@@ -87,14 +93,18 @@ impl Operators {
             let (assembler, tables) = (assembler.get_or_insert_with(new_assembler), (domain.element, &class.layout));
             let operators = assembler.bundles(tables, &cells, (state, stage.shift), |k, at| {
                 actor.progress()?;
-                forcing.load_class(actor, domain, run.start + k, Some(at))
+                assembled(actor, run.start + k, at)
             })?;
             classes.extend(operators.into_iter().map(Arc::new));
         }
         let groups =
             classes.iter().zip(&domain.classes).map(|(operator, class)| (operator.local.clone(), class.cells.len()));
-        let mut system = System::new(Rc::clone(&domain.space), domain.element.cell.size(), groups);
+        Ok(Self { system: System::new(Rc::clone(&domain.space), domain.element.cell.size(), groups), stage, classes })
+    }
 
+    /// Collective. Adds the terms of the boundary conditions and the contacts, which the `forcing` has evaluated.
+    pub fn add_conditions(&mut self, actor: &mut Actor, domain: &Domain, forcing: &Forcing) -> Result<()> {
+        let (system, count) = (&mut self.system, domain.classes.len());
         let terms = BoundaryGroup::all(domain, &forcing.boundary);
         if shares_blocks(domain.element, domain.sharing.total()) {
             let signatures = domain.classes.iter().map(|class| class.signature.clone());
@@ -107,7 +117,10 @@ impl Operators {
         for (group, term) in groups.zip(&terms) {
             system.add_face_terms(lent.remove(&group).unwrap_or_else(|| build(group)), &term.sides);
         }
-        Ok(Self { stage, classes, system })
+        for (place, link) in domain.contacts() {
+            system.add_term(conditions.contact_entries(&forcing.interfaces[place]), &link);
+        }
+        Ok(())
     }
 
     pub fn into_cache(self, domain: &Domain) -> OperatorCache {
@@ -121,7 +134,7 @@ impl Operators {
         let (mut assembler, Stage { time, shift }) = (None, self.stage);
         move |group, matrix| {
             let assembler = assembler.get_or_insert_with(|| Assembler::new(domain.problem, domain.element));
-            match domain.classes.get(group) {
+            match domain.classes.get(group).filter(|_| !domain.problem.is_nonlinear()) {
                 Some(class) => assembler.face_matrix(domain.first_cell(class), domain.state(time), shift, matrix)?,
                 None => self.system.groups[group].operator.matrices().condense(&mut Panels::default(), matrix),
             }

@@ -6,7 +6,7 @@ use super::discrete::Discrete;
 use super::flow::NO_FLOW;
 use crate::Result;
 use crate::case::{Coefficient, Condition};
-use crate::expression::{Enclosure, Interval, Patch};
+use crate::expression::{Enclosure, Interval, Patch, Variable};
 use crate::hdg::{Support, WHOLE};
 use crate::planning::Domain;
 
@@ -23,14 +23,27 @@ pub fn allowed_range(actor: &mut Actor, Discrete { domain, forcing, .. }: &Discr
         high: if rate.high > 0.0 { f64::INFINITY } else { f64::NEG_INFINITY },
     };
     let mut range = initial_range(domain)?;
+    for supply in &problem.physics.supplies {
+        range = range.union(pushed(anywhere(&supply.rate)?));
+    }
+    for interface in &problem.physics.interfaces {
+        if let Condition::Value(value) = &interface.entry.condition {
+            range = range.union(anywhere(value)?);
+        }
+    }
     for material in &problem.materials {
+        let is_compressed =
+            material.velocity.iter().any(|component| component.expr.unknowns().any(|other| other != problem.number));
+        if is_compressed || material.storage.as_ref().is_some_and(|storage| !is_of_u_alone(storage, problem.number)) {
+            range = Interval::ENTIRE;
+        }
         range = range.union(pushed(anywhere(&material.source)?)).union(match anywhere(&material.reaction)? {
             Interval::ZERO => Interval::EMPTY,
             reaction if reaction.low < 0.0 => Interval::ENTIRE,
             _ => Interval::ZERO,
         });
     }
-    for (entry, boundary) in problem.case.boundaries.iter().enumerate() {
+    for (entry, boundary) in problem.physics.boundaries.iter().enumerate() {
         let faces = || domain.boundary.iter().zip(&forcing.boundary).filter(|(face, _)| face.entry == entry);
         let on_faces = |coefficient| {
             let supports = faces().map(|(face, _)| domain.support_of(face));
@@ -50,16 +63,24 @@ pub fn allowed_range(actor: &mut Actor, Discrete { domain, forcing, .. }: &Discr
                 outwards(flux)?.union(Interval::ZERO)
             }
             Condition::TotalFlux(flux) => outwards(flux)?,
+            Condition::Supply(_) | Condition::Contact(_) => unreachable!("no boundary face of a problem has it"),
         });
     }
     over_actors(actor, range)
 }
 
+/// Otherwise what is stored can change by itself, and squeeze u.
+fn is_of_u_alone(storage: &Coefficient, own: usize) -> bool {
+    !storage.expr.uses(Variable::T) && storage.expr.unknowns().all(|used| used == own)
+}
+
 /// On this actor's cells; empty in a steady case.
 pub fn initial_range(domain: &Domain) -> Result<Interval> {
-    let Some(time) = &domain.problem.case.time else { return Ok(Interval::EMPTY) };
+    if domain.problem.case.time.is_none() {
+        return Ok(Interval::EMPTY);
+    }
     let supports = domain.each_cell().map(|cell| cell.support());
-    bound_on(&time.initial, domain.element.dimension(), supports, Interval::ZERO)
+    bound_on(&domain.problem.physics.initial, domain.element.dimension(), supports, Interval::ZERO)
 }
 
 /// Collective.

@@ -3,10 +3,12 @@
 //! A potential φ with the total flux a − ∇φ is solved for on the cells that have a velocity. It is zero on the outlets.
 //! That flux is the new velocity.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use macrohdg_runtime::Actor;
 
+use super::block::Block;
 use super::clock::Activity;
 use super::context::Context;
 use super::discrete::Discrete;
@@ -23,45 +25,46 @@ use crate::{Error, Result};
 /// A face is an outlet if its mean a·n is above this share of the greatest speed on the boundary.
 const ROUND_OFF: f64 = 1e-9;
 
-/// Collective. In the projected form, brings the velocity up to this time.
-pub fn update(actor: &mut Actor, context: &mut Context, discrete: &mut Discrete, time: f64) -> Result<()> {
-    let (problem, then) = (discrete.domain.problem, discrete.projected);
+/// Whether a variable has the projected form, and a velocity that is not yet projected for this time.
+pub fn is_due(discrete: &Discrete, time: f64) -> bool {
+    let problem = discrete.problem();
     let velocity = || problem.materials.iter().flat_map(|material| &material.velocity).map(|component| &component.expr);
-    if problem.case.form != Form::Projected || velocity().all(Expr::is_zero) {
-        return Ok(());
-    }
-    if then.is_none_or(|then| Timeline::new(velocity()).differs([then, time])) {
-        discrete.release();
-        context.clock.switch(actor, Activity::Setup);
-        discrete.domain.flow = Some(project(actor, context, &discrete.domain, time)?);
-        discrete.projected = Some(time);
-    }
+    let has_velocity = problem.physics.form == Form::Projected && !velocity().all(Expr::is_zero);
+    has_velocity && discrete.projected.is_none_or(|then| Timeline::new(velocity()).differs([then, time]))
+}
+
+/// Collective. Brings its velocity up to this time.
+pub fn update(actor: &mut Actor, context: &mut Context, discrete: &mut Discrete, time: f64) -> Result<()> {
+    context.clock.switch(actor, Activity::Setup);
+    discrete.follow(Rc::new(project(actor, context, &discrete.domain, time)?));
+    discrete.projected = Some(time);
     Ok(())
 }
 
 /// Collective.
 fn project(actor: &mut Actor, context: &mut Context, domain: &Domain, time: f64) -> Result<DiscreteFlow> {
-    let problem = domain.problem;
+    let (problem, frozen) = (domain.problem, domain.problem.frozen());
     context.announce(Phase::Project);
-    let mut terms = ContinuityTerms::new(problem, domain.element);
+    let mut terms = ContinuityTerms::new(&frozen, domain.element);
     let potential = potential_problem(actor, domain, &mut terms, time)?;
-    let mut discrete = Discrete::new(actor, &potential, context, Arc::clone(&potential.mesh))?;
+    let part = Domain::new(actor, &potential, domain.element, Arc::clone(&potential.mesh), None)?;
+    let (mut solver, mut discrete) = (Block::new(actor, context, &[&part], 0.0)?, Discrete::new(actor, part)?);
     let outflows = load(actor, &mut discrete, &mut terms, time)?;
 
     let observer = std::mem::replace(&mut context.observer, &Silent);
-    let solved = discrete.solve(actor, context, Stage::default(), &[]);
+    let solved = solver.solve(actor, context, &mut [&mut discrete], Stage::default(), &[&[]]);
     context.observer = observer;
     solved?;
-    discrete.linear.release();
-    if !discrete.convergence.converged {
+    solver.release();
+    if !solver.convergence().converged {
         return Err(Error::not_converged(format!(
             "the projection of the velocity did not converge: its residual is {}. Try form = \"advective\", or rounder cells",
-            significant(discrete.convergence.residual, 2)
+            significant(solver.convergence().residual, 2)
         )));
     }
 
     let mut cells = vec![CellFlow::default(); domain.cells.len()];
-    let mut leaving = vec![[0.0; 2]; problem.case.boundaries.len()];
+    let mut leaving = vec![[0.0; 2]; problem.physics.boundaries.len()];
     discrete.each_flux(actor, 0.0, |place, cell, inside, mut moments| {
         let closed = discrete.domain.space.cells.get(place).iter().map(|side| {
             let face = discrete.domain.faces[side.face as usize];
@@ -84,10 +87,11 @@ fn project(actor: &mut Actor, context: &mut Context, domain: &Domain, time: f64)
             let found = cell.layout.sides.iter().position(|other| other == side);
             found.map_or_else(|| vec![0.0; size], |k| moments[k * size..][..size].to_vec())
         });
-        cells[id.index()] = CellFlow { inside, on_sides: sides.collect() };
+        cells[id.index()] = CellFlow { inside, on_sides: sides.collect(), divergence: Vec::new() };
+        Ok(())
     })?;
     context.warnings.about_leaks(actor, problem, leaving)?;
-    Ok(DiscreteFlow::of_moments(domain.element, cells))
+    Ok(DiscreteFlow::of_moments(domain.element, cells, true))
 }
 
 fn whole_cell(domain: &Domain, number: u32) -> CellId {
@@ -99,8 +103,7 @@ fn potential_problem(actor: &mut Actor, domain: &Domain, terms: &mut ContinuityT
     let (Domain { problem, mesh, .. }, size) = (domain, domain.element.face.size());
     let (mut crossings, mut speed) = (Vec::new(), [0.0_f64]);
     for face in &domain.boundary {
-        let Continuity { outflow, sides, .. } =
-            terms.evaluate(domain.cell(&domain.classes[face.class], face.cell), time)?;
+        let Continuity { outflow, sides, .. } = terms.evaluate(domain.cell_at(face), time)?;
         let [flow, measure] = sides[face.side];
         crossings.push(outflow[face.side * size..][..size].iter().sum::<f64>() / measure);
         speed[0] = speed[0].max(flow / measure);
@@ -108,9 +111,9 @@ fn potential_problem(actor: &mut Actor, domain: &Domain, terms: &mut ContinuityT
     actor.max(&mut speed)?;
     let mut labels = vec![POTENTIAL_CLOSED as u32; mesh.face_count()];
     for (face, crossing) in domain.boundary.iter().zip(crossings) {
-        if !problem.case.boundaries[face.entry].is_impermeable {
+        if !problem.physics.boundaries[face.entry].is_impermeable {
             let label = if crossing > ROUND_OFF * speed[0] { POTENTIAL_OUTLET } else { POTENTIAL_OPEN };
-            labels[domain.faces[domain.side(face).face as usize].index()] = label as u32;
+            labels[domain.face(face).index()] = label as u32;
         }
     }
     let flows = |cell| problem.materials[mesh.cell_label(cell)].advects();

@@ -1,5 +1,7 @@
 //! What a run found and what it cost. `report.json` is this structure.
 
+use std::collections::BTreeMap;
+
 use macrohdg_runtime::clock::{self, Prediction};
 use serde::{Deserialize, Serialize};
 
@@ -18,7 +20,7 @@ macro_rules! parts {
 pub(crate) const FORMAT: u32 = 1;
 
 parts! {
-    /// The results of a run. Values are those of the last level or step.
+    /// The results of a run. Values are those of the last level or step, and of the first variable.
     pub struct Report {
         /// The number of this format, from 1.
         pub format: u32,
@@ -39,6 +41,15 @@ parts! {
         pub probes: Vec<Probe>,
         /// One for each boundary entry, in order.
         pub boundaries: Vec<BoundaryFlux>,
+        /// One for each interface, in order.
+        pub interfaces: Vec<InterfaceFlux>,
+        /// One for each region, in order.
+        pub regions: Vec<RegionRange>,
+        /// One for each supply, in order.
+        pub supplies: Vec<SupplyRate>,
+        /// Each `[variable.NAME]` by its name; empty for a case with `[equation]`.
+        #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+        pub variables: BTreeMap<String, Variable>,
         /// What sources, outflow, reaction and storage fail to cancel, over the sum of their sizes.
         pub balance: f64,
         /// The terms of that balance.
@@ -58,6 +69,34 @@ parts! {
         #[serde(skip_serializing_if = "Vec::is_empty")]
         pub levels: Vec<Level>,
         /// How far a transient run went.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub time: Option<TimeSpan>,
+    }
+
+    /// What a run found of one variable. The fields are as in [`Report`].
+    pub struct Variable {
+        /// How it was solved.
+        pub solver: SolverRun,
+        /// Distances from its exact solution, if the case gives one.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub error: Option<Errors>,
+        /// Its range and integral.
+        pub solution: SolutionRange,
+        /// Its values at the case's probes.
+        pub probes: Vec<Probe>,
+        /// One for each of its boundary entries.
+        pub boundaries: Vec<BoundaryFlux>,
+        /// One for each of its interfaces.
+        pub interfaces: Vec<InterfaceFlux>,
+        /// One for each of its regions.
+        pub regions: Vec<RegionRange>,
+        /// One for each of its supplies.
+        pub supplies: Vec<SupplyRate>,
+        /// What its budget fails to cancel.
+        pub balance: f64,
+        /// The terms of that balance.
+        pub budget: Budget,
+        /// With its own extremes.
         #[serde(skip_serializing_if = "Option::is_none")]
         pub time: Option<TimeSpan>,
     }
@@ -98,6 +137,14 @@ parts! {
         pub residual: f64,
         /// GMRES's relative residual at the start and after each iteration.
         pub history: Vec<f64>,
+        /// Newton's iterations; zero for a linear problem. With them, `iterations` and `history` are of all their linear
+        /// solves in a row, and `residual` is the last of `newton_history`.
+        pub newton_iterations: usize,
+        /// The size of Newton's step from each iterate, relative to the solution.
+        pub newton_history: Vec<f64>,
+        /// Why Newton's method gave up, if it did.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub newton_failure: Option<String>,
         /// The preconditioner.
         pub preconditioner: String,
         /// The form of the operator that gave the residuals.
@@ -169,6 +216,46 @@ parts! {
         pub flux: f64,
         /// The mean of the trace.
         pub mean: f64,
+        /// Its least value at a node.
+        pub min: f64,
+        /// Its greatest.
+        pub max: f64,
+        /// Its mean weighted by the flow, if there is a net flow.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub bulk: Option<f64>,
+    }
+
+    /// What crosses an interface. Its figures are means of both sides.
+    pub struct InterfaceFlux {
+        /// The figures of a boundary; `flux` counts along the interface's direction.
+        #[serde(flatten)]
+        pub surface: BoundaryFlux,
+        /// The mean drop in that direction.
+        pub jump: f64,
+        /// What a `value` injects.
+        pub supply: f64,
+    }
+
+    /// The solution on one region.
+    pub struct RegionRange {
+        /// The region's name.
+        pub name: String,
+        /// Area or volume.
+        pub measure: f64,
+        /// The least value at a node.
+        pub min: f64,
+        /// The greatest.
+        pub max: f64,
+        /// The mean.
+        pub mean: f64,
+    }
+
+    /// What a supply delivers.
+    pub struct SupplyRate {
+        /// Its name.
+        pub name: String,
+        /// In all; positive adds.
+        pub rate: f64,
     }
 
     /// Wall time in seconds, over all levels or steps. With the virtual clock, all but `total` are in its time.
@@ -306,6 +393,74 @@ parts! {
         pub max: f64,
         /// Steps that were taken again.
         pub rejected: usize,
+    }
+}
+
+impl Report {
+    /// Each variable with its name, in the case's order. The first one's figures stand at the top too.
+    pub(crate) fn of(variables: Vec<(Option<String>, Variable)>) -> Self {
+        let Variable {
+            solver,
+            error,
+            solution,
+            probes,
+            boundaries,
+            interfaces,
+            regions,
+            supplies,
+            balance,
+            budget,
+            time,
+        } = variables[0].1.clone();
+        let variables = variables.into_iter().filter_map(|(name, variable)| Some((name?, variable))).collect();
+        Self {
+            solver,
+            error,
+            solution,
+            probes,
+            boundaries,
+            interfaces,
+            regions,
+            supplies,
+            balance,
+            budget,
+            time,
+            variables,
+            ..Self::default()
+        }
+    }
+
+    /// The variable with this name, or that of `[equation]`.
+    pub(crate) fn variable(&self, name: Option<&String>) -> Variable {
+        name.and_then(|name| self.variables.get(name).cloned()).unwrap_or_else(|| {
+            let Self {
+                solver,
+                error,
+                solution,
+                probes,
+                boundaries,
+                interfaces,
+                regions,
+                supplies,
+                balance,
+                budget,
+                time,
+                ..
+            } = self.clone();
+            Variable {
+                solver,
+                error,
+                solution,
+                probes,
+                boundaries,
+                interfaces,
+                regions,
+                supplies,
+                balance,
+                budget,
+                time,
+            }
+        })
     }
 }
 

@@ -44,6 +44,15 @@ impl<'a> Schedule<'a> {
         self.towards(now, multiple, step)
     }
 
+    /// The same in equal parts of at most this length.
+    pub fn shortened(&mut self, now: f64, length: f64) -> Stride {
+        let whole = self.fixed(now);
+        match (whole.length / length - SLACK).ceil() {
+            ..=1.0 => whole,
+            parts => self.towards(now, now + whole.length / parts, whole.length / parts),
+        }
+    }
+
     /// A step of at most this length that passes over nothing in the data.
     pub fn chosen(&mut self, now: f64, mut length: f64) -> Stride {
         loop {

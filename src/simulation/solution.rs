@@ -12,6 +12,7 @@ use crate::hdg::{Loads, node_weights};
 use crate::planning::Domain;
 use crate::solver::Recovered;
 
+#[derive(Clone)]
 pub struct Solution {
     /// On the cells.
     pub u: Vec<f64>,
@@ -61,7 +62,8 @@ impl NodeWeights {
 
     /// ∫ c φ instead, with the capacity at the start.
     pub fn of_capacity(domain: &Domain) -> Result<Self> {
-        let (size, mut loads) = (domain.element.cell.size(), Loads::new(domain.problem, domain.element));
+        let frozen = domain.problem.frozen();
+        let (size, mut loads) = (domain.element.cell.size(), Loads::new(&frozen, domain.element));
         let (mut weights, state) =
             (vec![0.0; domain.classes.len() * size], domain.state(domain.problem.case.first_time()));
         for (class, weights) in domain.classes.iter().zip(weights.chunks_mut(size)) {

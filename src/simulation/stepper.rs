@@ -3,53 +3,36 @@
 use macrohdg_runtime::Actor;
 
 use super::context::Context;
-use super::discrete::Discrete;
 use super::operators::Stage;
-use super::projection;
 use super::schedule::Stride;
 use super::scheme::Scheme;
+use super::transfer;
+use super::variables::Variables;
 use crate::Result;
 
-/// What a step keeps between its stages.
-#[derive(Default)]
-pub struct Stepper {
-    /// u before the step.
+/// What a step keeps of one quantity between its stages.
+#[derive(Clone, Default)]
+pub struct Stages {
+    /// Before the step.
     pub start: Vec<f64>,
     /// What the earlier stages make of it, for the present one.
     pub base: Vec<f64>,
-    /// Δt ∂u/∂t at each stage but the last.
+    /// Δt times its rate of change, at each stage but the last.
     slopes: Vec<Vec<f64>>,
 }
 
-impl Stepper {
-    /// Collective. Starts from `self.start`, and stops at a stage that does not converge.
-    pub fn step(
-        &mut self,
-        actor: &mut Actor,
-        context: &mut Context,
-        discrete: &mut Discrete,
-        scheme: &Scheme,
-        stride: Stride,
-    ) -> Result<()> {
-        let Self { start, base, slopes } = self;
-        slopes.resize_with(scheme.rows.len() - 1, Vec::new);
-        for (stage, row) in scheme.rows.iter().enumerate() {
-            base.clone_from(start);
-            for (weight, slope) in row.iter().zip(&*slopes) {
-                base.iter_mut().zip(slope).for_each(|(base, slope)| *base += weight * slope);
-            }
-            let time = stride.latest.min(stride.start + scheme.abscissa(stage) * stride.length);
-            projection::update(actor, context, discrete, time)?;
-            discrete.solve(actor, context, Stage { time, shift: (scheme.gamma * stride.length).recip() }, base)?;
-            if !discrete.convergence.converged {
-                break;
-            }
-            if let Some(slope) = slopes.get_mut(stage) {
-                slope.clear();
-                slope.extend(discrete.solution.u.iter().zip(&*base).map(|(u, base)| (u - base) / scheme.gamma));
-            }
+impl Stages {
+    fn begin(&mut self, row: &[f64]) {
+        self.base.clone_from(&self.start);
+        for (weight, slope) in row.iter().zip(&self.slopes) {
+            self.base.iter_mut().zip(slope).for_each(|(base, slope)| *base += weight * slope);
         }
-        Ok(())
+    }
+
+    fn end(&mut self, stage: usize, values: &[f64], gamma: f64) {
+        self.slopes.resize_with(self.slopes.len().max(stage + 1), Vec::new);
+        self.slopes[stage].clear();
+        self.slopes[stage].extend(values.iter().zip(&self.base).map(|(value, base)| (value - base) / gamma));
     }
 
     /// The scheme's estimate for the step that ended on `u`: the largest of its root mean squares on this actor's cells.
@@ -61,5 +44,72 @@ impl Stepper {
         };
         let on_cell = |first: usize| (first..first + cell_size).map(at).fold(0.0, f64::hypot);
         (0..u.len()).step_by(cell_size).map(on_cell).fold(0.0, f64::max) / (cell_size as f64).sqrt()
+    }
+}
+
+pub struct Stepper {
+    /// For each variable: u, and what it stores if it is nonlinear. The scheme differences the latter, and so conserves it.
+    pub values: Vec<Stages>,
+    stored: Vec<Stages>,
+}
+
+impl Stepper {
+    pub fn new(variables: usize) -> Self {
+        Self { values: vec![Stages::default(); variables], stored: vec![Stages::default(); variables] }
+    }
+
+    /// Makes the present state, which is that at this time, the start of the next step.
+    pub fn begin(&mut self, variables: &Variables, time: f64) -> Result<()> {
+        for ((discrete, values), stored) in variables.all.iter().zip(&mut self.values).zip(&mut self.stored) {
+            values.start.clone_from(&discrete.solution.u);
+            if discrete.problem().is_nonlinear() {
+                stored.start = discrete.stored(time)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Collective. Takes the nonlinear variables back to the start, for a step that is tried again.
+    pub fn go_back(&self, actor: &mut Actor, variables: &mut Variables) -> Result<()> {
+        for (number, values) in self.values.iter().enumerate() {
+            let discrete = &mut variables.all[number];
+            if discrete.problem().is_nonlinear() && !discrete.problem().is_instantaneous() {
+                discrete.solution.u.clone_from(&values.start);
+                transfer::set_trace(actor, discrete)?;
+                variables.share(number);
+            }
+        }
+        Ok(())
+    }
+
+    /// Collective. Stops at a stage that does not converge.
+    pub fn step<'a>(
+        &mut self,
+        actor: &mut Actor,
+        context: &mut Context<'a>,
+        variables: &mut Variables<'a>,
+        scheme: &Scheme,
+        stride: Stride,
+    ) -> Result<()> {
+        for (stage, row) in scheme.rows.iter().enumerate() {
+            self.values.iter_mut().chain(&mut self.stored).for_each(|stages| stages.begin(row));
+            let time = stride.latest.min(stride.start + scheme.abscissa(stage) * stride.length);
+            let base = |number: usize| {
+                &(if context.model.problems[number].is_nonlinear() { &self.stored } else { &self.values })[number].base
+                    [..]
+            };
+            let bases = Vec::from_iter((0..self.values.len()).map(base));
+            variables.solve(actor, context, Stage { time, shift: (scheme.gamma * stride.length).recip() }, &bases)?;
+            if !variables.has_converged() || stage + 1 == scheme.rows.len() {
+                break;
+            }
+            for ((discrete, values), stored) in variables.all.iter().zip(&mut self.values).zip(&mut self.stored) {
+                values.end(stage, &discrete.solution.u, scheme.gamma);
+                if discrete.problem().is_nonlinear() {
+                    stored.end(stage, &discrete.stored(time)?, scheme.gamma);
+                }
+            }
+        }
+        Ok(())
     }
 }

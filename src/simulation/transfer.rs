@@ -9,6 +9,7 @@ use super::discrete::Discrete;
 use super::solution::Solution;
 use crate::Result;
 use crate::algebra::{Pattern, Sparse};
+use crate::case::Condition;
 use crate::element::{Barycentric, Space, blend};
 use crate::mesh::{Origin, child_corners};
 
@@ -86,7 +87,11 @@ pub fn set_trace(
                 .entry(*embedding)
                 .or_insert_with(|| Interpolation::new(space, &embedding.corners, &face.nodes))
                 .apply(u, &mut values);
-            if !domain.mesh.is_boundary(domain.faces[side.face as usize]) {
+            // The two sides of a contact do not meet, and nor do two actors' on a face that is given.
+            let (face, is_given) = (domain.faces[side.face as usize], side.face as usize >= domain.space.free);
+            let is_contact = matches!(domain.problem.condition_on(&domain.mesh, face), Some(Condition::Contact(_)));
+            if !(domain.mesh.is_boundary(face) || is_contact || (is_given && domain.mesh.owner_across(face).is_some()))
+            {
                 values.iter_mut().for_each(|value| *value *= 0.5);
             }
             domain.space.scatter(&[side], &values, 1, trace);

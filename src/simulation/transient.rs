@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use macrohdg_runtime::Actor;
 
-use super::budget::account;
 use super::checkpoint::Checkpoint;
 use super::clock::Activity;
+use super::conclusion::conclude;
 use super::context::{Context, Outcome, RunOptions};
 use super::control::{Control, Memory};
 use super::derive::{Wanted, derive};
@@ -14,12 +14,13 @@ use super::discrete::Discrete;
 use super::doubts::Evidence;
 use super::forcing::initial_state;
 use super::limiter::Limiter;
-use super::measure::{Probes, conclude, measure};
-use super::observer::{Observer, Step};
+use super::measure::{Probes, measure};
+use super::observer::{Observer, Readings, Step};
 use super::principle::{initial_range, over_actors};
-use super::report::{Report, TimeSpan};
+use super::report::{TimeSpan, Variable};
 use super::solution::range;
 use super::transfer;
+use super::variables::Variables;
 use crate::case::{Form, Time};
 use crate::expression::Interval;
 use crate::format::significant;
@@ -38,48 +39,66 @@ pub fn run<'a>(
     options: &RunOptions,
     listener: &dyn Observer,
 ) -> Result<Outcome> {
-    let output = &context.problem.case.output;
+    let (model, output, count) = (context.model, &context.model.case.output, context.model.problems.len());
     context.clock.switch(actor, Activity::Setup);
-    let mut discrete = Discrete::new(actor, context.problem, &context, Arc::clone(&context.problem.mesh))?;
-    let (probes, limiter) = (Probes::locate(actor, &discrete.domain)?, Limiter::new(&discrete)?);
+    let mut variables =
+        Variables::new(actor, &context, model.problems.iter().map(|problem| Arc::clone(&problem.mesh)))?;
+    let probes = Probes::locate(actor, model.mesh(), &model.probes)?;
+    let limiters = variables.all.iter().map(Limiter::new).collect::<Result<Vec<_>>>()?;
     let checkpoint =
-        options.checkpoint.as_deref().map(|path| Checkpoint::new(actor, path, &discrete.domain)).transpose()?;
-    let (mut history, memory) = begin(actor, &mut discrete, time, checkpoint.as_ref().filter(|_| options.resume))?;
-    let (repeated, mut control) = (history.pop(), Control::new(&context, time, memory));
-    let mut seen = range_of(&history);
+        options.checkpoint.as_deref().map(|path| Checkpoint::new(actor, path, model, &variables.all)).transpose()?;
+    let (mut history, memory) = begin(actor, &mut variables, checkpoint.as_ref().filter(|_| options.resume))?;
+    let (repeated, mut control) = (history.pop(), Control::new(model, time, memory));
+    let mut seen = Vec::from_iter((0..count).map(|variable| range_of(&history, variable)));
 
     loop {
         // Step 0 is the initial state.
-        let (number, iterations_before, memory) = (history.len(), context.total_iterations, control.memory);
+        let (number, iterations_before, memory) = (history.len(), context.total_iterations, control.memory.clone());
         let stride = history
             .last()
-            .map(|last| control.advance(actor, &mut context, &mut discrete, (last.time, seen)))
+            .map(|last| control.advance(actor, &mut context, &mut variables, (last.time, &seen)))
             .transpose()?;
 
         context.clock.switch(actor, Activity::Measure);
-        let (now, has_failed) =
-            (stride.map_or(0.0, |stride| stride.end), number > 0 && !discrete.convergence.converged);
-        let is_last = now == time.end || has_failed;
-        let is_watched = number > 0 && context.problem.case.form == Form::Advective;
-        let account = (is_last || is_watched).then(|| account(actor, &discrete, &control.stepper.base)).transpose()?;
-        if let Some((account, stride)) = account.as_ref().zip(stride) {
-            control.memory.tally.add(account, stride.length);
+        let (now, has_failed) = (stride.map_or(0.0, |stride| stride.end), number > 0 && !variables.has_converged());
+        let (is_last, mut accounts, mut figures, mut size) =
+            (now == time.end || has_failed, Vec::new(), Vec::new(), 0.0);
+        for (variable, (problem, limiter)) in model.problems.iter().zip(&limiters).enumerate() {
+            let tally = &mut control.memory.tallies[variable];
+            if let Some(stride) = stride.filter(|_| is_last || problem.physics.form == Form::Advective) {
+                let account = variables.account(actor, variable, &control.stepper.values[variable].base)?;
+                tally.add(&account, stride.length);
+                accounts.push(account);
+            }
+            if let Some(limiter) = limiter.as_ref().filter(|_| !has_failed) {
+                tally.moved += limiter.limit(actor, &mut variables.all[variable])?;
+                variables.share(variable);
+            }
+            let (measure, found) = measure(actor, &variables.all[variable], &probes)?;
+            size = measure;
+            figures.push(found);
         }
-        if let Some(limiter) = limiter.as_ref().filter(|_| !has_failed) {
-            control.memory.tally.moved += limiter.limit(actor, &mut discrete)?;
-        }
-        let mut report = measure(actor, &discrete, &probes)?;
         let was_written =
             repeated.as_ref().is_some_and(|step| step.snapshot && (step.number, step.time) == (number, now));
         let is_due =
             stride.is_none_or(|stride| stride.is_output) || output.every.is_some_and(|every| number % every == 0);
         let snapshot = is_last || was_written || is_due;
-        history.push(describe(number, now, context.total_iterations - iterations_before, snapshot, &report));
-        seen = seen.union(range_of(&history[number..]));
+        let (first, others) = (readings(&figures[0]), figures[1..].iter().map(readings).collect());
+        history.push(Step {
+            number,
+            time: now,
+            iterations: context.total_iterations - iterations_before,
+            first,
+            others,
+            snapshot,
+        });
+        seen.iter_mut()
+            .enumerate()
+            .for_each(|(variable, seen)| *seen = seen.union(range_of(&history[number..], variable)));
         context.observer.step(&history[number]);
         let writes_fields = snapshot && output.fields;
         let wanted = Wanted { errors: is_last, fields: writes_fields || (is_last && context.keeps_fields) };
-        let (errors, fields) = derive(actor, &discrete, now, wanted, &[])?;
+        let (errors, fields) = derive(actor, &variables.all, now, wanted, &[])?;
 
         context.clock.switch(actor, Activity::Output);
         if snapshot {
@@ -90,37 +109,57 @@ pub fn run<'a>(
             listener.snapshot(actor, None, &history)?;
         }
         if let Some(checkpoint) = checkpoint.as_ref().filter(|_| number > 0 && (snapshot || stops)) {
-            checkpoint.write(actor, &history, memory, &control.stepper.start)?;
+            checkpoint.write(actor, &history, memory, control.stepper.values.iter().map(|values| &values.start[..]))?;
         }
         if stops {
             // An error ends every actor's next wait, so none may raise it before the checkpoint is whole.
             barrier(actor)?;
             return Err(stopped(&history[number]));
         }
-        if let Some(account) = account.as_ref().filter(|_| is_last) {
-            let Memory { rejected, mut tally, .. } = control.memory;
-            tally.given += history[0].integral.abs();
-            report.time = Some(TimeSpan { steps: number, end: now, min: seen.low, max: seen.high, rejected });
-            report.error = errors;
+        if is_last {
             warn_of_quick_data(actor, &context, &mut control, &history);
-            let evidence = Evidence { account, seen: range_of(&history[1..]), tally };
-            return Ok(Outcome { report: conclude(actor, context, &discrete, evidence, report)?, fields, history });
+            let Memory { rejected, tallies, .. } = control.memory;
+            let found = figures.into_iter().zip(errors).zip(accounts).enumerate().map(
+                |(variable, ((figures, error), account))| {
+                    let time = Some(TimeSpan {
+                        steps: number,
+                        end: now,
+                        min: seen[variable].low,
+                        max: seen[variable].high,
+                        rejected,
+                    });
+                    let mut tally = tallies[variable];
+                    tally.given += history[0].of(variable).integral.abs();
+                    (
+                        Variable { error, time, ..figures },
+                        Evidence { account, seen: range_of(&history[1..], variable), tally },
+                    )
+                },
+            );
+            let report = conclude(
+                actor,
+                context,
+                &variables,
+                (size, stride.map_or(now, |stride| stride.latest)),
+                found.collect(),
+            )?;
+            return Ok(Outcome { report, fields, history });
         }
     }
 }
 
-fn range_of(steps: &[Step]) -> Interval {
-    Interval::around(steps.iter().flat_map(|step| step.range).flatten())
+fn range_of(steps: &[Step], variable: usize) -> Interval {
+    Interval::around(steps.iter().flat_map(|step| step.of(variable).range).flatten())
 }
 
 /// A pulse that is smooth has no switch to land on, and a fixed step may pass over it.
 fn warn_of_quick_data(actor: &Actor, context: &Context, control: &mut Control, history: &[Step]) {
-    let is_due = actor.id() == 0 && context.problem.case.time.as_ref().is_some_and(|time| time.tolerance.is_none());
+    let is_due = actor.id() == 0 && context.model.case.time.as_ref().is_some_and(|time| time.tolerance.is_none());
     let mut steps =
         (1..history.len()).filter(|_| is_due).map(|k| [k.saturating_sub(2), k - 1, k].map(|k| history[k].time));
     if let Some(times) = steps.find(|&times| control.schedule.pulses.are_missed(times)) {
         let [from, _, to] = times.map(|time| significant(time, 6));
-        context.problem.case.origin("time.step").warn(format_args!(
+        context.model.case.origin("time.step").warn(format_args!(
             "between t = {from} and {to}, a formula changes too quickly for one step to follow. Shorten the step, or let \
              time.tolerance choose it"
         ));
@@ -143,22 +182,17 @@ fn stopped(&Step { number, time, .. }: &Step) -> Error {
 
 /// Collective. Sets u from the checkpoint in `resume` or from the initial state. Gives the steps up to that u, and the
 /// one that the checkpoint has taken from it.
-fn begin(
-    actor: &mut Actor,
-    discrete: &mut Discrete,
-    time: &Time,
-    resume: Option<&Checkpoint>,
-) -> Result<(Vec<Step>, Memory)> {
-    let Discrete { domain, solution, .. } = discrete;
-    let stored = resume.map(|checkpoint| checkpoint.read(actor, &mut solution.u)).transpose()?;
+fn begin(actor: &mut Actor, variables: &mut Variables, resume: Option<&Checkpoint>) -> Result<(Vec<Step>, Memory)> {
+    let stored = resume.map(|checkpoint| checkpoint.read(actor, &mut variables.all)).transpose()?;
     let (history, mut memory) = stored.flatten().unwrap_or_default();
-    if history.is_empty() {
-        solution.u = initial_state(actor, domain, time)?;
+    for discrete in &mut variables.all {
+        if history.is_empty() {
+            discrete.solution.u = initial_state(actor, &discrete.domain, &discrete.problem().physics.initial)?;
+        }
+        transfer::set_trace(actor, discrete)?;
+        memory.starts_rough |= history.is_empty() && has_a_jump(actor, discrete)?;
     }
-    transfer::set_trace(actor, discrete)?;
-    if history.is_empty() {
-        memory.starts_rough = has_a_jump(actor, discrete)?;
-    }
+    variables.share_all();
     match (resume.filter(|_| actor.id() == 0), history.last()) {
         (Some(_), Some(step)) => {
             tracing::info!("resuming from the checkpoint of step {}, t = {}", step.number, step.time)
@@ -186,9 +220,12 @@ fn has_a_jump(actor: &mut Actor, Discrete { domain, solution, .. }: &Discrete) -
     Ok(most[0] > ROUGH_OVERSHOOT * projected.width() + 1e-9 * projected.magnitude())
 }
 
-fn describe(number: usize, time: f64, iterations: usize, snapshot: bool, report: &Report) -> Step {
-    let probes = report.probes.iter().map(|probe| probe.value).collect();
-    let fluxes = report.boundaries.iter().map(|boundary| boundary.flux).collect();
-    let range = Some([report.solution.min, report.solution.max]).filter(|range| range.iter().all(|u| u.is_finite()));
-    Step { number, time, iterations, integral: report.solution.integral, probes, fluxes, snapshot, range }
+fn readings(Variable { solution, probes, boundaries, interfaces, .. }: &Variable) -> Readings {
+    let fluxes = boundaries
+        .iter()
+        .chain(interfaces.iter().map(|interface| &interface.surface))
+        .map(|surface| surface.flux)
+        .collect();
+    let range = Some([solution.min, solution.max]).filter(|range| range.iter().all(|u| u.is_finite()));
+    Readings { integral: solution.integral, probes: probes.iter().map(|probe| probe.value).collect(), fluxes, range }
 }

@@ -29,7 +29,7 @@ enum Topic {
 
 /// What has been said, so that nothing is said at each level or step.
 #[derive(Default)]
-pub struct Warnings(FxHashSet<Topic>);
+pub struct Warnings(FxHashSet<(usize, Topic)>);
 
 impl Warnings {
     /// Collective. `flow` is that of all cells.
@@ -41,7 +41,11 @@ impl Warnings {
         flow: f64,
     ) -> Result<()> {
         self.about_the_boundary(actor, domain, conditions, flow)?;
-        if domain.problem.case.time.is_none() { self.about_loops(actor, domain) } else { Ok(()) }
+        if domain.problem.case.time.is_none() && !domain.problem.is_nonlinear() {
+            self.about_loops(actor, domain)
+        } else {
+            Ok(())
+        }
     }
 
     /// Collective.
@@ -52,7 +56,7 @@ impl Warnings {
         conditions: &[BoundaryData],
         flow: f64,
     ) -> Result<()> {
-        let boundaries = &domain.problem.case.boundaries;
+        let boundaries = &domain.problem.physics.boundaries;
         let mut sums = vec![[0.0; 5]; boundaries.len()];
         for (face, data) in domain.boundary.iter().zip(conditions) {
             let terms = [
@@ -85,7 +89,7 @@ impl Warnings {
                 }
                 _ => continue,
             };
-            if self.is_unsaid(actor, Topic::Boundary(entry)) {
+            if !boundary.name.is_empty() && self.is_unsaid(actor, domain.problem, Topic::Boundary(entry)) {
                 boundary.data()[0].1.origin.warn(format_args!("\"{}\" {advice}", boundary.name));
             }
         }
@@ -102,7 +106,7 @@ impl Warnings {
             let cell =
                 loops.find(|&cell| domain.mesh.cell_label(cell) == label).map(|cell| domain.mesh.describe_cell(cell));
             if let Some(cell) = first_words(actor, cell)?
-                && self.is_unsaid(actor, Topic::Loop)
+                && self.is_unsaid(actor, domain.problem, Topic::Loop)
             {
                 material.diffusivity.entries()[0].origin.warn(format_args!(
                     "the flow circles through {cell}. With no diffusion, nothing fixes u on a closed streamline, so there it \
@@ -117,8 +121,10 @@ impl Warnings {
     pub fn about_leaks(&mut self, actor: &mut Actor, problem: &Problem, mut flows: Vec<[f64; 2]>) -> Result<()> {
         actor.sum(flows.as_flattened_mut())?;
         let all: f64 = flows.iter().map(|[_, after]| after).sum();
-        for (entry, (boundary, [before, after])) in problem.case.boundaries.iter().zip(flows).enumerate() {
-            if after > (LEAK_GROWTH * before).max(LEAK_SHARE * all) && self.is_unsaid(actor, Topic::Leak(entry)) {
+        for (entry, (boundary, [before, after])) in problem.physics.boundaries.iter().zip(flows).enumerate() {
+            if after > (LEAK_GROWTH * before).max(LEAK_SHARE * all)
+                && self.is_unsaid(actor, problem, Topic::Leak(entry))
+            {
                 boundary.selection.origin.warn(format_args!(
                     "the given velocity hardly crosses \"{}\", but {}% of the projected flow does. If it is a wall, add impermeable = true",
                     boundary.name,
@@ -130,7 +136,7 @@ impl Warnings {
     }
 
     pub fn about_round_off(&mut self, actor: &Actor, problem: &Problem, residual: f64) {
-        if self.is_unsaid(actor, Topic::RoundOff) {
+        if self.is_unsaid(actor, problem, Topic::RoundOff) {
             let tolerance = problem.case.solver.tolerance;
             crate::warnings::say(format_args!(
                 "round-off stops the residual at {residual:.1e}, above solver.tolerance = {tolerance:e}"
@@ -138,17 +144,17 @@ impl Warnings {
         }
     }
 
-    fn is_unsaid(&mut self, actor: &Actor, topic: Topic) -> bool {
-        actor.id() == 0 && self.0.insert(topic)
+    fn is_unsaid(&mut self, actor: &Actor, problem: &Problem, topic: Topic) -> bool {
+        actor.id() == 0 && self.0.insert((problem.number, topic))
     }
 }
 
 /// Whether a boundary face has a flux that neither diffusion nor the flow can carry.
 fn lacks_diffusion(domain: &Domain, face: &BoundaryFace, data: &BoundaryData) -> bool {
-    let needs_diffusion = match domain.problem.case.boundaries[face.entry].condition {
+    let needs_diffusion = match domain.problem.physics.boundaries[face.entry].condition {
         Condition::DiffusiveFlux(_) => true,
         Condition::TotalFlux(_) => data.crossing <= NO_FLOW * data.speed,
-        Condition::Value(_) | Condition::Transfer { .. } => false,
+        _ => false,
     };
     let has_flux = || data.values.iter().any(|&value| value != 0.0);
     needs_diffusion && material(domain, domain.cells[face.cell]).diffusivity.is_zero() && has_flux()

@@ -114,6 +114,8 @@ pub struct TraceSpace {
     pub free: usize,
     /// The sides of each cell.
     pub cells: Lists<Side>,
+    /// Pairs of faces that a term joins, though no cell has both.
+    pub links: Vec<[Side; 2]>,
     pub halo: Halo,
 }
 
@@ -124,7 +126,7 @@ impl TraceSpace {
         reference: FaceSpace,
         actor: usize,
         faces: &[(Face, u64)],
-        mut cells: Lists<Side>,
+        (mut cells, mut links): (Lists<Side>, Vec<[Side; 2]>),
         overlap: bool,
     ) -> Self {
         // Two actors must list the faces between them alike.
@@ -136,12 +138,16 @@ impl TraceSpace {
         order.sort_unstable();
         let mut numbers = vec![0; faces.len()];
         order.iter().zip(0..).for_each(|(&(.., old), new)| numbers[old as usize] = new);
-        cells.items_mut().iter_mut().for_each(|side| side.face = numbers[side.face as usize]);
+        cells
+            .items_mut()
+            .iter_mut()
+            .chain(links.as_flattened_mut())
+            .for_each(|side| side.face = numbers[side.face as usize]);
 
         let faces: Vec<_> = order.iter().map(|&(.., old)| faces[old as usize].0).collect();
         let free = faces.partition_point(|face| face.level != GIVEN);
         let places = faces[..free].iter().map(|face| (face.step(), face.link(actor)));
-        Self { halo: Halo::new(places, reference.size(), overlap), reference, faces, free, cells }
+        Self { halo: Halo::new(places, reference.size(), overlap), reference, faces, free, cells, links }
     }
 
     /// Unknowns of one face.
@@ -180,9 +186,9 @@ impl TraceSpace {
         self.faces[column].step() < self.faces[row].step() && !self.halo.is_inlet(row)
     }
 
-    /// The ids of a cell's free faces.
-    pub fn free_ids(&self, cell: usize) -> impl Iterator<Item = u64> {
-        self.free_sides(self.cells.get(cell)).map(|(_, side)| self.faces[side.face as usize].id)
+    /// The ids of an element's free faces.
+    pub fn free_ids(&self, sides: &[Side]) -> impl Iterator<Item = u64> {
+        self.free_sides(sides).map(|(_, side)| self.faces[side.face as usize].id)
     }
 
     /// Whether an element with these sides touches another actor.
@@ -202,6 +208,20 @@ impl TraceSpace {
                 None => entries.for_each(|entry| entry[0] = 0.0),
             }
         }
+    }
+
+    /// The same as a new vector.
+    pub fn values(&self, sides: &[Side], trace: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; sides.len() * self.face_size()];
+        self.gather(sides, trace, &mut values, 1);
+        values
+    }
+
+    /// Overwrites the trace on one side.
+    pub fn set(&self, side: Side, values: &[f64], trace: &mut [f64]) {
+        let face = side.face as usize;
+        trace[self.span(&(face..face + 1))].fill(0.0);
+        self.scatter(&[side], values, 1, trace);
     }
 
     /// Copies the traces around some elements to the columns of a panel.

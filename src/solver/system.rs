@@ -10,7 +10,7 @@ use super::halo::Part;
 use super::local::{Local, LocalOperator, Panels, Steps};
 use super::sharing::Sharing;
 use super::space::{Side, TraceSpace};
-use crate::algebra::{LANES, Lists, PANEL_COLUMNS, Table, flat};
+use crate::algebra::{LANES, Lists, Matrix, PANEL_COLUMNS, Table, flat};
 
 /// The elements that have one operator. An element is a cell, or a term on one face.
 pub struct Group {
@@ -93,6 +93,13 @@ impl System {
     pub fn add_face_terms(&mut self, operator: Arc<LocalOperator>, sides: &[Side]) {
         sides.iter().for_each(|&side| self.sides.push([side]));
         self.add_group(Local::Own(operator), sides.len());
+    }
+
+    /// Adds a term on one face, or on the two of a link, with these entries.
+    pub fn add_term(&mut self, entries: Vec<(usize, usize, f64)>, sides: &[Side]) {
+        let matrix = Matrix::from_triplets(sides.len() * self.space.face_size(), entries);
+        self.sides.push(sides.iter().copied());
+        self.add_group(Local::Own(Arc::new(LocalOperator::without_interior(matrix))), 1);
     }
 
     fn add_group(&mut self, operator: Local, count: usize) {

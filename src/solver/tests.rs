@@ -94,7 +94,7 @@ impl Ladder {
         let linear = Table::from_fn(NODES, 2, |node, vertex| (vertex as f64 - 1.0 + node as f64 / 2.0).abs());
         let orders = [[vec![0, 1, 2], vec![0, 1]], [vec![2, 1, 0], vec![1, 0]]];
         let reference = FaceSpace::new(&linear, orders.into_iter(), self.components);
-        let space = TraceSpace::new(reference, actor.id(), &faces.collect::<Vec<_>>(), sides, true);
+        let space = TraceSpace::new(reference, actor.id(), &faces.collect::<Vec<_>>(), (sides, Vec::new()), true);
         let groups = cells.chunk_by(|a, b| a / 3 == b / 3).map(|group| {
             let matrix = self.matrix(group[0]);
             let (a, b, c, d) = matrix.split_at(INTERIOR, INTERIOR);

@@ -8,8 +8,10 @@ use std::sync::Arc;
 use macrohdg_runtime::Actor;
 
 use super::item::{Item, Value};
+use super::lookup::{self, Tabulated, is_lookup};
 use super::schema::Table;
 use crate::case::settings::Choice;
+use crate::case::spec::STAND_INS;
 use crate::case::{Coefficient, Components, Origin};
 use crate::expression::{self, Definition, DefinitionError, Expr, External, Scaled, Scope, SyntaxError, Variable};
 use crate::mesh::{DataField, Mesh};
@@ -55,11 +57,19 @@ pub struct Context<'a> {
     folder: &'a Path,
     mesh_scale: f64,
     fields: RefCell<Vec<Field>>,
+    /// By their keys, so that each is read once.
+    tables: RefCell<BTreeMap<String, Tabulated>>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(folder: &'a Path) -> Self {
-        Self { scope: Scope::default(), folder, mesh_scale: 1.0, fields: RefCell::default() }
+        Self {
+            scope: Scope::default(),
+            folder,
+            mesh_scale: 1.0,
+            fields: RefCell::default(),
+            tables: RefCell::default(),
+        }
     }
 
     /// The context of the file `top`, and the values of its definitions.
@@ -67,19 +77,39 @@ impl<'a> Context<'a> {
         top: &Table,
         folder: &'a Path,
         closures: &[(String, Expr)],
+        variables: &[(String, Item)],
     ) -> Result<(Self, BTreeMap<String, Coefficient>)> {
         let entries = match top.get("define") {
             None => &[][..],
             Some(Item { value: Value::Table(entries), .. }) => entries,
             Some(other) => return Err(other.expected("a table [define]")),
         };
-        let mut context = Self::new(folder);
+        let (mut context, mut given) = (Self::new(folder), closures.to_vec());
+        if let Some((_, item)) = entries.iter().find(|(own, _)| closures.iter().any(|(name, _)| name == own)) {
+            return Err(item.origin.error("this name stands for one of the program's closures; choose another"));
+        }
+        for (number, (name, item)) in variables.iter().enumerate() {
+            let (value, origin) = (Expr::variable(Variable::unknown(number)), item.origin.at(item.key_span.clone()));
+            if let Err(DefinitionError::Name { message, .. }) = Scope::new(&[(name, Definition::Value(value.clone()))])
+            {
+                return Err(origin.error(message));
+            }
+            if entries.iter().any(|(defined, _)| defined == name) {
+                return Err(origin.error("[define] has this name too; choose another"));
+            }
+            given.push((name.clone(), value));
+        }
+        // A case of the first release may have defined these names itself.
+        for (name, variable) in STAND_INS {
+            let is_taken = entries.iter().chain(variables).any(|(own, _)| own == name);
+            given.extend((!is_taken).then(|| (name.to_owned(), Expr::variable(variable))));
+        }
         // Fields need mesh.scale, which may use definitions. So it is read first, with a stand-in for each field.
-        context.scope = context.scope_of(entries, closures, |_| Ok(Expr::variable(Variable::X)))?;
+        context.scope = context.scope_of(entries, &given, |_| Ok(Expr::variable(Variable::X)))?;
         if let Some(scale) = top.item.find("mesh.scale") {
             context.mesh_scale = context.number(scale)?;
         }
-        context.scope = context.scope_of(entries, closures, |item| Ok(context.coefficient(item)?.expr))?;
+        context.scope = context.scope_of(entries, &given, |item| Ok(context.coefficient(item)?.expr))?;
         let definitions = entries.iter().map(|(name, item)| Ok((name.clone(), context.function(item)?)));
         let definitions = definitions.collect::<Result<_>>()?;
         Ok((context, definitions))
@@ -88,24 +118,24 @@ impl<'a> Context<'a> {
     fn scope_of(
         &self,
         entries: &[(String, Item)],
-        closures: &[(String, Expr)],
+        given: &[(String, Expr)],
         field: impl Fn(&Item) -> Result<Expr>,
     ) -> Result<Scope> {
         let mut definitions = Vec::new();
         for (name, item) in entries {
             let definition = match &item.value {
                 Value::Text(formula) => Definition::Formula(formula),
+                Value::Table(_) if is_lookup(item) => Definition::Lookup(self.lookup(item)?.0, argument(item)?.1),
                 Value::Table(_) => Definition::Value(field(item)?),
                 _ => Definition::Value(self.coefficient(item)?.expr),
             };
             definitions.push((name.as_str(), definition));
         }
-        if let Some((_, item)) = entries.iter().find(|(own, _)| closures.iter().any(|(name, _)| name == own)) {
-            return Err(item.origin.error("this name stands for one of the program's closures; choose another"));
-        }
-        definitions.extend(closures.iter().map(|(name, value)| (name.as_str(), Definition::Value(value.clone()))));
+        definitions.extend(given.iter().map(|(name, value)| (name.as_str(), Definition::Value(value.clone()))));
         Scope::new(&definitions).map_err(|error| match error {
-            DefinitionError::Formula { index, error } => syntax_error(&entries[index].1, error),
+            DefinitionError::Formula { index, error } => {
+                syntax_error(entries[index].1.get("of").unwrap_or(&entries[index].1), error)
+            }
             DefinitionError::Name { index, message } => {
                 let item = &entries[index].1;
                 item.origin.at(item.key_span.clone()).error(message)
@@ -113,7 +143,7 @@ impl<'a> Context<'a> {
         })
     }
 
-    /// A number, a formula, or one component of a field.
+    /// A number, a formula, a table, or one component of a field.
     pub fn coefficient(&self, item: &Item) -> Result<Coefficient> {
         let coefficient = self.function(item)?;
         match coefficient.expr.as_constant() {
@@ -130,6 +160,12 @@ impl<'a> Context<'a> {
             Value::Text(text) if !text.starts_with(['[', '{']) => {
                 (self.scope.parse(text).map_err(|error| syntax_error(item, error))?, text.as_str())
             }
+            Value::Table(_) if is_lookup(item) => {
+                let (Tabulated(table, description), (of, text)) = (self.lookup(item)?, argument(item)?);
+                let expr = Expr::lookup(table, self.function(of)?.expr);
+                let describe = || format!("{description} # {}", expression::canonical(text));
+                return Ok(Coefficient::described(expr, item.origin.clone(), describe));
+            }
             Value::Table(_) => {
                 return <[_; 1]>::try_from(self.field(item)?.values).map(|[only]| only).map_err(|all| {
                     let count = all.len();
@@ -139,6 +175,17 @@ impl<'a> Context<'a> {
             _ => return Err(item.expected("a number or a formula in quotes")),
         };
         Ok(Coefficient::described(expr, item.origin.clone(), || expression::canonical(text)))
+    }
+
+    /// The rows are plain numbers, or formulas of those, since a definition may be a table.
+    fn lookup(&self, item: &Item) -> Result<Tabulated> {
+        if let Some(known) = self.tables.borrow().get(&item.origin.key) {
+            return Ok(known.clone());
+        }
+        let plain = Self::new(self.folder);
+        let table = lookup::read(&Table::lookup(item)?, |row| plain.numbers(row), |file| self.path(file))?;
+        self.tables.borrow_mut().insert(item.origin.key.clone(), table.clone());
+        Ok(table)
     }
 
     /// The components of `{ file = ..., field = ... }`.
@@ -230,6 +277,14 @@ impl<'a> Context<'a> {
                 path_advice(&path, &written)
             ))),
         }
+    }
+}
+
+/// The `of` of a table, and its formula.
+fn argument(item: &Item) -> Result<(&Item, &str)> {
+    match Table::lookup(item)?.required("of", "\"t\"")? {
+        of @ Item { value: Value::Text(formula), .. } => Ok((of, formula)),
+        of => Err(of.expected("a formula in quotes, such as \"t\" or \"u\"")),
     }
 }
 

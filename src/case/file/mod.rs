@@ -2,11 +2,14 @@
 
 mod context;
 mod document;
+mod entries;
 mod item;
+mod lookup;
 mod overrides;
 mod physics;
 mod schema;
 mod settings;
+mod sheet;
 mod syntax;
 
 use std::fs::File;
@@ -76,21 +79,18 @@ fn read(source: Source, name: &str, folder: &Path, overrides: &[String], closure
     root.assign_keys(String::new());
     check_format(&root, folder)?;
     let top = Table::new(&root, "")?;
-    let (context, definitions) = Context::with_definitions(&top, folder, closures)?;
+    let named = physics::named_variables(&top)?;
+    let (context, definitions) = Context::with_definitions(&top, folder, closures, named)?;
 
     let mesh = physics::mesh(&context, &top.required_table("mesh")?)?;
-    let (form, equation) = physics::whole_equation(&context, &top)?;
+    let variables = physics::variables(&context, &top, named)?;
     let output = top.read_table("output", |table| settings::output(&context, table))?.unwrap_or_default();
     // Standard HDG is stable without SUPG, which would cost post-processing its extra order.
     let usual = Discretization { supg: !output.postprocess, ..Discretization::default() };
     let case = Case {
         name: name.to_owned(),
         mesh,
-        form,
-        bounds: top.item.find("equation.bounds").map(|item| physics::bounds(&context, item)).transpose()?,
-        equation,
-        regions: physics::regions(&context, &top)?,
-        boundaries: physics::boundaries(&context, &top)?,
+        variables,
         discretization: top
             .read_table("discretization", |table| settings::discretization(&context, table, usual))?
             .unwrap_or(usual),

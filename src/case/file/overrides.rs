@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use toml::de::DeValue;
 
+use super::entries::CATCH_ALL_NAMES;
 use super::item::{Item, Value};
-use super::physics::CATCH_ALL_NAMES;
+use super::schema::ENTRY_LISTS;
 use crate::case::origin::{Origin, Source};
 use crate::{Result, text};
 
-const ENTRY_LISTS: [&str; 2] = ["boundary", "region"];
 const MAX_KEY_PARTS: usize = 8;
 
 /// One part of a dotted key.
@@ -33,19 +33,21 @@ pub fn apply(root: &mut Item, overrides: &[String]) -> Result<()> {
         let whole = Origin::new(&Arc::new(Source { file: None, text: argument.clone() }), 0..argument.len());
         let (parts, value_start) = split_key(argument, &whole)?;
         let mut place = &mut *root;
+        let list = if parts[0].name == "variable" { 2 } else { 0 };
+        let holds_entries = parts.get(list).is_some_and(|part| ENTRY_LISTS.contains(&part.name.as_str()));
         for (depth, part) in parts.iter().enumerate() {
-            let holds_entries = ENTRY_LISTS.contains(&parts[0].name.as_str());
             place = match &mut place.value {
-                Value::Table(entries) => field(entries, part, holds_entries && depth == 0),
+                Value::Table(entries) => field(entries, part, holds_entries && depth == list),
                 Value::List(items) => {
                     let count = items.len();
-                    let index = if holds_entries && depth == 1 {
-                        entry(items, part, parts.len() == 2)?
+                    let index = if holds_entries && depth == list + 1 {
+                        entry(items, part, parts.len() == list + 2)?
                     } else {
                         element(items, part)?
                     };
                     if items.len() > count && items[index].get("name").is_some() {
-                        added.push((parts[0].name.clone(), part.item(Value::Text(part.name.clone()))));
+                        let path = Vec::from_iter(parts[..=list].iter().map(|part| part.name.clone()));
+                        added.push((path, part.item(Value::Text(part.name.clone()))));
                     }
                     &mut items[index]
                 }
@@ -70,6 +72,8 @@ fn list_lone_entries(root: &mut Item) {
     for (name, item) in tables {
         if ENTRY_LISTS.contains(&name.as_str()) && matches!(item.value, Value::Table(_)) {
             item.value = Value::List(vec![item.clone()]);
+        } else if let ("variable", Value::Table(variables)) = (name.as_str(), &mut item.value) {
+            variables.iter_mut().for_each(|(_, variable)| list_lone_entries(variable));
         }
     }
 }
@@ -163,13 +167,16 @@ fn entry(items: &mut Vec<Item>, part: &Part, is_last_part: bool) -> Result<usize
 }
 
 fn takes_the_rest(entry: &Item) -> bool {
-    entry.get("on").is_none() && entry.get("where").is_none()
+    ["on", "where", "at"].iter().all(|key| entry.get(key).is_none())
 }
 
 /// An added entry that got no selection takes the group of its name, so a misspelt name is an unknown group.
-fn select_by_name(root: &mut Item, list: &str, name: Item) {
-    if let Value::Table(tables) = &mut root.value
-        && let Some((_, Item { value: Value::List(items), .. })) = tables.iter_mut().find(|(key, _)| key == list)
+fn select_by_name(root: &mut Item, path: &[String], name: Item) {
+    let list = path.iter().try_fold(root, |item, part| match &mut item.value {
+        Value::Table(entries) => entries.iter_mut().find(|(key, _)| key == part).map(|(_, item)| item),
+        _ => None,
+    });
+    if let Some(Item { value: Value::List(items), .. }) = list
         && let Some(entry) = items.iter_mut().find(|item| takes_the_rest(item) && item.entry_name() == name.text().ok())
         && let Value::Table(keys) = &mut entry.value
     {

@@ -1,13 +1,17 @@
-//! Reads the tables that say what is solved: the mesh, the equation, its regions and its boundaries.
+//! Reads the tables that say what is solved: the mesh, and each variable with its equation.
 
 use super::context::{Context, choice};
+use super::entries::{self, each, group, selection};
 use super::item::{Item, Value};
-use super::schema::Table;
+use super::lookup::is_lookup;
+use super::schema::{ENTRY_LISTS, Table};
 use crate::case::{
-    Boundary, Components, Condition, Equation, Form, GroupName, MeshSource, MeshSpec, Region, Selection, SourceTerm,
+    Coefficient, Components, Equation, GroupName, MeshSource, MeshSpec, Physics, Region, SourceTerm, Velocity,
 };
 use crate::expression::Interval;
 use crate::{Result, text};
+
+const MAX_VARIABLES: usize = 1000;
 
 pub fn mesh(context: &Context, table: &Table) -> Result<MeshSpec> {
     let source = match (table.get("file"), table.get("box")) {
@@ -32,6 +36,7 @@ pub fn mesh(context: &Context, table: &Table) -> Result<MeshSpec> {
     table.update("scale", &mut spec.scale, |item| context.number(item))?;
     table.update("refine", &mut spec.refine, |item| context.count(item))?;
     table.update("periodic", &mut spec.periodic, periodic)?;
+    table.update("axisymmetric", &mut spec.is_axisymmetric, Item::flag)?;
     spec.refine_where = table.read("refine_where", |item| context.coefficient(item))?;
     if let (Some(condition), None) = (&spec.refine_where, table.get("refine")) {
         condition.origin.warn("has no effect without mesh.refine, the number of rounds");
@@ -48,21 +53,73 @@ fn periodic(item: &Item) -> Result<Vec<[GroupName; 2]>> {
     item.list(EXAMPLE)?.iter().map(pair).collect()
 }
 
-fn group(item: &Item) -> Result<GroupName> {
-    let text = item.text().map_err(|_| item.expected("the name or number of a physical group"))?;
-    Ok(GroupName { text, is_number: !matches!(item.value, Value::Text(_)), origin: item.origin.clone() })
-}
-
-pub fn whole_equation(context: &Context, top: &Table) -> Result<(Form, Equation)> {
-    // Regions that cover the mesh leave nothing for [equation] to say.
-    if top.get("equation").is_none() && !top.entries("region")?.is_empty() {
-        return Ok(Default::default());
+/// The tables `[variable.NAME]`, if there are any.
+pub fn named_variables<'a>(top: &Table<'a>) -> Result<&'a [(String, Item)]> {
+    let Some(item) = top.get("variable") else { return Ok(&[]) };
+    let named = match &item.value {
+        Value::Table(named)
+            if !named.is_empty() && named.iter().all(|(_, one)| matches!(one.value, Value::Table(_))) =>
+        {
+            named
+        }
+        _ => return Err(item.origin.error("each variable is a table with its name, as in [variable.c]")),
+    };
+    if named.len() > MAX_VARIABLES {
+        return Err(item.origin.error(format_args!("a case has {MAX_VARIABLES} variables at most")));
     }
-    let table = top.required_table("equation")?;
-    Ok((table.read("form", choice)?.unwrap_or_default(), equation(context, &table)?))
+    let own = format!("variable.{}", named[0].0);
+    let misplaced = ENTRY_LISTS.map(|list| (list, format!("[[{own}.{list}]]"))).into_iter();
+    for (key, home) in
+        misplaced.chain([("equation", format!("[{own}]")), ("time.initial", format!("`initial` in [{own}]"))])
+    {
+        if let Some(item) = top.item.find(key) {
+            return Err(item.origin.error(format_args!("each variable has its own, as in {home}")));
+        }
+    }
+    Ok(named)
 }
 
-pub fn bounds(context: &Context, item: &Item) -> Result<Interval> {
+/// Those that are `named`, or else the one of `[equation]`.
+pub fn variables(context: &Context, top: &Table, named: &[(String, Item)]) -> Result<Vec<Physics>> {
+    if named.is_empty() {
+        // Regions that cover the mesh leave nothing for [equation] to say.
+        let is_needless = top.get("equation").is_none() && !top.entries("region")?.is_empty();
+        let own = if is_needless { None } else { Some(top.required_table("equation")?) };
+        return Ok(vec![variable(context, None, (own.as_ref(), top), top.item.find("time.initial"))?]);
+    }
+    let read = |(name, item): &(String, Item)| {
+        let own = Table::new(item, "variable")?;
+        variable(context, Some(name), (Some(&own), &own), own.get("initial"))
+    };
+    named.iter().map(read).collect()
+}
+
+/// From the table with its `own` keys, and that with its `lists`.
+fn variable(
+    context: &Context,
+    name: Option<&str>,
+    (own, lists): (Option<&Table>, &Table),
+    initial: Option<&Item>,
+) -> Result<Physics> {
+    let (get, coefficient) = (|key| own.and_then(|own| own.get(key)), |item| context.coefficient(item));
+    let region = |table: &Table, name| {
+        Ok(Region { name, selection: selection(context, table)?, equation: equation(context, table)? })
+    };
+    Ok(Physics {
+        name: name.map(String::from),
+        form: get("form").map(choice).transpose()?.unwrap_or_default(),
+        equation: own.map(|own| equation(context, own)).transpose()?.unwrap_or_default(),
+        bounds: get("bounds").map(|item| bounds(context, item)).transpose()?,
+        regions: each(lists, "region", region)?,
+        boundaries: each(lists, "boundary", |table, name| entries::boundary(context, table, name))?,
+        interfaces: each(lists, "interface", |table, name| entries::interface(context, table, name))?,
+        supplies: each(lists, "supply", |table, name| entries::supply(context, table, name))?,
+        initial: initial.map(coefficient).transpose()?.unwrap_or(Coefficient::new("initial", 0.0)),
+        guess: get("guess").map(coefficient).transpose()?,
+    })
+}
+
+fn bounds(context: &Context, item: &Item) -> Result<Interval> {
     let end = |item: &Item| match &item.value {
         Value::Float(value) if value.is_infinite() => Ok(*value),
         Value::Text(word) if ["inf", "-inf"].contains(&word.trim()) => Ok(word.trim().parse().unwrap_or_default()),
@@ -72,38 +129,6 @@ pub fn bounds(context: &Context, item: &Item) -> Result<Interval> {
         [low, high] if low < high => Ok(Interval { low, high }),
         _ => Err(item.origin.error("needs the least value and then a greater one, as in [0, 1] or [0, inf]")),
     }
-}
-
-pub fn regions(context: &Context, top: &Table) -> Result<Vec<Region>> {
-    let region =
-        |table: &Table| Ok(Region { selection: selection(context, table)?, equation: equation(context, table)? });
-    top.entries("region")?.iter().map(region).collect()
-}
-
-/// What an entry with no selection and no name is called: alone, and after others.
-pub const CATCH_ALL_NAMES: [&str; 2] = ["all", "rest"];
-
-pub fn boundaries(context: &Context, top: &Table) -> Result<Vec<Boundary>> {
-    let (tables, mut boundaries) = (top.entries("boundary")?, Vec::new());
-    for table in &tables {
-        let selection = selection(context, table)?;
-        if let Some(name) = table.get("name")
-            && name.text()?.trim().is_empty()
-        {
-            return Err(name.origin.error("is empty; give a name, or leave the key out"));
-        }
-        let name = table.item.entry_name().or_else(|| table.get("where")?.text().ok());
-        let name = name.unwrap_or(CATCH_ALL_NAMES[usize::from(tables.len() > 1)].to_owned());
-        let (condition, inflow) = (condition(context, table)?, table.read("inflow", |item| context.coefficient(item))?);
-        if let (Some(inflow), Condition::Value(_) | Condition::TotalFlux(_)) = (&inflow, &condition) {
-            return Err(
-                inflow.error("goes with `diffusive_flux` or `transfer`; this entry already says what the flow brings")
-            );
-        }
-        let is_impermeable = table.read("impermeable", Item::flag)?.unwrap_or(false);
-        boundaries.push(Boundary { name, selection, condition, inflow, is_impermeable });
-    }
-    Ok(boundaries)
 }
 
 fn equation(context: &Context, table: &Table) -> Result<Equation> {
@@ -117,7 +142,11 @@ fn equation(context: &Context, table: &Table) -> Result<Equation> {
         }
         _ => context.coefficient(item).map(SourceTerm::Given),
     };
+    if let (Some(_), Some(storage)) = (table.get("capacity"), table.get("storage")) {
+        return Err(storage.origin.error("stands in place of `capacity`; keep one of them"));
+    }
     Ok(Equation {
+        storage: table.read("storage", coefficient)?,
         diffusivity: table.read("diffusivity", |item| diffusivity(context, item))?,
         velocity: table.read("velocity", |item| velocity(context, item))?,
         reaction: table.read("reaction", coefficient)?,
@@ -132,10 +161,15 @@ fn components<'a>(context: &Context, whole: &Item, parts: impl IntoIterator<Item
     Ok(Components { values, from_file: false, origin: whole.origin.clone() })
 }
 
-fn velocity(context: &Context, item: &Item) -> Result<Components> {
-    match item.value {
-        Value::Table(_) => context.field(item),
-        _ => components(context, item, item.list("[1, \"x\"], with one component for each axis")?),
+fn velocity(context: &Context, item: &Item) -> Result<Velocity> {
+    match (&item.value, item.get("flux")) {
+        (Value::Table(_), Some(flux)) => {
+            let times = Table::new(item, "carrier")?.read("times", |times| context.coefficient(times))?;
+            let times = times.unwrap_or(Coefficient { origin: item.origin.clone(), ..Coefficient::new("", 1.0) });
+            Ok(Velocity::Flux { of: flux.text()?, origin: flux.origin.clone(), times })
+        }
+        (Value::Table(_), None) => context.field(item).map(Velocity::Given),
+        _ => components(context, item, item.list("[1, \"x\"], with one component for each axis")?).map(Velocity::Given),
     }
 }
 
@@ -143,7 +177,7 @@ fn diffusivity(context: &Context, item: &Item) -> Result<Components> {
     /// VTK stores a symmetric tensor as xx, yy, zz, xy, yz, xz.
     const SYMMETRIC: [usize; 9] = [0, 3, 5, 3, 1, 4, 5, 4, 2];
     match &item.value {
-        Value::Table(_) => {
+        Value::Table(_) if !is_lookup(item) => {
             let field = context.field(item)?;
             match field.values.len() {
                 1 | 4 | 9 => Ok(field),
@@ -160,38 +194,5 @@ fn diffusivity(context: &Context, item: &Item) -> Result<Components> {
         }
         Value::List(_) => Err(item.origin.error("a tensor is a 2 × 2 or 3 × 3 list of rows, as in [[2, 0], [0, 1]]")),
         _ => components(context, item, [item]),
-    }
-}
-
-fn selection(context: &Context, table: &Table) -> Result<Selection> {
-    let on = table.read("on", |item| match item.one_or_many() {
-        [] => Err(item.origin.error("names no group; leave `on` out to take all that is left")),
-        names => names.iter().map(group).collect(),
-    })?;
-    let condition = table.read("where", |item| context.coefficient(item))?;
-    Ok(Selection { on: on.unwrap_or_default(), condition, origin: table.item.origin.clone() })
-}
-
-fn condition(context: &Context, table: &Table) -> Result<Condition> {
-    let kinds = ["value", "total_flux", "diffusive_flux", "transfer"];
-    let given: Vec<_> = kinds.into_iter().filter_map(|kind| Some((kind, table.get(kind)?))).collect();
-    let data = |item| context.coefficient(item);
-    match (&given[..], table.get("ambient")) {
-        ([(first, _), (second, item), ..], _) => Err(item
-            .origin
-            .error(format_args!("an entry has one kind of condition, and this has `{first}` and `{second}`. Keep one; --set can replace a whole \
-                 entry, as in 'boundary.0={{ on = \"inlet\", {second} = 1 }}'"))),
-        ([("transfer", transfer)], Some(ambient)) => {
-            Ok(Condition::Transfer { coefficient: data(transfer)?, ambient: data(ambient)? })
-        }
-        ([("transfer", transfer)], None) => Err(transfer.origin.error("needs `ambient`, the value outside")),
-        (_, Some(ambient)) => Err(ambient.origin.error("goes with `transfer`, which this entry does not have")),
-        ([("value", value)], None) => data(value).map(Condition::Value),
-        ([("total_flux", flux)], None) => data(flux).map(Condition::TotalFlux),
-        ([(_, flux)], None) => data(flux).map(Condition::DiffusiveFlux),
-        ([], None) => Err(table
-            .item
-            .origin
-            .error("needs a condition: value, total_flux, diffusive_flux, or transfer with ambient")),
     }
 }

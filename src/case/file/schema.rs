@@ -4,23 +4,32 @@ use super::item::{Item, Value};
 use crate::{Error, Result, text};
 
 const FIELD: &str = "field";
+const LOOKUP: &str = "table";
+/// The lists of entries that the top level, or each variable, may have.
+pub const ENTRY_LISTS: [&str; 4] = ["boundary", "region", "interface", "supply"];
 
 #[rustfmt::skip]
-const TABLES: [(&str, &[&str]); 12] = [
-    ("", &["format", "define", "mesh", "discretization", "equation", "region", "boundary", "solver", "runtime", "adapt",
-           "time", "output"]),
-    ("mesh", &["file", "box", "lower", "upper", "scale", "refine", "refine_where", "periodic"]),
+const TABLES: [(&str, &[&str]); 17] = [
+    ("", &["format", "define", "mesh", "discretization", "equation", "variable", "region", "boundary", "interface", "supply",
+           "solver", "runtime", "adapt", "time", "output"]),
+    ("mesh", &["file", "box", "lower", "upper", "scale", "refine", "refine_where", "periodic", "axisymmetric"]),
     ("discretization", &["m", "p", "flux", "supg"]),
-    ("equation", &["diffusivity", "velocity", "reaction", "capacity", "source", "exact", "form", "bounds"]),
-    ("boundary", &["name", "on", "where", "value", "total_flux", "diffusive_flux", "transfer", "ambient", "inflow",
+    ("equation", &["diffusivity", "velocity", "reaction", "capacity", "storage", "source", "exact", "form", "bounds", "guess"]),
+    ("boundary", &["name", "on", "where", "value", "total_flux", "diffusive_flux", "transfer", "ambient", "supply", "inflow",
                    "impermeable"]),
-    ("region", &["name", "on", "where", "diffusivity", "velocity", "reaction", "capacity", "source", "exact"]),
+    ("region", &["name", "on", "where", "diffusivity", "velocity", "reaction", "capacity", "storage", "source", "exact"]),
+    ("interface", &["name", "on", "where", "conductance", "value", "direction"]),
+    ("supply", &["name", "at", "to", "on", "where", "rate"]),
     ("solver", &["tolerance", "max_iterations", "restart", "preconditioner", "operator", "local", "share"]),
     ("runtime", &["threads", "placement", "overlap", "ranks_per_node", "link_delay", "clock", "latency", "bandwidth", "nodes", "ranks"]),
     ("adapt", &["levels", "indicator", "fraction", "max_elements"]),
     ("time", &["end", "step", "tolerance", "order", "initial"]),
     ("output", &["fields", "probes", "every", "times", "postprocess"]),
+    ("variable", &["diffusivity", "velocity", "reaction", "capacity", "storage", "source", "exact", "form", "bounds", "guess",
+                   "initial", "region", "boundary", "interface", "supply"]),
     (FIELD, &["file", "field", "component", "scale"]),
+    (LOOKUP, &["table", "file", "column", "by", "decimal", "of", "between"]),
+    ("carrier", &["flux", "times"]),
 ];
 
 /// What other programs call our keys.
@@ -56,6 +65,11 @@ impl<'a> Table<'a> {
     /// A coefficient's `{ file = ..., field = ... }`.
     pub fn field(item: &'a Item) -> Result<Self> {
         Self::new(item, FIELD)
+    }
+
+    /// A table of values.
+    pub fn lookup(item: &'a Item) -> Result<Self> {
+        Self::new(item, LOOKUP)
     }
 
     pub fn get(&self, key: &str) -> Option<&'a Item> {
@@ -97,13 +111,17 @@ impl<'a> Table<'a> {
 }
 
 fn header(kind: &str) -> String {
-    if matches!(kind, "boundary" | "region") { format!("[[{kind}]]") } else { format!("[{kind}]") }
+    if ENTRY_LISTS.contains(&kind) { format!("[[{kind}]]") } else { format!("[{kind}]") }
 }
 
 fn unknown_key(key: &str, item: &Item, keys: &[&str]) -> Error {
     let folded = text::fold(key);
     let synonym = SYNONYMS.iter().find(|(ours, theirs)| keys.contains(ours) && theirs.contains(&folded.as_str()));
-    let home = TABLES.iter().find(|(_, keys)| keys.contains(&key)).map(|&(home, _)| home).filter(|&home| home != FIELD);
+    let home = TABLES
+        .iter()
+        .find(|(_, keys)| keys.contains(&key))
+        .map(|&(home, _)| home)
+        .filter(|home| ![FIELD, LOOKUP, "carrier"].contains(home));
     let advice = match (synonym, home, text::nearest(key, keys.iter().copied())) {
         (Some(&(ours, _)), _, _) | (None, None, Some(ours)) => format!("did you mean `{ours}`?"),
         (None, Some(""), _) => format!("`{key}` belongs at the top level, before any table"),

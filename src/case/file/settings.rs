@@ -65,7 +65,6 @@ pub fn time(context: &Context, table: &Table) -> Result<Time> {
     };
     let mut time = Time { tolerance, ..Time::new(end, step) };
     table.update("order", &mut time.order, |item| context.count(item))?;
-    table.update("initial", &mut time.initial, |item| context.coefficient(item))?;
     Ok(time)
 }
 

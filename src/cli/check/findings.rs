@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::estimates::Estimates;
-use crate::case::{Case, Choice};
+use crate::case::{Case, Choice, Model};
 use crate::planning::{Footprint, Forecast, Link, Plan, Survey};
 
 /// The version of the JSON.
@@ -17,6 +17,8 @@ pub struct Findings {
     pub elements: usize,
     pub groups: Vec<Group>,
     pub boundaries: Vec<Entry>,
+    /// The variables, in the order in which they are solved.
+    pub blocks: Vec<Block>,
     pub macro_element_hdg: Estimates,
     pub standard_hdg: Estimates,
     pub solver: Solver,
@@ -34,15 +36,35 @@ pub struct Group {
     pub dimension: usize,
     pub number: i64,
     pub name: Option<String>,
-    /// Macro-elements, or faces on the boundary.
+    /// Macro-elements, or faces.
     pub members: usize,
 }
 
 #[derive(Serialize)]
 pub struct Entry {
     pub name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variable: Option<String>,
+    pub is_interface: bool,
     pub condition: &'static str,
     pub faces: usize,
+}
+
+/// Variables that are solved together.
+#[derive(Serialize)]
+pub struct Block {
+    pub variables: Vec<String>,
+    pub is_nonlinear: bool,
+}
+
+impl Block {
+    pub fn all(model: &Model) -> Vec<Self> {
+        let block = |members: &Vec<usize>| Self {
+            variables: members.iter().map(|&member| model.case.variables[member].symbol().to_owned()).collect(),
+            is_nonlinear: model.problems[members[0]].is_nonlinear(),
+        };
+        model.blocks.iter().map(block).collect()
+    }
 }
 
 #[derive(Serialize)]
@@ -83,10 +105,13 @@ pub struct Prediction {
 }
 
 impl Findings {
-    pub fn new(case: &Case, survey: &Survey, prediction: Option<Prediction>) -> Self {
+    pub fn new(case: &Case, survey: &Survey, blocks: Vec<Block>, prediction: Option<Prediction>) -> Self {
         let (&Survey { dimension, cells, faces, .. }, Plan { method, memory, .. }) = (survey, &survey.plan);
-        let (groups, boundaries) =
-            (survey.groups.iter().cloned(), case.boundaries.iter().zip(survey.entries.iter().copied()));
+        let entries = case
+            .variables
+            .iter()
+            .flat_map(|physics| physics.entries().enumerate().map(move |(number, entry)| (physics, number, entry)));
+        let (groups, boundaries) = (survey.groups.iter().cloned(), entries.zip(survey.entries.iter().copied()));
         let (m, p) = (case.discretization.m, case.discretization.p);
         let [macro_element_hdg, standard_hdg] = Estimates::of(dimension, cells, faces, m, p);
         Self {
@@ -103,7 +128,11 @@ impl Findings {
                 })
                 .collect(),
             boundaries: boundaries
-                .map(|(entry, faces)| Entry { name: entry.name.clone(), condition: entry.data()[0].0, faces })
+                .map(|((physics, number, entry), faces)| {
+                    let (is_interface, key) = (number >= physics.boundaries.len(), entry.data()[0].0);
+                    let condition = if is_interface && key == "diffusive_flux" { "none" } else { key };
+                    Entry { name: entry.name.clone(), variable: physics.name.clone(), is_interface, condition, faces }
+                })
                 .collect(),
             solver: Solver {
                 preconditioner: method.preconditioner.name,
@@ -114,6 +143,7 @@ impl Findings {
             bytes_per_node: memory.bytes_per_node(method),
             bytes_per_rank: memory.bytes_per_rank(method),
             layout: Layout::new(survey),
+            blocks,
             macro_element_hdg,
             standard_hdg,
             prediction,

@@ -9,15 +9,14 @@ use std::sync::Arc;
 
 use macrohdg_runtime::{Job, Model, Options, Start, VirtualClock};
 
-use self::findings::Findings;
+use self::findings::{Block, Findings};
 use self::rehearsal::Cast;
 use super::arguments::CaseArguments;
 use super::console;
 use super::machine::MachineArguments;
-use crate::case::Problem;
 use crate::planning::{Machine, memory_budget, process_budget, refusal};
 use crate::simulation::dry_run;
-use crate::{Error, Result};
+use crate::{Error, Result, case};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -81,19 +80,19 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
 
     let clock = VirtualClock::start(&job, model.clone(), Start::now())?;
     let found = job.run(&Options::default(), |actor| {
-        let (problem, seconds) = (Problem::new(actor, Arc::clone(&case))?, rehearsal::now());
+        let (problem, seconds) = (case::Model::new(actor, Arc::clone(&case))?, rehearsal::now());
         let survey = dry_run::survey(actor, &problem, machine)?;
         Ok((problem, seconds, (actor.id() == 0).then_some(survey)))
     })?;
     drop(clock);
     let (problems, times, surveys): (Vec<_>, Vec<_>, Vec<_>) = found.into_iter().collect();
     let survey = surveys.into_iter().flatten().next().expect("a job has a first actor");
-    let fits = refusal::check(&problems[0], &survey.plan);
+    let (fits, blocks) = (refusal::check(&problems[0].problems[0], &survey.plan), Block::all(&problems[0]));
     let seconds = times.into_iter().fold(0.0, f64::max);
     let predict = || rehearsal::predict(Cast { problems, model, seconds }, &survey);
     let prediction = (for_cluster && fits.is_ok()).then(predict);
     let prediction = prediction.and_then(|made| made.inspect_err(|why| tracing::warn!("no prediction: {why}")).ok());
-    let findings = Findings::new(&case, &survey, prediction);
+    let findings = Findings::new(&case, &survey, blocks, prediction);
     if arguments.json {
         console::print(format_args!("{:#}\n", serde_json::json!(findings)))?;
     } else {

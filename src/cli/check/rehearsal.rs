@@ -6,7 +6,7 @@ use macrohdg_runtime::{Job, Model, Options, Start, VirtualClock, clock};
 use parking_lot::Mutex;
 
 use super::findings::Prediction;
-use crate::case::{Boundary, Case, Coefficient, Condition, Problem};
+use crate::case::{self, Boundary, Case, Coefficient, Condition};
 use crate::library::{Audience, act};
 use crate::output::Results;
 use crate::planning::{Forecast, Link, Survey, expected_iterations, memory_budget, process_budget};
@@ -24,7 +24,7 @@ const ADDRESS_ROOM: f64 = 0.35;
 
 /// The actors' parts of a problem, the machine that they are on, and how long they took to make.
 pub struct Cast {
-    pub problems: Vec<Problem>,
+    pub problems: Vec<case::Model>,
     pub model: Model,
     pub seconds: f64,
 }
@@ -82,17 +82,16 @@ pub fn predict(cast: Cast, survey: &Survey) -> Result<Prediction> {
 }
 
 /// Gives the report, the steps, and the time at the end.
-fn rehearse(whole: &Case, problems: &[Problem], is_part: bool, model: Model) -> Result<(Report, Vec<Lap>, f64)> {
+fn rehearse(whole: &Case, problems: &[case::Model], is_part: bool, model: Model) -> Result<(Report, Vec<Lap>, f64)> {
     let mut case = whole.clone();
     match &mut case.time {
         Some(time) => time.end = time.end.min(STEPS as f64 * time.step),
+        // A solve that is cut short would end the run, so only the last one can be.
+        None if problems[0].problems.len() > 1 || problems[0].problems[0].is_nonlinear() => {}
         None => case.solver.max_iterations = case.solver.max_iterations.min(ITERATIONS),
     }
     (case.adapt, case.output.every, case.output.times) = (None, None, Vec::new());
     case.output.probes.retain(|_| !is_part);
-    if is_part {
-        case.boundaries.push(Boundary::unnamed(Condition::Value(Coefficient::new("cut", 0.0))));
-    }
     let folder =
         tempfile::tempdir().map_err(|cause| Error::other(format!("cannot make a temporary folder: {cause}")))?;
     let (results, case) = (Results::new(folder.path(), &case, false), Arc::new(case));
@@ -102,11 +101,21 @@ fn rehearse(whole: &Case, problems: &[Problem], is_part: bool, model: Model) -> 
 
     let _clock = VirtualClock::start(&job, model, started)?;
     let reports = job.run(&Options::default(), |actor| {
-        let Problem { mesh, materials, probes, .. } = &problems[actor.id()];
-        let mesh = if is_part { Arc::new(mesh.cut_off(actor, whole.boundaries.len())?) } else { Arc::clone(mesh) };
-        let (materials, probes) = (materials.clone(), probes[..case.output.probes.len()].to_vec());
-        let problem = Problem { case: Arc::clone(&case), mesh, materials, probes };
-        let outcome = act(actor, &problem, &options, Some(&results), &stopwatch)?;
+        let mut own = case::Model { case: Arc::clone(&case), ..problems[actor.id()].clone() };
+        own.probes.truncate(case.output.probes.len());
+        for problem in &mut own.problems {
+            problem.case = Arc::clone(&case);
+            if is_part {
+                let physics = &mut problem.physics;
+                problem.mesh = Arc::new(problem.mesh.cut_off(actor, physics.boundaries.len())?);
+                let level = problem.nominal.get(problem.number).and_then(|value| value.as_constant());
+                physics
+                    .boundaries
+                    .push(Boundary::unnamed(Condition::Value(Coefficient::new("cut", level.unwrap_or(0.0)))));
+                physics.supplies.clear();
+            }
+        }
+        let outcome = act(actor, &own, &options, Some(&results), &stopwatch)?;
         Ok((actor.id() == 0).then_some(outcome.report))
     })?;
     let report = reports.into_iter().flatten().next().expect("a job has a first actor");

@@ -12,20 +12,30 @@ pub fn describe(case: &Case, findings: &Findings) -> String {
     let groups = findings.groups.iter().map(|group| {
         let members = match dimension - group.dimension.min(*dimension) {
             0 => counted(group.members, "macro-element"),
-            1 => counted(group.members, "boundary face"),
+            1 => counted(group.members, "face"),
             _ => "not usable".to_owned(),
         };
         vec![group.number.to_string(), group.name.clone().unwrap_or_default(), members]
     });
-    let boundaries = findings
-        .boundaries
-        .iter()
-        .map(|entry| vec![entry.name.clone(), entry.condition.into(), counted(entry.faces, "face")]);
+    let boundaries = findings.boundaries.iter().map(|entry| {
+        let name = entry.variable.as_ref().map_or(entry.name.clone(), |variable| format!("{variable}: {}", entry.name));
+        vec![
+            name,
+            entry.condition.into(),
+            counted(entry.faces, if entry.is_interface { "interior face" } else { "face" }),
+        ]
+    });
+    let is_plain = matches!(&findings.blocks[..], [only] if !only.is_nonlinear);
+    let blocks = findings.blocks.iter().filter(|_| !is_plain);
+    let blocks = blocks.map(|block| {
+        vec![block.variables.join(", "), if block.is_nonlinear { "Newton's method" } else { "linear" }.into()]
+    });
     let operators = counted(solver.kept_operators, "local operator");
     let sections = [
         (format!("{}: {dimension}D, {cells}, {elements} (m = {m}, p = {p}){first}", case.name), Vec::new()),
         ("Groups".into(), groups.collect()),
         ("Boundary entries".into(), boundaries.collect()),
+        ("Solved in this order".into(), blocks.collect()),
         (
             "The paper's estimates, with no operator shared".into(),
             estimates([&findings.macro_element_hdg, &findings.standard_hdg]),

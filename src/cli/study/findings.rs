@@ -4,14 +4,21 @@ use serde_json::Value;
 
 use super::plan::Plan;
 use super::rates::{Rates, Scaling};
-use crate::cli::trial::Record;
+use crate::cli::trial::{Record, is_error, within_variable};
 
 pub const SPEEDUP: &str = "speedup";
 pub const EFFICIENCY: &str = "efficiency";
 
 /// How the keys of converging figures start and end.
-const CONVERGING: [(&str, &str); 5] =
-    [("error.", ""), ("solution.", ""), ("probes.", ".value"), ("boundaries.", ".flux"), ("boundaries.", ".mean")];
+const CONVERGING: [(&str, &[&str]); 7] = [
+    ("error.", &[""]),
+    ("solution.", &[""]),
+    ("probes.", &[".value"]),
+    ("boundaries.", &[".flux", ".mean", ".bulk"]),
+    ("interfaces.", &[".flux", ".mean", ".bulk", ".jump"]),
+    ("regions.", &[".min", ".max", ".mean"]),
+    ("supplies.", &[".rate"]),
+];
 
 pub struct Findings<'a> {
     pub plan: &'a Plan,
@@ -58,10 +65,14 @@ impl<'a> Findings<'a> {
 
     /// What the table and the plots show of the answer: its errors, or else its integral, and then what was `asked`.
     pub fn measures(&self, asked: &[String]) -> Vec<&Column> {
-        let mut keys = match self.column("error.l2") {
-            Some(_) => vec!["error.l2", "error.flux_l2", "error.postprocessed_l2"],
-            None => vec!["solution.integral"],
-        };
+        let all = || self.columns.iter().map(|column| column.key.as_str());
+        let has_variables = all().any(|key| key.starts_with("variables."));
+        let own = || all().filter(|key| key.starts_with("variables.") == has_variables);
+        let prefix = |key: &'_ str| key.len() - within_variable(key).len();
+        let has_error = |key: &str| self.column(&format!("{}error.l2", &key[..prefix(key)])).is_some();
+        let is_shown =
+            |key: &&str| if has_error(key) { is_error(key) } else { within_variable(key) == "solution.integral" };
+        let mut keys = Vec::from_iter(own().filter(is_shown));
         keys.retain(|key| !asked.iter().any(|other| other == key));
         keys.into_iter().chain(asked.iter().map(String::as_str)).filter_map(|key| self.column(key)).collect()
     }
@@ -75,7 +86,9 @@ impl Column {
 
 /// Whether a figure approaches a limit as the discretisation is refined.
 pub fn converges(key: &str) -> bool {
-    CONVERGING.iter().any(|(start, end)| key.starts_with(start) && key.ends_with(end))
+    CONVERGING
+        .iter()
+        .any(|(start, ends)| within_variable(key).starts_with(start) && ends.iter().any(|end| key.ends_with(end)))
 }
 
 /// The key of the column that holds a figure's observed order.

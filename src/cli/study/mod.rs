@@ -17,8 +17,8 @@ use self::findings::Findings;
 use self::plan::{Plan, Variations};
 use super::arguments::CaseArguments;
 use super::console;
-use crate::case::{Boundary, Case};
-use crate::cli::trial::{Record, Trial};
+use crate::case::{Case, Physics};
+use crate::cli::trial::{Record, Trial, within_variable};
 use crate::format::counted;
 use crate::output::StudyFolder;
 use crate::{Error, Result, text};
@@ -114,14 +114,25 @@ pub fn execute(arguments: &Arguments, job: &Job) -> Result<()> {
     verdict(&records)
 }
 
-/// Turns `boundaries.NAME.flux` into the report's own key.
+/// Turns `boundaries.NAME.flux`, and its like for any list of any variable, into the report's own key.
 fn by_position(case: &Case, key: &str) -> String {
-    let position = |(name, figure): (&str, &str)| {
-        let is_named = |boundary: &Boundary| text::fold(&boundary.name) == text::fold(name);
-        let position = name.parse().ok().or_else(|| case.boundaries.iter().position(is_named))?;
-        Some(format!("boundaries.{position}.{figure}"))
+    let position = || {
+        let (within, prefix) = (within_variable(key), &key[..key.len() - within_variable(key).len()]);
+        let is_meant = |physics: &&Physics| prefix.is_empty() || prefix == format!("variables.{}.", physics.symbol());
+        let (physics, (list, rest)) = (case.variables.iter().find(is_meant)?, within.split_once('.')?);
+        let names = match list {
+            "boundaries" => Vec::from_iter(physics.boundaries.iter().map(|boundary| &boundary.name)),
+            "interfaces" => physics.interfaces.iter().map(|interface| &interface.entry.name).collect(),
+            "regions" => physics.regions.iter().map(|region| &region.name).collect(),
+            "supplies" => physics.supplies.iter().map(|supply| &supply.name).collect(),
+            _ => return None,
+        };
+        let (name, figure) = rest.rsplit_once('.')?;
+        let position =
+            name.parse().ok().or_else(|| names.iter().position(|one| text::fold(one) == text::fold(name)))?;
+        Some(format!("{prefix}{list}.{position}.{figure}"))
     };
-    key.strip_prefix("boundaries.").and_then(|rest| position(rest.rsplit_once('.')?)).unwrap_or_else(|| key.to_owned())
+    position().unwrap_or_else(|| key.to_owned())
 }
 
 /// A mistake that is common to all runs, such as a misspelt key, ends the study at once.

@@ -2,7 +2,7 @@
 
 use super::findings::{Column, Findings, SPEEDUP, converges};
 use super::rates::ACTORS;
-use crate::cli::trial::VIRTUAL_SECONDS;
+use crate::cli::trial::{VIRTUAL_SECONDS, is_error};
 use crate::format::significant;
 use crate::output::plot::{Axis, LinePlot, Series};
 
@@ -35,7 +35,7 @@ fn plot(findings: &Findings, name: &str, column: &Column, factor: usize) -> Opti
             Axis::log(if findings.rates.seconds() == VIRTUAL_SECONDS { "predicted speed-up" } else { "speed-up" })
         }
         VIRTUAL_SECONDS => fitting_axis("predicted seconds", &heights),
-        key if key.starts_with("error.") => Axis::log(key),
+        key if is_error(key) => Axis::log(key),
         key => fitting_axis(key, &heights),
     };
     Some(LinePlot { title: name.into(), x: x_axis, y: y_axis, series })

@@ -1,7 +1,7 @@
 //! Observed orders and speed-ups. Whether they apply is read from the runs, so it does not matter which keys led there.
 
 use super::plan::Plan;
-use crate::cli::trial::{REAL_SECONDS, Record, VIRTUAL_SECONDS};
+use crate::cli::trial::{REAL_SECONDS, Record, VIRTUAL_SECONDS, is_error};
 
 pub const ACTORS: &str = "runtime.actors";
 const ELEMENTS: &str = "mesh.elements";
@@ -103,7 +103,7 @@ impl<'a> Rates<'a> {
             for runs in line.chunk_by(|&a, &b| resolution.separates(&self.records[a], &self.records[b])) {
                 for (index, &run) in runs.iter().enumerate() {
                     let earlier = |back| point(runs[index.checked_sub(back)?]);
-                    let order = || match key.starts_with("error.") {
+                    let order = || match is_error(key) {
                         true => Some(slope(earlier(1)?, earlier(0)?)),
                         false => order_of_differences([earlier(2)?, earlier(1)?, earlier(0)?]),
                     };

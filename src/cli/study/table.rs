@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::findings::{Column, EFFICIENCY, Findings, SPEEDUP, order_of};
 use super::rates::ACTORS;
 use crate::cli::trial::VIRTUAL_SECONDS;
+use crate::cli::trial::within_variable;
 use crate::format::{aligned, bytes, count, duration, significant};
 use crate::output::csv;
 
@@ -56,7 +57,7 @@ fn cell(key: &str, value: &Value) -> String {
         (Value::Null, _) => "-".into(),
         (Value::String(text), _) => text.clone(),
         (_, None) => value.to_string(),
-        (_, Some(number)) => match key.split('.').next().unwrap_or(key) {
+        (_, Some(number)) => match within_variable(key).split('.').next().unwrap_or(key) {
             "order" | SPEEDUP => format!("{number:.2}"),
             EFFICIENCY => format!("{:.0}%", 100.0 * number),
             "error" => format!("{number:.3e}"),

@@ -33,8 +33,10 @@ pub const ROUNDS: [Round; 4] = [sizes, operators, layouts, placements];
 impl Candidate {
     /// The case as it stands.
     pub fn first(case: &Case, node: &Node) -> Self {
-        let regions = case.regions.iter().map(|region| &region.selection);
-        let mut selections = regions.chain(case.boundaries.iter().map(|boundary| &boundary.selection));
+        let mut selections = case.variables.iter().flat_map(|physics| {
+            let regions = physics.regions.iter().map(|region| &region.selection);
+            regions.chain(physics.entries().map(|entry| &entry.selection))
+        });
         let shape =
             case.runtime.model().map(|model| model.pose.unwrap_or_else(|| vec![vec![node.plan.ranks[0].len()]]));
         Self {

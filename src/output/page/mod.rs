@@ -9,13 +9,19 @@ use crate::case::Case;
 use crate::format::{bytes, count, counted, duration, significant};
 use crate::simulation::{Report, Step};
 
-pub fn render(case: &Case, report: &Report, history: &[Step], pictures: &Pictures) -> String {
+pub fn render(case: &Case, report: &Report, history: &[Step], pictures: &[Pictures]) -> String {
+    let variables =
+        Vec::from_iter(case.variables.iter().map(|physics| (physics, report.variable(physics.name.as_ref()))));
+    let histories = variables
+        .iter()
+        .enumerate()
+        .map(|(number, (physics, found))| sections::history((physics, found), number, history));
     let sections = [
         sections::warnings(report),
         sections::pictures(pictures),
-        sections::history(report, history),
+        histories.collect(),
         sections::levels(case, report),
-        sections::boundaries(report),
+        variables.iter().map(|(physics, found)| sections::measurements(case, (physics, found), &report.mesh)).collect(),
         sections::solver(report, case.solver.tolerance),
         sections::runtime(report),
         html::section("The case as it ran", &html::listing(&case.as_toml())),
@@ -43,7 +49,7 @@ pub fn render(case: &Case, report: &Report, history: &[Step], pictures: &Picture
         name = Escaped(&case.name),
         style = include_str!("style.css"),
         subtitle = subtitle(case, report),
-        tiles = tiles(report),
+        tiles = tiles(report, case.variables[0].symbol()),
         sections = sections.concat(),
         version = Escaped(&report.version),
     )
@@ -66,7 +72,7 @@ fn subtitle(case: &Case, report: &Report) -> String {
     )
 }
 
-fn tiles(report: &Report) -> String {
+fn tiles(report: &Report, symbol: &str) -> String {
     let accuracy = match &report.error {
         Some(error) => ("L2 error", format!("{:.2e}", error.l2)),
         None => ("Balance", format!("{:.1e}", report.balance)),
@@ -76,8 +82,8 @@ fn tiles(report: &Report) -> String {
         None => ("Wall time", duration(report.seconds.total)),
     };
     html::tiles([
-        ("Least u", significant(report.solution.min, 5)),
-        ("Greatest u", significant(report.solution.max, 5)),
+        (&*format!("Least {symbol}"), significant(report.solution.min, 5)),
+        (&*format!("Greatest {symbol}"), significant(report.solution.max, 5)),
         accuracy,
         ("Elements", count(report.mesh.elements)),
         ("Trace unknowns", count(report.dofs.trace)),

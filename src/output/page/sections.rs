@@ -1,11 +1,11 @@
 //! What the page says. A section that has nothing to show is empty.
 
 use super::html::{columns, facts, figure, note, section, table, warning};
-use crate::case::Case;
+use crate::case::{Case, Physics};
 use crate::format::{bytes, coordinates, count, counted, significant};
 use crate::output::picture::Pictures;
 use crate::output::plot::{Axis, BarChart, LinePlot, Series};
-use crate::simulation::report::Level;
+use crate::simulation::report::{BoundaryFlux, Level, MeshSize, Variable};
 use crate::simulation::{Report, Step};
 
 /// More curves than this cannot be told apart, and more bars cannot be seen.
@@ -20,24 +20,35 @@ pub fn warnings(Report { warnings, .. }: &Report) -> String {
     }
 }
 
-pub fn pictures(Pictures { views, colour_bar, actor_legend, wide }: &Pictures) -> String {
+pub fn pictures(all: &[Pictures]) -> String {
+    let Pictures { views, actor_legend, wide, .. } = &all[0];
     const LINES: &str = "Macro-elements are outlined, and their sub-elements drawn faintly where there is room.";
-    let solution = views.iter().map(|view| figure(&view.solution, &view.caption));
     let partition = views.iter().map(|view| figure(&view.partition, &view.caption));
-    let (solution, partition): (String, String) = match (views.len(), wide) {
+    let solutions = all.iter().map(|Pictures { views, colour_bar, .. }| {
+        let mut figures = views.iter().map(|view| figure(&view.solution, &view.caption));
+        (if views.len() == 1 { figures.next().unwrap_or_default() } else { columns(figures) }) + colour_bar
+    });
+    let partition = match (views.len(), wide) {
         (1, false) => {
-            let panels =
-                solution.map(|figure| figure + colour_bar).chain(partition.map(|figure| figure + actor_legend));
-            return section("Solution, mesh and partition", &columns(panels));
+            return section(
+                "Solution, mesh and partition",
+                &columns(solutions.chain(partition.map(|figure| figure + actor_legend))),
+            );
         }
-        (1, true) => (solution.collect(), partition.collect()),
-        _ => (columns(solution), columns(partition)),
+        (1, true) => partition.collect(),
+        _ => columns(partition),
     };
-    section("Solution", &(solution + colour_bar))
+    section("Solution", &solutions.collect::<String>())
         + &section("Mesh and partition", &(partition + actor_legend + &note(LINES)))
 }
 
-pub fn history(report: &Report, steps: &[Step]) -> String {
+/// The title of a section about one variable.
+fn titled(title: &str, physics: &Physics) -> String {
+    physics.name.as_ref().map_or(title.to_owned(), |name| format!("{title} of {name}"))
+}
+
+/// Of the variable with this number.
+pub fn history((physics, report): (&Physics, &Variable), number: usize, steps: &[Step]) -> String {
     // The initial state has neither fluxes nor iterations.
     let Some((_, solved)) = steps.split_first() else { return String::new() };
     let curve = |name: &str, steps: &[Step], value: &dyn Fn(&Step) -> f64| {
@@ -50,20 +61,25 @@ pub fn history(report: &Report, steps: &[Step]) -> String {
     };
     let at = |values: &[f64], index: usize| values.get(index).copied().unwrap_or(f64::NAN);
     let probes = report.probes.iter().enumerate();
-    let probes = probes.map(|(i, probe)| curve(&coordinates(&probe.at), steps, &|step| at(&step.probes, i)));
-    let fluxes = report.boundaries.iter().enumerate();
-    let fluxes = fluxes.map(|(i, boundary)| curve(&boundary.name, solved, &|step| at(&step.fluxes, i)));
+    let probes = probes.map(|(i, probe)| curve(&coordinates(&probe.at), steps, &|step| at(&step.of(number).probes, i)));
+    let fluxes = report.boundaries.iter().chain(report.interfaces.iter().map(|one| &one.surface)).enumerate();
+    let fluxes = fluxes.map(|(i, boundary)| curve(&boundary.name, solved, &|step| at(&step.of(number).fluxes, i)));
     let panels = [
-        plot("Probes", Axis::linear("u"), probes.collect()),
+        plot("Probes", Axis::linear(physics.symbol()), probes.collect()),
         plot("Boundary fluxes", Axis::linear("outward flux"), fluxes.collect()),
-        plot("Integral of u", Axis::linear("integral"), vec![curve("", steps, &|step| step.integral)]),
+        plot(
+            &format!("Integral of {}", physics.symbol()),
+            Axis::linear("integral"),
+            vec![curve("", steps, &|step| step.of(number).integral)],
+        ),
         plot(
             "Iterations in each step",
             Axis::count("iterations"),
             vec![curve("", solved, &|step| step.iterations as f64)],
-        ),
+        )
+        .filter(|_| number == 0),
     ];
-    section("Time history", &columns(panels.into_iter().flatten()))
+    section(&titled("Time history", physics), &columns(panels.into_iter().flatten()))
 }
 
 pub fn levels(case: &Case, Report { levels, error, .. }: &Report) -> String {
@@ -91,31 +107,57 @@ pub fn levels(case: &Case, Report { levels, error, .. }: &Report) -> String {
     section("Adaptivity", &columns([plot.svg(), table + &caveat]))
 }
 
-pub fn boundaries(report: &Report) -> String {
-    let number = |value| significant(value, 6);
-    let mut panels = Vec::new();
+pub fn measurements(case: &Case, (physics, report): (&Physics, &Variable), mesh: &MeshSize) -> String {
+    let (number, symbol, mut panels) = (|value| significant(value, 6), physics.symbol(), Vec::new());
+    let [area, volume] =
+        if mesh.dimension == 2 && !case.mesh.is_axisymmetric { ["length", "area"] } else { ["area", "volume"] };
+    let row = |name: &String, figures: &[f64]| {
+        Vec::from_iter([name.clone()].into_iter().chain(figures.iter().map(|&figure| number(figure))))
+    };
+    let surface = |BoundaryFlux { name, measure, flux, mean, min, max, bulk }: &BoundaryFlux| {
+        [row(name, &[*measure, *flux, *mean, *min, *max]), vec![bulk.map_or(String::new(), number)]].concat()
+    };
     if !report.boundaries.is_empty() {
         let rows = report.boundaries.iter().map(|boundary| (boundary.name.clone(), vec![boundary.flux])).collect();
         panels
             .push(BarChart { title: "Boundary fluxes".into(), unit: "outward flux".into(), parts: vec![], rows }.svg());
-        let measure = if report.mesh.dimension == 2 { "length" } else { "area" };
-        let rows = report.boundaries.iter().map(|boundary| {
-            vec![boundary.name.clone(), number(boundary.measure), number(boundary.flux), number(boundary.mean)]
-        });
-        panels.push(table("Boundaries", &["name", measure, "outward flux", "mean u"], rows));
+        let headings = ["name", area, "outward flux", "mean", "least", "greatest", "bulk"];
+        panels.push(table("Boundaries", &headings, report.boundaries.iter().map(surface)));
+    }
+    if !report.interfaces.is_empty() {
+        let rows = report
+            .interfaces
+            .iter()
+            .map(|one| [surface(&one.surface), vec![number(one.jump), number(one.supply)]].concat());
+        panels.push(table(
+            "Interfaces",
+            &["name", area, "flux", "mean", "least", "greatest", "bulk", "jump", "supply"],
+            rows,
+        ));
+    }
+    if !report.regions.is_empty() {
+        let rows = report.regions.iter().map(|one| row(&one.name, &[one.measure, one.mean, one.min, one.max]));
+        panels.push(table("Regions", &["name", volume, "mean", "least", "greatest"], rows));
+    }
+    if !report.supplies.is_empty() {
+        panels.push(table(
+            "Supplies",
+            &["name", "rate"],
+            report.supplies.iter().map(|one| row(&one.name, &[one.rate])),
+        ));
     }
     let mut totals = vec![
-        (if report.mesh.dimension == 2 { "Area" } else { "Volume" }, number(report.mesh.measure)),
-        ("Integral of u", number(report.solution.integral)),
+        (if volume == "area" { "Area" } else { "Volume" }, number(mesh.measure)),
+        ("Integral", number(report.solution.integral)),
     ];
     totals.extend(
         report
             .time
             .iter()
-            .flat_map(|time| [("Least u at any time", number(time.min)), ("Greatest u at any time", number(time.max))]),
+            .flat_map(|time| [("Least at any time", number(time.min)), ("Greatest at any time", number(time.max))]),
     );
     if let Some(error) = &report.error {
-        let errors = [("L2 error of u", error.l2), ("L2 error of the flux", error.flux_l2)].into_iter();
+        let errors = [("L2 error", error.l2), ("L2 error of the flux", error.flux_l2)].into_iter();
         let postprocessed = error.postprocessed_l2.map(|error| ("L2 error after post-processing", error));
         totals.extend(errors.chain(postprocessed).map(|(name, error)| (name, format!("{error:.3e}"))));
     }
@@ -127,9 +169,9 @@ pub fn boundaries(report: &Report) -> String {
     ));
     if !report.probes.is_empty() {
         let rows = report.probes.iter().map(|probe| vec![coordinates(&probe.at), number(probe.value)]);
-        panels.push(table("Probes", &["at", "u"], rows));
+        panels.push(table("Probes", &["at", symbol], rows));
     }
-    section("Measurements", &columns(panels))
+    section(&titled("Measurements", physics), &columns(panels))
 }
 
 pub fn solver(Report { solver, dofs, .. }: &Report, tolerance: f64) -> String {
@@ -152,11 +194,22 @@ pub fn solver(Report { solver, dofs, .. }: &Report, tolerance: f64) -> String {
         ("Interior unknowns", count(dofs.interior)),
     ];
     rows.extend(several.then(|| ("Iterations of all solves", count(solver.total_iterations))));
+    rows.extend((solver.newton_iterations > 0).then(|| ("Newton's iterations", count(solver.newton_iterations))));
     let mut facts = facts("Trace system", rows);
     if solver.limited_by_round_off {
         facts += &note("Round-off stopped the solve short of the tolerance.");
     }
-    section("Solver", &columns([plot.svg(), facts]))
+    let steps = Series::new("", solver.newton_history.iter().enumerate().map(|(number, &size)| [number as f64, size]));
+    let newton = LinePlot {
+        title: "Newton's method".into(),
+        x: Axis::count("iteration"),
+        y: Axis::log("relative step"),
+        series: vec![steps],
+    };
+    section(
+        "Solver",
+        &columns([plot.svg(), facts].into_iter().chain((!solver.newton_history.is_empty()).then(|| newton.svg()))),
+    )
 }
 
 pub fn runtime(Report { runtime, seconds, r#virtual, .. }: &Report) -> String {

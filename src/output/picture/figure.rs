@@ -50,11 +50,16 @@ fn directions(svg: &mut String, camera: &Camera, origin: [f64; 2]) {
     }
 }
 
-pub fn colour_bar(scale: &Scale) -> String {
-    let (left, length) = (50.0, WIDTH - 100.0);
+pub fn colour_bar(scale: &Scale, symbol: &str) -> String {
+    let left = 42.0 + 8.0 * symbol.chars().count().min(24) as f64;
+    let length = WIDTH - 50.0 - left;
     let mut svg = open_svg("Colour bar", WIDTH, 38.0);
     let width = length / BANDS as f64;
-    put!(svg, r#"<text x="{}" y="12" font-size="15" font-style="italic">u</text>"#, left - 22.0);
+    put!(
+        svg,
+        r#"<text x="{}" y="12" font-size="15" font-style="italic" text-anchor="end">{symbol}</text>"#,
+        left - 12.0
+    );
     put!(svg, r#"<g shape-rendering="crispEdges">"#);
     for band in 0..BANDS {
         let (x, fill) = (left + band as f64 * width, colour::css(colour::of_band(band)));

@@ -19,7 +19,7 @@ use crate::Result;
 use crate::format::significant;
 use crate::simulation::{Fields, Report};
 
-/// Everything that is drawn from the fields, as SVG.
+/// Everything that is drawn from one variable, as SVG.
 pub struct Pictures {
     pub views: Vec<View>,
     pub colour_bar: String,
@@ -35,24 +35,30 @@ pub struct View {
     pub partition: String,
 }
 
-/// Collective. Gives the pictures on the first actor.
-pub fn draw(actor: &mut Actor, fields: &Fields, report: &Report) -> Result<Option<Pictures>> {
-    let camera = Camera::new(actor, fields)?;
-    let scale = Scale::linear(report.solution.min, report.solution.max);
+/// Collective. Gives the pictures of each variable, or of the first few, on the first actor.
+pub fn draw(actor: &mut Actor, fields: &Fields, report: &Report) -> Result<Option<Vec<Pictures>>> {
+    /// More would make the page too large to mail.
+    const MOST_VARIABLES: usize = 8;
+    let (camera, mut all) = (Camera::new(actor, fields)?, Vec::new());
     let cuts: Vec<_> = [None].into_iter().chain(camera.cut.as_ref().map(Some)).collect();
-    let canvases = cuts.iter().map(|&cut| raster::draw(fields, &camera, &scale, cut));
-    let Some(images) = composite::develop(actor, camera.size, canvases)? else { return Ok(None) };
-    let views = images.iter().zip(cuts).map(|([solution, partition], cut)| View {
-        caption: caption(&camera, cut),
-        solution: figure::frame("The solution", &camera, solution),
-        partition: figure::frame("The mesh and its partition", &camera, partition),
-    });
-    Ok(Some(Pictures {
-        views: views.collect(),
-        colour_bar: figure::colour_bar(&scale),
-        actor_legend: figure::actor_legend(actor.count()),
-        wide: camera.is_wide(),
-    }))
+    for (variable, name) in fields.variables.iter().map(|field| field.name.as_ref()).enumerate().take(MOST_VARIABLES) {
+        let range = report.variable(name).solution;
+        let scale = Scale::linear(range.min, range.max);
+        let canvases = cuts.iter().map(|&cut| raster::draw((fields, variable), &camera, &scale, cut));
+        let Some(images) = composite::develop(actor, camera.size, canvases)? else { continue };
+        let views = images.iter().zip(&cuts).map(|([solution, partition], &cut)| View {
+            caption: caption(&camera, cut),
+            solution: figure::frame("The solution", &camera, solution),
+            partition: figure::frame("The mesh and its partition", &camera, partition),
+        });
+        all.push(Pictures {
+            views: views.collect(),
+            colour_bar: figure::colour_bar(&scale, name.map_or("u", String::as_str)),
+            actor_legend: figure::actor_legend(actor.count()),
+            wide: camera.is_wide(),
+        });
+    }
+    Ok(Some(all).filter(|all| !all.is_empty()))
 }
 
 fn caption(camera: &Camera, cut: Option<&camera::Cut>) -> String {

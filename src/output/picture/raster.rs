@@ -21,7 +21,7 @@ const LINE: f64 = 0.6;
 const OWNERS: usize = 256 / ACTOR_COLOURS * ACTOR_COLOURS;
 
 /// Draws this actor's cells: all of them, or what `cut` leaves.
-pub fn draw(fields: &Fields, camera: &Camera, scale: &Scale, cut: Option<&Cut>) -> Canvas {
+pub fn draw((fields, variable): (&Fields, usize), camera: &Camera, scale: &Scale, cut: Option<&Cut>) -> Canvas {
     let Fields { mesh, space, .. } = fields;
     let mut canvas = Canvas::new(camera.size);
     let (resampler, lattice) = (Resampler::new(space, space), Space::new(3, 4, 1));
@@ -32,10 +32,10 @@ pub fn draw(fields: &Fields, camera: &Camera, scale: &Scale, cut: Option<&Cut>) 
         if surface.is_empty() && section.is_empty() {
             continue;
         }
-        let values = resampler.apply(fields.u_on(k)).map(|value| scale.fraction(value)).collect();
+        let values = resampler.apply(fields.u_on(variable, k)).map(|value| scale.fraction(value)).collect();
         let size = extent(&map.corners.map(|corner| camera.project(corner))[..=map.dimension]);
         let owner = (fields.owner % OWNERS) as u8;
-        let material = mesh.cell_label(cell) as u8;
+        let material = fields.regions[k] as u8;
         let mut painter = Painter { canvas: &mut canvas, camera, space, map, values, owner, material, size };
         surface.into_iter().for_each(|patch| painter.patch(patch, cut, Lighting::Shaded));
         section.into_iter().for_each(|patch| painter.patch(patch, None, Lighting::Full));

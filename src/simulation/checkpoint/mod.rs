@@ -15,9 +15,9 @@ use serde::{Deserialize, Serialize};
 
 use self::file::{Cells, DAMAGED, Stored, refusal};
 use super::control::Memory;
+use super::discrete::Discrete;
 use super::observer::Step;
-use crate::case::{Case, MeshSource, Problem};
-use crate::planning::Domain;
+use crate::case::{Case, MeshSource, Model};
 use crate::{Result, files, warnings};
 
 #[derive(Serialize, Deserialize)]
@@ -35,27 +35,44 @@ struct Header {
 /// The checkpoint of one run, as one actor sees it.
 pub struct Checkpoint<'a> {
     pub path: &'a Path,
-    problem: &'a Problem,
+    model: &'a Model,
     case: Arc<BTreeMap<String, String>>,
     mesh: u32,
+    /// In the order of the mesh, each with one variable after another.
     cells: Cells,
+    /// For each variable, the place that it has each cell at.
+    places: Vec<Vec<u32>>,
 }
 
 impl<'a> Checkpoint<'a> {
     /// Collective. The file is not touched yet.
-    pub fn new(actor: &mut Actor, path: &'a Path, domain: &Domain<'a>) -> Result<Self> {
-        let (problem, mesh, lattice) = (domain.problem, &domain.mesh, &domain.element.cell.lattice);
+    pub fn new(actor: &mut Actor, path: &'a Path, model: &'a Model, all: &[Discrete]) -> Result<Self> {
+        let (mesh, lattice) = (model.mesh(), &all[0].domain.element.cell.lattice);
         // The nodes of a cell go in the order of their lattice points, which no choice of numbering changes.
-        let mut order: Vec<_> = (0..lattice.len()).collect();
-        order.sort_unstable_by_key(|&node| lattice[node]);
-        let numbers = domain.cells.iter().map(|&cell| mesh.number(cell)).collect();
-        let cells = Cells { numbers, total: mesh.total_cells(), order };
-        let fingerprint = mesh.fingerprint(actor)?;
-        Ok(Self { path, problem, case: identity(actor, &problem.case)?, mesh: fingerprint, cells })
+        let mut order: Vec<_> = (0..all.len() * lattice.len()).collect();
+        order.sort_unstable_by_key(|&k| (k / lattice.len(), lattice[k % lattice.len()]));
+        let cells =
+            Cells { numbers: mesh.cells().map(|cell| mesh.number(cell)).collect(), total: mesh.total_cells(), order };
+        let (fingerprint, places) =
+            (mesh.fingerprint(actor)?, all.iter().map(|one| one.domain.places.clone()).collect());
+        Ok(Self { path, model, case: identity(actor, &model.case)?, mesh: fingerprint, cells, places })
     }
 
-    /// Collective. `history` ends with the step that was taken from `u` and `memory`.
-    pub fn write(&self, actor: &mut Actor, history: &[Step], memory: Memory, u: &[f64]) -> Result<()> {
+    /// Collective. `history` ends with the step that was taken from each variable's `u` and `memory`.
+    pub fn write<'u>(
+        &self,
+        actor: &mut Actor,
+        history: &[Step],
+        memory: Memory,
+        u: impl Iterator<Item = &'u [f64]>,
+    ) -> Result<()> {
+        let (u, size) = (Vec::from_iter(u), self.cells.order.len() / self.places.len());
+        let mut joined = Vec::with_capacity(self.cells.numbers.len() * self.cells.order.len());
+        for cell in 0..self.cells.numbers.len() {
+            u.iter()
+                .zip(&self.places)
+                .for_each(|(u, places)| joined.extend_from_slice(&u[places[cell] as usize * size..][..size]));
+        }
         let header = (actor.id() == 0).then(|| {
             let (case, mut warnings) = ((*self.case).clone(), warnings::so_far());
             warnings.sort();
@@ -63,22 +80,28 @@ impl<'a> Checkpoint<'a> {
             let header = Header { case, mesh: self.mesh, history: history.to_vec(), memory, warnings };
             serde_json::to_vec(&header).expect("the header is plain data")
         });
-        file::write(actor, self.path, &header.unwrap_or_default(), &self.cells, u)
+        file::write(actor, self.path, &header.unwrap_or_default(), &self.cells, &joined)
     }
 
-    /// Collective. If there is a checkpoint, sets `u` and gives the history. That of another case is an error.
-    pub fn read(&self, actor: &mut Actor, u: &mut [f64]) -> Result<Option<(Vec<Step>, Memory)>> {
+    /// Collective. If there is a checkpoint, sets each variable's u and gives the history. That of another case is an error.
+    pub fn read(&self, actor: &mut Actor, all: &mut [Discrete]) -> Result<Option<(Vec<Step>, Memory)>> {
         let Some(stored) = Stored::open(actor, self.path)? else { return Ok(None) };
         let past = actor.share(|| {
             let header: Header = serde_json::from_slice(&stored.header()?).map_err(|_| refusal(self.path, DAMAGED))?;
             self.check(&header, &stored).map_err(|why| refusal(self.path, why))?;
             Ok(header)
         })?;
-        stored.restore(actor, &self.cells, u)?;
+        let (mut joined, size) =
+            (vec![0.0; self.cells.numbers.len() * self.cells.order.len()], self.cells.order.len() / all.len());
+        stored.restore(actor, &self.cells, &mut joined)?;
+        for (part, values) in joined.chunks(size).enumerate() {
+            let (cell, variable) = (part / all.len(), part % all.len());
+            all[variable].solution.u[self.places[variable][cell] as usize * size..][..size].copy_from_slice(values);
+        }
         if actor.id() == 0 {
             warnings::recall(&past.warnings);
         }
-        Ok(Some((past.history.clone(), past.memory)))
+        Ok(Some((past.history.clone(), past.memory.clone())))
     }
 
     fn check(&self, header: &Header, stored: &Stored) -> std::result::Result<(), String> {
@@ -87,7 +110,7 @@ impl<'a> Checkpoint<'a> {
             return Err(DAMAGED.into());
         }
         // The first release had SUPG by default with post-processing too.
-        let case = &self.problem.case;
+        let case = &self.model.case;
         let is_exempt = |key: &str| key == "discretization.supg" && case.output.postprocess && !case.states(key);
         if let Some(key) = now.keys().chain(then.keys()).find(|key| then.get(*key) != now.get(*key) && !is_exempt(key))
         {
@@ -97,8 +120,8 @@ impl<'a> Checkpoint<'a> {
         if *mesh != self.mesh || !stored.fits(&self.cells) {
             return Err("it belongs to another case, with another mesh".into());
         }
-        let counts = (self.problem.probes.len(), self.problem.case.boundaries.len());
-        if history.iter().any(|step| (step.probes.len(), step.fluxes.len()) != counts) {
+        let counts = || case.variables.iter().map(|physics| (self.model.probes.len(), physics.entries().count()));
+        if history.iter().any(|step| step.variables().map(|own| (own.probes.len(), own.fluxes.len())).ne(counts())) {
             return Err("it belongs to another case: its history has other output.probes".into());
         }
         match (&history[..], &case.time) {

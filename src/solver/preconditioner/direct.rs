@@ -74,8 +74,10 @@ fn gather_faces(actor: &mut Actor, space: &TraceSpace) -> Result<Vec<Face>, Fail
 /// not change their dissection.
 fn gather_cells(actor: &mut Actor, space: &TraceSpace) -> Result<Lists<u64>, Failure> {
     let mut packet = Packet::default();
-    for cell in 0..space.cells.count() {
-        packet.put(&space.free_ids(cell).collect::<Vec<_>>());
+    for sides in
+        (0..space.cells.count()).map(|cell| space.cells.get(cell)).chain(space.links.iter().map(|link| &link[..]))
+    {
+        packet.put(&space.free_ids(sides).collect::<Vec<_>>());
     }
     let (parts, mut sorted, mut cells) = (actor.deliver([(0, packet)])?, Vec::new(), Lists::default());
     for mut part in parts.iter().map(|(_, part)| part.read()) {
