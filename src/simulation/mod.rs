@@ -36,6 +36,8 @@ mod solution;
 mod steady;
 mod stepper;
 mod tangent;
+#[cfg(test)]
+mod tests;
 mod transfer;
 mod transient;
 mod variables;

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::cases::assert_near;
 use crate::support::{Finished, Folder, REPOSITORY};
 
 fn solve(name: &str) -> Finished {
@@ -41,4 +42,25 @@ fn the_mixer_lets_out_the_dye_that_enters_and_mixes_it_in_part() {
     assert!((run.number("boundaries.2.flux") / 1e-7 - 1.0).abs() < 0.03);
     let [upper, lower] = ["probes.0.value", "probes.1.value"].map(|key| run.number(key));
     assert!(0.55 < upper && upper < 0.95 && (upper + lower - 1.0).abs() < 0.03, "{upper} {lower}");
+}
+
+#[test]
+fn the_heat_sink_passes_on_the_power_of_the_chip() {
+    let run = solve("heat-sink.toml");
+    assert_near(run.number("boundaries.2.flux"), 2.0, 1e-6);
+    // A little leaves through the sides of the die.
+    assert_near(run.number("interfaces.0.jump"), 2.0 / (1e4 * 36e-6), 0.01);
+    let (area, skin) = (run.number("boundaries.2.measure"), run.number("boundaries.2.mean"));
+    let radiated = 0.34 * 5.67e-8 * ((skin + 273.15).powi(4) - 298.15_f64.powi(4));
+    assert_near(area * (6.0 * (skin - 25.0) + radiated), 2.0, 1e-3);
+}
+
+#[test]
+fn the_well_captures_all_that_is_spilled() {
+    let run = solve("well.toml");
+    let [solvent, product] =
+        ["tce.supplies.1", "dce.supplies.0"].map(|key| -run.number(&format!("variables.{key}.rate")));
+    assert_near(solvent + product / 0.738, 100.0, 2e-3);
+    // The water takes 300 m / (0.2 to 0.4 m/day): between 1.5 and 3 half-lives.
+    assert!(12.5 < solvent && solvent < 35.0, "{solvent}");
 }

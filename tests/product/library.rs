@@ -66,3 +66,15 @@ fn an_application_passes_its_own_communicators() {
     lines.sort_unstable();
     assert_eq!(lines, ["diffusivity 1: u = 1.0000 in the middle", "diffusivity 2: u = 0.5000 in the middle"]);
 }
+
+#[test]
+fn each_variable_is_sampled_by_its_name() {
+    let case =
+        Case::new().set("mesh.box", [2, 2]).set("variable.a.diffusivity", 2).set("variable.a.boundary.0.value", "x");
+    let solution = case.set("variable.b.diffusivity", 1).set("variable.b.boundary.0.value", "3 * a").solve().unwrap();
+    let (b, point) = (solution.variable("b").unwrap(), [0.3, 0.6, 0.0]);
+    assert_near(b.value(point).unwrap(), 0.9, 1e-6);
+    assert_near(b.diffusive_flux(point).unwrap()[0], -3.0, 1e-5);
+    assert_near(solution.value(point).unwrap(), 0.3, 1e-6);
+    assert!(solution.variable("c").is_none());
+}

@@ -4,6 +4,7 @@ mod accuracy;
 mod adapt;
 mod cases;
 mod command_line;
+mod coupled;
 mod examples;
 mod faults;
 mod formats;

@@ -116,3 +116,10 @@ fn the_page_on_the_virtual_clock_runs() {
 fn the_page_on_profiling_runs() {
     assert!(follow(&page("profiling.md")).path("cube.svg").exists());
 }
+
+#[test]
+fn the_page_on_coupled_cases_melts_what_its_heat_can() {
+    let folder = follow(&page("coupled.md"));
+    assert!((number(&folder, "ice.out", "/budget/storage") - 5.0).abs() < 1e-4);
+    assert!(number(&folder, "ice.out", "/solution/min") < 0.0 && number(&folder, "ice.out", "/solution/max") > 0.0);
+}

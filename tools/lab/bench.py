@@ -11,6 +11,7 @@ from pathlib import Path
 
 from cases import ADVECTIVE, DIFFUSIVE, EXACT, GENERAL, LARGEST, LAYER, gmsh_cube, layer, missed, verdict
 from continuous import errors, fenicsx
+from features import features
 from product import ROOT, Run, Settings, check, in_turns, profile, quickest, run, run_parts, table
 from scaling import clock, forecast, release, speed_up, weak
 from tetrahedra import save_tetrahedra
@@ -206,6 +207,7 @@ if __name__ == "__main__":
         runtime,
         adapt,
         steps,
+        features,
         crossovers,
     ]
     if run_parts(parts, "performance.md") and (ROOT / "target/errors.svg").exists():

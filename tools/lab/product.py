@@ -52,7 +52,7 @@ def flags(settings: Settings) -> list[str]:
     def toml(value: object) -> str:
         if isinstance(value, dict):
             return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
-        return json.dumps(value)
+        return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
     return [f"--set={key}={toml(value)}" for key, value in settings.items()]
 
