@@ -15,7 +15,7 @@ struct Interior(FaceId);
 
 impl Member for Interior {
     const NOUN: &str = "interior face";
-    const ABSENCE: &str = "its faces are all on the boundary";
+    const ABSENCE: &str = "its faces are all on the boundary, or periodic";
     const CODIMENSION: usize = 1;
 
     fn groups(self, mesh: &Mesh) -> &[u32] {

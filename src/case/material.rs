@@ -157,7 +157,7 @@ impl Material {
             return Err("a source cannot be manufactured for the flux of another variable; write it out".into());
         }
         let mut known = self.clone();
-        known.substitute(|row| row.as_unknown().map_or(Some(0.0.into()), |other| Some(exact(other)?.expr.clone())));
+        known.substitute(|row| Some(exact(row.as_unknown()?)?.expr.clone()));
         if let Some(other) = known.coefficients().flat_map(|one| one.expr.unknowns()).next() {
             return Err(format!("a manufactured source needs {}.exact too", case.variables[other].table()));
         }

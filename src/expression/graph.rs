@@ -9,7 +9,7 @@ use std::{fmt, mem, ops};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::operation::{Binary, Unary};
-use super::{External, Lookup, Variable};
+use super::{External, Interval, Lookup, Variable};
 
 /// Whole powers up to this one become products.
 const LARGEST_EXPANDED_POWER: f64 = 16.0;
@@ -135,6 +135,22 @@ impl Expr {
 
     pub fn sqrt(&self) -> Self {
         Self::unary(Unary::Sqrt, self.clone())
+    }
+
+    /// What it divides by.
+    pub fn divisors(&self) -> Vec<Self> {
+        let quotients = post_order(std::slice::from_ref(self)).into_iter();
+        let quotients = quotients.filter(|expr| matches!(expr.kind(), Kind::Binary(Binary::Divide)));
+        quotients.map(|quotient| quotient.operands()[1].clone()).collect()
+    }
+
+    /// The arguments of its tables, each with the range of the rows.
+    pub fn table_arguments(&self) -> Vec<(Self, Interval)> {
+        let of_table = |expr: &Self| match expr.kind() {
+            Kind::Lookup(table) => Some((expr.operands()[0].clone(), table.span())),
+            _ => None,
+        };
+        post_order(std::slice::from_ref(self)).into_iter().filter_map(of_table).collect()
     }
 
     /// With the variables for which `value` gives a formula replaced by that.

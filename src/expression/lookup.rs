@@ -19,6 +19,11 @@ impl Lookup {
         Self { arguments: rows.iter().map(|row| row[0]).collect(), values, has_steps }
     }
 
+    /// From the first row to the last.
+    pub(super) fn span(&self) -> Interval {
+        Interval { low: self.arguments[0], high: self.arguments[self.arguments.len() - 1] }
+    }
+
     /// The number of rows at or before `x`.
     fn passed(&self, x: f64) -> usize {
         self.arguments.partition_point(|&argument| argument <= x)

@@ -55,6 +55,8 @@ pub struct State<'a> {
     pub spots: &'a [Spot],
     /// For Newton's method in time: what storage is differenced against, at the points of each of the mesh's cells.
     pub base: &'a [f64],
+    /// Whether the Jacobian leaves out how the diffusivity changes.
+    pub lags_diffusivity: bool,
 }
 
 impl<'a> State<'a> {

@@ -58,15 +58,19 @@ impl<'a> Composite<'a> {
         }
     }
 
-    /// The mean size of the diagonal of one variable's A, and of its D.
-    pub fn diagonals(&mut self, member: usize, cell: Cell, state: State, shift: f64) -> Result<[f64; 2]> {
+    /// The mean size of a diagonal in one variable's rows: of its D, and then of A in the columns of each variable.
+    pub fn diagonals(&mut self, member: usize, cell: Cell, state: State, shift: f64) -> Result<Vec<f64>> {
         self.assemblers[member].linearise(cell, state, shift, &mut self.columns)?;
-        let blocks = cell.layout.blocks(&self.columns[member]);
-        let mean = |block: Sparse| {
-            block.triplets().filter(|(i, j, _)| i == j).map(|(.., value)| value.abs()).sum::<f64>()
-                / block.pattern.rows() as f64
+        let mean = |(values, block): (&Vec<f64>, usize)| {
+            let Some(block) = (!values.is_empty()).then(|| cell.layout.blocks(values)[block]) else { return 0.0 };
+            let diagonal = block.triplets().filter(|(i, j, _)| i == j);
+            diagonal.map(|(.., value)| value.abs()).sum::<f64>() / block.pattern.rows() as f64
         };
-        Ok([blocks[0], blocks[3]].map(mean))
+        Ok([(&self.columns[member], 3)]
+            .into_iter()
+            .chain(self.columns.iter().map(|values| (values, 0)))
+            .map(mean)
+            .collect())
     }
 
     /// `cells` are the same one, as each variable has it. Where a variable `has_value` on a side, its rows there are left out.

@@ -83,8 +83,8 @@ impl<'a> Jacobian<'a> {
         let (element, layout, Column { slopes, bulk, .. }) =
             (coefficients.element, cell.layout, &mut self.columns[column]);
         let (sampler, [moves, conducts]) = &mut bulk[cell.material()];
-        let (has_flux, conducts, size, mut fixes_constant) =
-            (*moves || *conducts, *conducts, element.cell.basis.size(), false);
+        let conducts = *conducts && !state.lags_diffusivity;
+        let (has_flux, size, mut fixes_constant) = (*moves || conducts, element.cell.basis.size(), false);
         slopes.follow(coefficients, cell, state.time)?;
         sampler.sample_leniently(&coefficients.volume_points, state.time, &mut self.samples)?;
         for sub in 0..element.cell.subs.len() {

@@ -73,6 +73,7 @@ fn problem(dimension: usize, supg: bool, equation: &str, boundary: &str) -> Prob
     let (cubes, upper, m) = (&[1; 3][..dimension], &EXTENT[..dimension], 5 - dimension);
     let text = format!(
         "mesh = {{ box = {cubes:?}, upper = {upper:?} }}\ndiscretization = {{ m = {m}, p = {P}, supg = {supg} }}\n\
+         time = {{ end = 1, step = 1 }}\n\
          [equation]\n{equation}\n[[boundary]]\n{boundary}"
     );
     let case = std::sync::Arc::new(Case::parse(&text, "terms", Path::new(""), &[]).unwrap());
@@ -384,7 +385,7 @@ fn flux_conditions_in_both_forms() {
 fn terms_follow_the_state() {
     let state = |[x, y, z]: Point| 1.0 + 0.1 * x + y + z;
     for dimension in 2..=3 {
-        let equation = "diffusivity = 0\nreaction = 'u + 2'\nsource = 'u^2'";
+        let equation = "diffusivity = 0\nreaction = 'u + 2'\nsource = 'u^2 / 2'";
         on_cells_of(&problem(dimension, false, equation, "total_flux = 'u^2'"), |f| {
             let mut known = Known::default();
             for _ in f.cell.mesh.cells() {
@@ -393,7 +394,7 @@ fn terms_follow_the_state() {
             }
             let at = State { known: &[Some(known.into())], ..State::at(0.0) };
             assert_close(f.form_at(at, 0.0, [u, w]), f.integral(|_, x| (state(x) + 2.0) * u(x) * w(x)));
-            assert_close(f.source(at), f.integral(|_, x| state(x).powi(2) * w(x)));
+            assert_close(f.source(at), f.integral(|_, x| state(x).powi(2) / 2.0 * w(x)));
             let data = BoundaryTerms::new(f.problem, f.element).evaluate(f.cell, 1, 0, (at, &[])).unwrap();
             assert_close(data.values.iter().sum(), f.side_integral(1, |x, _| -trace(x).powi(2)));
         });

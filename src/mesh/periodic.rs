@@ -55,6 +55,11 @@ impl Mesh {
         let mut centre =
             |facets: &[Facet]| Bounds::around(facets.iter().flat_map(|facet| facet.points)).over_actors(actor);
         let shift = vector::sub(centre(&there)?.centre(), centre(&here)?.centre());
+        if self.revolves() && shift[0].abs() > TOLERANCE * vector::norm(shift) {
+            return Err(refuse(
+                "they lie at different radii. A body of revolution can repeat only along its axis".into(),
+            ));
+        }
         let tree = Tree::new(&Vec::from_iter(
             there.iter().map(|facet| Bounds::around([facet.centroid]).widened(facet.tolerance)),
         ));

@@ -4,6 +4,7 @@ use macrohdg_runtime::Actor;
 
 use super::context::Context;
 use super::defect::Defect;
+use super::descent::descend;
 use super::flow::{self, FlowTotals};
 use super::newton::{Course, Members, Newton, Task};
 use super::observer::Phase;
@@ -73,12 +74,15 @@ impl<'a> Block<'a> {
             Self::Nonlinear(newton) => {
                 context.announce(Phase::Solve);
                 let task = Task { stage, bases, tolerance: case.solver.tolerance };
-                if newton.solve(actor, context, members, task)?.is_err() && is_steady {
+                if newton.solve(actor, context, members, task, Some(descend))?.is_err() && is_steady {
                     relax(actor, context, newton, members, task)?;
                 }
                 if newton.course.convergence.converged {
                     newton.remember();
                     watch_the_flow(actor, context, members, &newton.defects)?;
+                    members
+                        .iter()
+                        .try_for_each(|member| context.warnings.about_the_state(actor, &member.domain, stage.time))?;
                 }
             }
         }

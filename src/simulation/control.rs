@@ -30,6 +30,8 @@ const DAMPED_SHARE: f64 = 0.7;
 /// A step on which Newton's method has failed is tried again this much shorter. A fixed one, down to the second share of itself.
 const RETREAT: f64 = 0.25;
 const LEAST_SHARE: f64 = 1e-7;
+/// No more than so many steps in a row may stay below this share of a fixed one, or the run would seem to hang.
+const CRAWL: (usize, f64) = (100, 1e-3);
 
 /// All that a run remembers beside u and its history. A checkpoint has it as it was before the last step.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -40,6 +42,8 @@ pub struct Memory {
     /// Steps until that may grow again.
     held: usize,
     pub rejected: usize,
+    /// The last steps that have all been far shorter than a fixed one.
+    crawled: usize,
     /// Whether an initial value has a jump.
     pub starts_rough: bool,
     /// When the last jump was.
@@ -91,7 +95,8 @@ impl<'a> Control<'a> {
             }
             let scheme = self.scheme(actor, stride, seen, attempt)?;
             self.stepper.step(actor, context, variables, &scheme, stride)?;
-            let shortest = self.schedule.shortest(now).max(LEAST_SHARE * self.time.fixed_step().unwrap_or(0.0));
+            let (fixed, is_stuck) = (self.time.fixed_step().unwrap_or(0.0), self.memory.crawled > CRAWL.0);
+            let shortest = self.schedule.shortest(now).max(fixed * if is_stuck { CRAWL.1 } else { LEAST_SHARE });
             // What the length should have been, and whether it was short enough.
             let (ideal, is_good) = match self.time.tolerance {
                 _ if variables.newton_has_failed() && RETREAT * stride.length >= shortest => {
@@ -110,6 +115,7 @@ impl<'a> Control<'a> {
                 memory.wanted = (memory.wanted * if memory.held == 0 { growth } else { 1.0 })
                     .min(self.time.fixed_step().unwrap_or(f64::MAX));
                 memory.held = memory.held.saturating_sub(1);
+                memory.crawled = if memory.wanted < CRAWL.1 * fixed { memory.crawled + 1 } else { 0 };
                 return Ok(stride);
             }
             memory.wanted = ideal.clamp(stride.length / MOST_SHRINKING, stride.length / 2.0);

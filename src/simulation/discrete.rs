@@ -7,9 +7,10 @@ use macrohdg_runtime::Actor;
 
 use super::flow::FlowTotals;
 use super::forcing::Forcing;
+use super::operators::Stage;
 use super::solution::{NodeWeights, Solution};
 use crate::Result;
-use crate::algebra::{Table, flat};
+use crate::algebra::{LANES, Table, flat, flat_mut};
 use crate::case::{Condition, Material, Problem};
 use crate::expression::{Expr, Variable};
 use crate::hdg::{Assembler, Cell, CellFlow, CellFormula, DiscreteFlow, Known, Quantity, Rates, State};
@@ -83,12 +84,16 @@ impl<'a> Discrete<'a> {
 
     /// A copy of the solution, for formulas to see.
     pub fn known(&self) -> Rc<Known> {
+        self.known_with(&self.solution.u)
+    }
+
+    fn known_with(&self, u: &[f64]) -> Rc<Known> {
         let (Self { domain, solution, .. }, mut known, mut traces) = (self, Known::default(), Vec::new());
         let (space, size) = (&domain.space, domain.element.cell.size());
         for place in domain.places.iter().map(|&place| place as usize) {
             traces.resize(space.cells.get(place).len() * space.face_size(), 0.0);
             space.gather(space.cells.get(place), &solution.trace, &mut traces, 1);
-            known.u.push(solution.u[place * size..][..size].iter().copied());
+            known.u.push(u[place * size..][..size].iter().copied());
             known.traces.push(traces.iter().copied());
         }
         for (face, [_, far]) in domain.contacts().map(|(place, link)| (domain.interfaces[place], link)) {
@@ -150,20 +155,37 @@ impl<'a> Discrete<'a> {
         Ok(())
     }
 
-    /// Its diffusive flux, as a velocity for others.
-    pub fn as_flow(&self, actor: &mut Actor, time: f64) -> Result<Rc<DiscreteFlow>> {
+    /// Its diffusive flux, as a velocity for others. `base` is what its storage was differenced against in this stage.
+    pub fn as_flow(&self, actor: &mut Actor, Stage { time, shift }: Stage, base: &[f64]) -> Result<Rc<DiscreteFlow>> {
         let (domain, problem) = (&self.domain, self.problem());
-        let net_source = |Material { source, reaction, .. }: &Material| {
+        let net_source = |material @ Material { source, reaction, capacity, .. }: &Material| {
             let expr = &source.expr - &reaction.expr * Expr::variable(Variable::unknown(problem.number));
+            let expr = expr - &capacity.expr * &problem.stored(material).expr * shift;
             (!expr.is_zero()).then(|| source.with(expr))
         };
         let (mut feeds, mut known) = (CellFormula::new(problem, domain.element, net_source), domain.known.clone());
         known[problem.number].get_or_insert_with(|| self.known());
+        // A linear problem has its base at the nodes, and any other at the points.
+        let mut before = known.clone();
+        let own = Expr::variable(Variable::unknown(problem.number));
+        let own = if problem.is_nonlinear() { Expr::constant(shift) } else { own * shift };
+        let held = |Material { capacity, .. }: &Material| {
+            Some(capacity.with(&capacity.expr * &own)).filter(|held| !held.expr.is_zero())
+        };
+        let mut held = CellFormula::new(problem, domain.element, held);
+        if shift > 0.0 && !problem.is_nonlinear() {
+            before[problem.number] = Some(self.known_with(base));
+        }
         // With a velocity of its own, its F is not all diffusive.
         let (is_pure, mut cells) =
             (!problem.materials.iter().any(Material::advects), vec![CellFlow::default(); domain.cells.len()]);
+        let points = domain.element.volume.packs() * LANES;
         self.each_flux(actor, time, |_, cell, inside, on_sides| {
-            let divergence = feeds.sample(cell, State { known: &known, ..domain.state(time) })?.to_vec();
+            let mut divergence = feeds.sample(cell, State { known: &known, ..domain.state(time) })?.to_vec();
+            let held = flat(held.sample(cell, State { known: &before, ..domain.state(time) })?);
+            for (k, (sum, held)) in flat_mut(&mut divergence).iter_mut().zip(held).enumerate() {
+                *sum += held * if problem.is_nonlinear() { base[cell.id.index() * points + k] } else { 1.0 };
+            }
             cells[cell.id.index()] =
                 CellFlow { inside, on_sides: if is_pure { on_sides } else { Vec::new() }, divergence };
             Ok(())

@@ -8,7 +8,7 @@ use super::discrete::Discrete;
 use super::principle::allowed_range;
 use super::report::Variable;
 use super::solution::range;
-use crate::case::{Form, Problem};
+use crate::case::{Condition, Form, Problem};
 use crate::expression::Interval;
 use crate::format::significant;
 use crate::hdg::mean_jump;
@@ -112,6 +112,10 @@ fn is_verified(problem: &Problem, Variable { error, solution, .. }: &Variable, m
 fn about_round_off(discrete: &Discrete, Variable { solution, balance, .. }: &Variable) {
     let offset = solution.min.abs().max(solution.max.abs()) / (solution.max - solution.min);
     let contrast = discrete.domain.order.contrast;
+    let mut contacts = discrete.problem().physics.entries().filter_map(|entry| match &entry.condition {
+        Condition::Contact(conductance) => Some(conductance),
+        _ => None,
+    });
     if *balance > LARGEST_IMBALANCE && contrast * offset > LEAST_MAGNIFICATION {
         let remedy =
             if offset > 10.0 { "Subtract the constant part from u, as by taking °C for K; use" } else { "Use" };
@@ -120,6 +124,14 @@ fn about_round_off(discrete: &Discrete, Variable { solution, balance, .. }: &Var
              cells magnify errors about {contrast:.0e} times. {remedy} a milder contrast or rounder cells; or leave \
              solver.preconditioner and solver.tolerance at their defaults",
             discrete.problem().physics.symbol(),
+            significant(100.0 * balance, 2)
+        ));
+    } else if let Some(conductance) =
+        contacts.next().filter(|_| *balance > LARGEST_IMBALANCE && offset < LEAST_MAGNIFICATION)
+    {
+        conductance.origin.warn(format_args!(
+            "the fluxes fail to balance by {}%, as round-off makes them do at a huge conductance. For a perfect contact, \
+             leave the key out",
             significant(100.0 * balance, 2)
         ));
     }
@@ -144,7 +156,8 @@ fn about_the_range(
         return false;
     }
     let is_known = allowed.width().is_finite();
-    let scale = if is_known { allowed.width().max(1e-4 * allowed.magnitude()) } else { seen.width() };
+    let scale = if is_known { allowed } else { seen };
+    let scale = scale.width().max(1e-4 * scale.magnitude());
     if allowed.low > allowed.high || (allowed.low - seen.low).max(seen.high - allowed.high) <= LARGEST_OVERSHOOT * scale
     {
         return false;

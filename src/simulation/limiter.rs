@@ -1,15 +1,20 @@
-//! Keeps u within its bounds at every node, and keeps its integral.
+//! Keeps u within its bounds at every node, and keeps its integral, or that of its `storage`.
 //!
 //! Each cell takes the nearest values within the bounds that have its own integral. Where its mean is beyond them, it
 //! passes the excess to its neighbours. What is left after a few rounds is spread over all cells that have room.
+
+use std::rc::Rc;
 
 use macrohdg_runtime::Actor;
 
 use super::discrete::Discrete;
 use super::solution::{NodeWeights, dot};
 use crate::Result;
+use crate::case::Material;
 use crate::expression::Interval;
+use crate::hdg::{Cell, CellFormula, Known, State};
 use crate::mesh::{FaceId, Mesh};
+use crate::planning::Domain;
 
 /// An excess travels this many cells at most.
 const ROUNDS: usize = 3;
@@ -18,7 +23,7 @@ const UNIFORM: f64 = 1e-3;
 
 pub struct Limiter {
     bounds: Interval,
-    /// What u is conserved with: ∫ c φ in time, and ∫ φ otherwise.
+    /// What u is conserved with: ∫ c φ in time, and ∫ φ otherwise. With a `storage`, they only shape the correction.
     weights: NodeWeights,
 }
 
@@ -45,18 +50,28 @@ impl Limiter {
     pub fn new(Discrete { domain, .. }: &Discrete) -> Result<Option<Self>> {
         let Some(bounds) = domain.problem.physics.bounds else { return Ok(None) };
         let weights = match domain.problem.case.time {
-            Some(_) => NodeWeights::of_capacity(domain)?,
-            None => NodeWeights::new(domain),
+            Some(_) if !domain.problem.stores() => NodeWeights::of_capacity(domain)?,
+            _ => NodeWeights::new(domain),
         };
         Ok(Some(Self { bounds, weights }))
     }
 
     /// Collective. Gives what had to leave its cell, as a share of what the cells hold above the least mean.
-    pub fn limit(&self, actor: &mut Actor, discrete: &mut Discrete) -> Result<f64> {
+    pub fn limit(&self, actor: &mut Actor, discrete: &mut Discrete, time: f64) -> Result<f64> {
+        let stores = discrete.problem().stores() && discrete.problem().case.time.is_some();
+        let mut store = stores.then(|| Store::new(discrete, time));
         let Discrete { domain, solution, components, .. } = discrete;
+        let size = domain.element.cell.size();
         let content = |[measure, amount]: [f64; 2]| Content { amount, allowed: self.bounds * Interval::point(measure) };
         let integrals = Vec::from_iter(self.weights.integrate(domain, &solution.u));
-        let by_place = Vec::from_iter(integrals.iter().copied().map(content));
+        let mut by_place = Vec::from_iter(integrals.iter().copied().map(content));
+        if let Some(store) = &mut store {
+            for ((cell, u), content) in domain.each_cell().zip(solution.u.chunks(size)).zip(&mut by_place) {
+                let [low, high] = [self.bounds.low, self.bounds.high]
+                    .map(|end| if end.is_finite() { store.amount(domain, cell, &vec![end; size]) } else { Ok(end) });
+                *content = Content { amount: store.amount(domain, cell, u)?, allowed: Interval::around([low?, high?]) };
+            }
+        }
         let mut contents = Vec::from_iter(domain.places.iter().map(|&place| by_place[place as usize]));
         let (mut sums, mut least) = ([0.0; 4], [f64::MIN]);
         for (cell, [measure, _]) in by_place.iter().zip(&integrals) {
@@ -72,15 +87,74 @@ impl Limiter {
             (0..ROUNDS).try_for_each(|_| pass_to_neighbours(actor, &domain.mesh, &mut contents))?;
             spread(actor, (&components.of_cells, components.first_cells.len()), &mut contents)?;
         }
-        let cells = self.weights.each_cell(domain).zip(solution.u.chunks_mut(domain.element.cell.size()));
-        for (((weights, u), cell), before) in cells.zip(&domain.cells).zip(by_place) {
-            let amount = contents[cell.index()].amount;
+        let cells = self.weights.each_cell(domain).zip(solution.u.chunks_mut(size));
+        for (((weights, u), cell), before) in cells.zip(domain.each_cell()).zip(by_place) {
+            let amount = contents[cell.id.index()].amount;
             if amount != before.amount || !u.iter().all(|&u| self.bounds.contains(u)) {
-                project(self.bounds, weights, amount, u);
+                match &mut store {
+                    Some(store) => project_stored(self.bounds, weights, amount, u, |u| store.amount(domain, cell, u))?,
+                    None => project(self.bounds, weights, amount, u),
+                }
             }
         }
         Ok(if excess > 0.0 { excess / (amount + least[0] * measure).max(UNIFORM * gross).max(excess) } else { 0.0 })
     }
+}
+
+/// What a cell would store with other values of u.
+struct Store<'a> {
+    formula: CellFormula<'a>,
+    known: Vec<Option<Rc<Known>>>,
+    time: f64,
+}
+
+impl<'a> Store<'a> {
+    fn new(discrete: &Discrete<'a>, time: f64) -> Self {
+        let (problem, mut known) = (discrete.problem(), discrete.domain.known.clone());
+        known[problem.number] = Some(discrete.known());
+        let stored = |one: &Material| Some(one.capacity.with(&one.capacity.expr * problem.stored(one).expr));
+        Self { formula: CellFormula::new(problem, discrete.domain.element, stored), known, time }
+    }
+
+    fn amount(&mut self, domain: &Domain, cell: Cell, u: &[f64]) -> Result<f64> {
+        let own = self.known[domain.problem.number].as_mut().and_then(Rc::get_mut).expect("it is a copy");
+        own.u.items_mut()[cell.id.index() * u.len()..][..u.len()].copy_from_slice(u);
+        self.formula.integrate(cell, State { known: &self.known, ..domain.state(self.time) })
+    }
+}
+
+/// [`project`] onto the integral of u with which the cell has this amount `stored`. That is found by regula falsi.
+fn project_stored(
+    bounds: Interval,
+    weights: &[f64],
+    amount: f64,
+    u: &mut [f64],
+    mut stored: impl FnMut(&[f64]) -> Result<f64>,
+) -> Result<()> {
+    const MOST_ITERATIONS: usize = 60;
+    let (given, measure) = (u.to_vec(), weights.iter().sum::<f64>());
+    let (mut mean, mut reach) = (dot(weights, u) / measure, 1e-2 * Interval::around(given.iter().copied()).magnitude());
+    let (mut ends, gross) = ([None; 2], stored(u)?.abs() + amount.abs());
+    for iteration in 0..MOST_ITERATIONS {
+        mean = mean.clamp(bounds.low, bounds.high);
+        u.copy_from_slice(&given);
+        project(bounds, weights, mean * measure, u);
+        let missing = amount - stored(u)?;
+        if missing.abs() <= 1e-12 * gross || mean == if missing > 0.0 { bounds.high } else { bounds.low } {
+            break;
+        }
+        ends[usize::from(missing < 0.0)] = Some([mean, missing]);
+        mean = match ends {
+            [Some([low, below]), Some([high, above])] => {
+                low + (high - low) * if iteration % 4 == 3 { 0.5 } else { below / (below - above) }
+            }
+            _ => {
+                reach = (4.0 * reach).max(1e-6 * missing.abs() / measure);
+                mean + reach.copysign(missing)
+            }
+        };
+    }
+    Ok(())
 }
 
 /// Collective among neighbours. Each gets its share of an excess by its room, and no more than that.

@@ -9,6 +9,7 @@ mod context;
 mod control;
 mod defect;
 mod derive;
+mod descent;
 mod detail;
 mod discrete;
 mod doubts;

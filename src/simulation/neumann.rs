@@ -217,7 +217,8 @@ impl PureNeumann {
             if converged {
                 let judge = if forcing.is_imposed() { judge_flow } else { judge };
                 let of_whom = domain.problem.physics.name.as_ref().map_or(String::new(), |name| format!(" of {name}"));
-                judge(actor, &(of_whom + &components.describe(component)), changes[component].0 * measure, gross)?;
+                judge(actor, &(of_whom + &components.describe(component)), changes[component].0 * measure, gross)
+                    .map_err(|error| domain.problem.origin("source").error(error))?;
             }
         }
         for (k, load) in unit_loads.iter_mut().enumerate() {

@@ -18,7 +18,7 @@ use crate::solver::Convergence;
 use crate::{Error, ErrorKind, Result};
 
 /// Iterations, and the least damping factor: in a steady problem, and in a time step, which can be shortened instead.
-const LIMITS: [(usize, f64); 2] = [(50, 1e-3), (25, 0.02)];
+const LIMITS: [(usize, f64); 2] = [(50, 1e-3), (25, 0.05)];
 /// A set-up costs about this many steps, so one is kept if it would converge within them.
 const STEPS_FOR_A_SETUP: f64 = 3.0;
 /// A stage also cuts its first step by this factor, as the stage of a linear problem cuts its residual.
@@ -38,6 +38,9 @@ pub type Members<'m, 'a> = [&'m mut Discrete<'a>];
 /// Why Newton's method gave up, if it did.
 pub type Verdict = std::result::Result<(), String>;
 
+/// What goes on from where it has, and says whether it got there.
+pub type Rescue<'a> = fn(&mut Actor, &mut Context, &mut Newton<'a>, &mut Members<'_, 'a>, Task) -> Result<bool>;
+
 /// How one solve went.
 #[derive(Clone, Default)]
 pub struct Course {
@@ -54,7 +57,7 @@ pub struct Newton<'a> {
     pub defects: Vec<Defect<'a>>,
     pub course: Course,
     /// What each variable's steps are measured against, and the largest magnitude that it has had.
-    units: Vec<f64>,
+    pub units: Vec<f64>,
     largest: Vec<f64>,
     /// What to expect: the size of a solve's first step, and that of a step over the one before.
     first: f64,
@@ -77,13 +80,14 @@ impl<'a> Newton<'a> {
         Self { tangent, defects, course: Course::default(), largest: units.clone(), units, first: 1.0, contraction }
     }
 
-    /// Collective. Starts from the variables' present state, and returns to it if it fails.
+    /// Collective. Starts from the variables' present state, and returns to it unless it converges or `rescue` does.
     pub fn solve(
         &mut self,
         actor: &mut Actor,
         context: &mut Context,
         members: &mut Members<'_, 'a>,
         task: Task,
+        rescue: Option<Rescue<'a>>,
     ) -> Result<Verdict> {
         context.clock.switch(actor, Activity::Load);
         for Discrete { domain, forcing, .. } in members.iter_mut().map(|member| &mut **member) {
@@ -95,7 +99,12 @@ impl<'a> Newton<'a> {
         }
         let start = Vec::from_iter(members.iter().map(|member| member.solution.clone()));
         self.course = Course::default();
-        let verdict = self.iterate(actor, context, members, task)?;
+        let mut verdict = self.iterate(actor, context, members, task)?;
+        if let (Err(_), Some(rescue)) = (&verdict, rescue)
+            && rescue(actor, context, self, members, task)?
+        {
+            verdict = Ok(());
+        }
         let Course { history, failure, convergence, .. } = &mut self.course;
         (convergence.converged, convergence.residual, *failure) =
             (verdict.is_ok(), history.last().copied().unwrap_or(1.0), verdict.clone().err());
@@ -106,7 +115,8 @@ impl<'a> Newton<'a> {
         Ok(verdict)
     }
 
-    fn iterate(
+    /// Collective. From a state whose defects are known.
+    pub fn iterate(
         &mut self,
         actor: &mut Actor,
         context: &mut Context,
@@ -117,7 +127,9 @@ impl<'a> Newton<'a> {
         let (most_iterations, least_damping) = LIMITS[usize::from(is_stage)];
         let goal_after =
             |first: f64| if is_stage { tolerance.min((STAGE_REDUCTION * first).max(LOWEST)) } else { tolerance };
-        let (mut goal, mut expected, mut damping) = (goal_after(self.first), self.first, 1.0_f64);
+        let first = self.course.history.first().copied().unwrap_or(self.first);
+        let (mut goal, mut expected, mut damping) = (goal_after(first), first, 1.0_f64);
+        let most_iterations = self.course.iterations + most_iterations;
         let (mut step, mut wants_setup) = (None, !self.tangent.is_ready(stage));
         if self.units.iter().all(|&unit| unit == 0.0) {
             self.find_units(actor, members, None)?;
@@ -125,7 +137,8 @@ impl<'a> Newton<'a> {
         loop {
             let is_fresh = std::mem::take(&mut wants_setup);
             if is_fresh
-                && let Some(floating) = self.tangent.set_up(actor, context, members, (stage, bases), &self.units)?
+                && let Some(floating) =
+                    self.tangent.set_up(actor, context, members, (stage, bases, false), &self.units)?
             {
                 return Ok(Err(format!("nothing fixes the level of {}", members[floating].problem().physics.symbol())));
             }
@@ -175,7 +188,8 @@ impl<'a> Newton<'a> {
                 if is_round_off || !is_fresh {
                     self.go_to(actor, context, members, task, (&from, &now, 0.0))?.ok();
                     if is_round_off {
-                        self.course.convergence.limited_by_round_off = size > tolerance;
+                        // That is far below the error of any time step.
+                        self.course.convergence.limited_by_round_off = size > tolerance && !is_stage;
                         return Ok(Ok(()));
                     }
                     (wants_setup, expected) = (true, size);
@@ -185,6 +199,7 @@ impl<'a> Newton<'a> {
                 let best = damping * damping / (2.0 * (ratio - 1.0 + damping));
                 damping = if ratio.is_finite() { best.clamp(0.1 * damping, 0.5 * damping) } else { 0.25 * damping };
                 if damping < least_damping {
+                    self.go_to(actor, context, members, task, (&from, &now, 0.0))?.ok();
                     return Ok(Err(tried
                         .err()
                         .unwrap_or_else(|| "no step, however short, brings it nearer to a solution".into())));
@@ -228,7 +243,7 @@ impl<'a> Newton<'a> {
             defect.evaluate(actor, members[place], task.stage, task.bases[place])?;
             let carrier = Some(members[place].problem().number);
             if members.iter().any(|member| member.problem().carrier == carrier) {
-                let flow = members[place].as_flow(actor, task.stage.time)?;
+                let flow = members[place].as_flow(actor, task.stage, task.bases[place])?;
                 members
                     .iter_mut()
                     .filter(|member| member.problem().carrier == carrier)
@@ -263,7 +278,7 @@ impl<'a> Newton<'a> {
     }
 
     /// Collective. A variable is measured against its range before and after the step, as a linear solve measures its trace.
-    fn find_units(&mut self, actor: &mut Actor, members: &Members, step: Option<&[Solution]>) -> Result<()> {
+    pub fn find_units(&mut self, actor: &mut Actor, members: &Members, step: Option<&[Solution]>) -> Result<()> {
         let mut ends = Vec::new();
         for (place, u) in members.iter().map(|member| &member.solution.u).enumerate() {
             let changes = step.map_or(&[][..], |step| &step[place].u);
@@ -284,7 +299,7 @@ impl<'a> Newton<'a> {
     }
 
     /// Collective. The root mean square of a step over the nodes, in the variables' units.
-    fn size(&self, actor: &mut Actor, step: &[Solution]) -> Result<f64> {
+    pub fn size(&self, actor: &mut Actor, step: &[Solution]) -> Result<f64> {
         let squares =
             |(step, &unit): (&Solution, &f64)| step.u.iter().map(|change| (change / unit).powi(2)).sum::<f64>();
         let mut sums =

@@ -48,7 +48,7 @@ pub fn relax<'a>(
             bases: &Vec::from_iter(stored.iter().map(Vec::as_slice)),
             tolerance: TOLERANCE,
         };
-        let has_failed = newton.solve(actor, context, members, step)?.is_err();
+        let has_failed = newton.solve(actor, context, members, step, None)?.is_err();
         iterations += newton.course.iterations;
         if has_failed {
             shift *= GROWTH;
@@ -59,7 +59,7 @@ pub fn relax<'a>(
         }
         shift /= if newton.course.iterations <= FEW_ITERATIONS { GROWTH } else { GROWTH.sqrt() };
         taken += 1;
-        if taken % STEPS_BETWEEN_TRIES == 0 && newton.solve(actor, context, members, steady)?.is_ok() {
+        if taken % STEPS_BETWEEN_TRIES == 0 && newton.solve(actor, context, members, steady, None)?.is_ok() {
             newton.course.iterations += iterations;
             return Ok(());
         }

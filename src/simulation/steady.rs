@@ -60,7 +60,7 @@ pub fn run(actor: &mut Actor, mut context: Context) -> Result<Outcome> {
     for number in 0..variables.all.len() {
         let account = variables.account(actor, number, &[])?;
         let limiter = Limiter::new(&variables.all[number])?.filter(|_| variables.has_converged());
-        let moved = limiter.map_or(Ok(0.0), |limiter| limiter.limit(actor, &mut variables.all[number]))?;
+        let moved = limiter.map_or(Ok(0.0), |limiter| limiter.limit(actor, &mut variables.all[number], 0.0))?;
         let figures;
         (size, figures) = measure(actor, &variables.all[number], &probes)?;
         let seen = Interval { low: figures.solution.min, high: figures.solution.max };

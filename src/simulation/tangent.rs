@@ -11,7 +11,7 @@ use super::defect::Defect;
 use super::discrete::Discrete;
 use super::linear::LinearSolver;
 use super::operators::{OperatorCache, Operators, Stage};
-use super::solution::Solution;
+use super::solution::{Solution, dot};
 use crate::Result;
 use crate::case::{Condition, Material};
 use crate::hdg::{Composite, Scale, State, Triplet};
@@ -72,14 +72,16 @@ impl<'a> Tangent<'a> {
         actor: &mut Actor,
         context: &mut Context,
         members: &mut [&mut Discrete<'a>],
-        (stage, bases): (Stage, &[&[f64]]),
+        (stage, bases, lags_diffusivity): (Stage, &[&[f64]], bool),
         units: &[f64],
     ) -> Result<Option<usize>> {
         context.clock.switch(actor, Activity::Setup);
         self.release();
-        let states = Vec::from_iter(
-            members.iter().zip(bases).map(|(member, base)| State { base, ..member.domain.state(stage.time) }),
-        );
+        let states = Vec::from_iter(members.iter().zip(bases).map(|(member, base)| State {
+            base,
+            lags_diffusivity,
+            ..member.domain.state(stage.time)
+        }));
         let (mut operators, mut is_fixed) = match members[0].problem().is_composite() {
             true => self.join_cells(
                 actor,
@@ -128,19 +130,32 @@ impl<'a> Tangent<'a> {
         let diagonals = |composite: &mut Composite, member: usize, cell: CellId| {
             composite.diagonals(member, members[member].0.cell_of(cell), members[member].1, stage.shift)
         };
-        let mut sums = vec![[0.0; 3]; count];
-        for (member, sums) in sums.iter_mut().enumerate() {
-            for &cell in domain.cells.iter().step_by(domain.cells.len().div_ceil(SAMPLED_CELLS).max(1)) {
-                let [inside, on_faces] = diagonals(&mut composite, member, cell)?;
-                *sums = [sums[0] + inside, sums[1] + on_faces, sums[2] + 1.0];
+        let sampled = domain.cells.iter().step_by(domain.cells.len().div_ceil(SAMPLED_CELLS).max(1));
+        let mut sums = vec![0.0; count * (count + 2)];
+        for (member, sums) in sums.chunks_mut(count + 2).enumerate() {
+            for &cell in sampled.clone() {
+                let terms = [1.0].into_iter().chain(diagonals(&mut composite, member, cell)?);
+                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
             }
         }
-        actor.sum(sums.as_flattened_mut())?;
-        let scale = |([inside, on_faces, cells], &unit): ([f64; 3], &f64)| {
-            let unknown = if unit > 0.0 { unit } else { 1.0 };
-            Scale { unknown, rows: [inside, on_faces].map(|sum| if sum > 0.0 { cells / (sum * unknown) } else { 1.0 }) }
+        actor.sum(&mut sums)?;
+        let mut unknowns = units.to_vec();
+        for _ in 0..count {
+            // A variable that is still zero will be about what the others make it.
+            let made = |member: usize| {
+                let row = &sums[member * (count + 2) + 2..][..count];
+                Some(dot(row, &unknowns) / row[member]).filter(|made| made.is_normal() && unknowns[member] == 0.0)
+            };
+            match (0..count).find_map(|member| Some((member, made(member)?))) {
+                Some((member, made)) => unknowns[member] = made,
+                None => unknowns.iter_mut().filter(|unit| **unit == 0.0).take(1).for_each(|unit| *unit = 1.0),
+            }
+        }
+        let scale = |(member, (sums, unknown)): (usize, (&[f64], f64))| {
+            let rows = [sums[2 + member], sums[1]].map(|sum| if sum > 0.0 { sums[0] / (sum * unknown) } else { 1.0 });
+            Scale { unknown, rows }
         };
-        self.scales = sums.into_iter().zip(units).map(scale).collect();
+        self.scales = sums.chunks(count + 2).zip(unknowns).enumerate().map(scale).collect();
 
         let mut operators = Vec::with_capacity(domain.cells.len());
         for (place, &id) in domain.cells.iter().enumerate() {
@@ -161,7 +176,7 @@ impl<'a> Tangent<'a> {
             for link in &domain.space.links {
                 let face = domain.faces[link[1].face as usize];
                 if !matches!(own.problem.condition_on(&own.mesh, face), Some(Condition::Contact(_))) {
-                    let tie = TIE * diagonals(&mut composite, member, own.mesh.own_cell(face))?[1];
+                    let tie = TIE * diagonals(&mut composite, member, own.mesh.own_cell(face))?[0];
                     let pairs = (0..size).flat_map(|k| {
                         [(k, k, tie), (k, size + k, -tie), (size + k, k, -tie), (size + k, size + k, tie)]
                     });
@@ -220,23 +235,15 @@ impl<'a> Tangent<'a> {
                 _ => forcing.conditions.entries(&data.matrix).collect(),
             };
             let mut entries = Vec::from_iter(self.placed(own.into_iter(), size, [member; 2], factor));
-            let mut trace = domain.space.values(&sides, &solution.trace);
-            trace.split_off(size).into_iter().zip(&mut trace).for_each(|(beyond, own)| *own -= beyond);
+            let trace = domain.space.values(&sides, &solution.trace);
             for column in (0..problem.block.len()).filter(|_| has_slopes[face.entry]) {
-                let mut slope = forcing.conditions.slope(
+                let slope = forcing.conditions.slope(
                     (domain.cell_at(face), face.side, face.entry),
                     domain.state(time),
                     column,
                     &trace,
                 )?;
                 is_fixed |= column == member && sides.len() == 1 && !slope.is_empty();
-                if sides.len() > 1 {
-                    // A conductance sees the mean of both traces, and what leaves one side enters the other.
-                    let halves = |(i, j, value): Triplet| {
-                        [0, size].map(|far| [(i, far + j, value / 2.0), (size + i, far + j, -value / 2.0)])
-                    };
-                    slope = slope.into_iter().flat_map(halves).flatten().collect();
-                }
                 entries.extend(self.placed(slope.into_iter(), size, [member, column], factor));
             }
             if !entries.is_empty() {

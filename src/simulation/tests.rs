@@ -65,7 +65,10 @@ fn mismatch(actor: &mut Actor, case: Arc<Case>, shift: f64) -> Result<f64> {
 
     newton.evaluate(actor, context, members, task)?.unwrap();
     let defect = rows(&newton);
-    assert_eq!(newton.tangent.set_up(actor, context, members, (task.stage, &bases), &vec![1.0; bases.len()])?, None);
+    assert_eq!(
+        newton.tangent.set_up(actor, context, members, (task.stage, &bases, false), &vec![1.0; bases.len()])?,
+        None
+    );
     let (step, _) = newton.tangent.solve(actor, context, (members, &newton.defects), 1e-12)?;
     let (mut sum, h) = (defect.clone(), 1e-6);
     for share in [h, -h] {
@@ -87,7 +90,8 @@ fn assert_jacobian(physics: &str, shift: f64) {
     for (mesh, step) in meshes.into_iter().zip([2, 2, 1]) {
         let physics: String = physics.split('|').step_by(step).collect();
         let text = format!(
-            "mesh = {{ {mesh} }}\ndiscretization = {{ m = 2, p = 2 }}\nsolver.preconditioner = 'direct'\n{physics}"
+            "mesh = {{ {mesh} }}\ndiscretization = {{ m = 2, p = 2 }}\nsolver.preconditioner = 'direct'\n\
+             time = {{ end = 1, step = 1 }}\n{physics}"
         );
         let case = Arc::new(Case::parse(&text, "jacobian", Path::new(""), &[]).unwrap());
         let mismatch = crate::mesh::tests::alone(|actor| mismatch(actor, case.clone(), shift)).unwrap();

@@ -71,7 +71,8 @@ pub fn run<'a>(
                 accounts.push(account);
             }
             if let Some(limiter) = limiter.as_ref().filter(|_| !has_failed) {
-                tally.moved += limiter.limit(actor, &mut variables.all[variable])?;
+                tally.moved +=
+                    limiter.limit(actor, &mut variables.all[variable], stride.map_or(0.0, |stride| stride.latest))?;
                 variables.share(variable);
             }
             let (measure, found) = measure(actor, &variables.all[variable], &probes)?;

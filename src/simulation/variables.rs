@@ -109,9 +109,9 @@ impl<'a> Variables<'a> {
             if !self.has_converged() {
                 break;
             }
-            for &member in members {
+            for (&member, base) in members.iter().zip(bases) {
                 self.share(member);
-                self.share_flux(actor, context, member, stage.time)?;
+                self.share_flux(actor, context, member, (stage, base))?;
             }
         }
         Ok(())
@@ -138,14 +138,20 @@ impl<'a> Variables<'a> {
     }
 
     /// Collective. Makes a variable's flux the velocity of those that it carries in later blocks.
-    fn share_flux(&mut self, actor: &mut Actor, context: &mut Context<'a>, carrier: usize, time: f64) -> Result<()> {
+    fn share_flux(
+        &mut self,
+        actor: &mut Actor,
+        context: &mut Context<'a>,
+        carrier: usize,
+        (stage, base): (Stage, &[f64]),
+    ) -> Result<()> {
         let mut flow: Option<Rc<DiscreteFlow>> = None;
         for (number, members) in self.model.blocks.iter().enumerate().filter(|(_, members)| !members.contains(&carrier))
         {
             let mut is_new = false;
             for &member in members.iter().filter(|&&member| self.model.problems[member].carrier == Some(carrier)) {
                 context.clock.switch(actor, Activity::Setup);
-                let made = flow.take().map_or_else(|| self.all[carrier].as_flow(actor, time), Ok)?;
+                let made = flow.take().map_or_else(|| self.all[carrier].as_flow(actor, stage, base), Ok)?;
                 let (flow, carried) = (Rc::clone(flow.insert(made)), &mut self.all[member]);
                 if carried.domain.flow.is_none() {
                     // Only now can its faces be put in the order of the flow. Its cells keep theirs.

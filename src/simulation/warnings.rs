@@ -5,9 +5,10 @@ use rustc_hash::FxHashSet;
 
 use super::flow::{CROSSING_SHARE, LEAST_BOUNDARY_FLOW, NO_FLOW};
 use crate::Result;
-use crate::case::{Condition, Material, Problem};
+use crate::algebra::flat;
+use crate::case::{Coefficient, Condition, Material, Problem};
 use crate::format::significant;
-use crate::hdg::BoundaryData;
+use crate::hdg::{BoundaryData, CellFormula};
 use crate::mesh::CellId;
 use crate::planning::{BoundaryFace, Domain};
 use crate::rendezvous::first_words;
@@ -25,6 +26,8 @@ enum Topic {
     Leak(usize),
     Loop,
     RoundOff,
+    /// By the place of the hazard.
+    State(usize),
 }
 
 /// What has been said, so that nothing is said at each level or step.
@@ -144,9 +147,64 @@ impl Warnings {
         }
     }
 
+    /// Collective. Where Newton's method has taken a formula beyond what it can mean.
+    pub fn about_the_state(&mut self, actor: &mut Actor, domain: &Domain, time: f64) -> Result<()> {
+        let (problem, mut found) = (domain.problem, Vec::new());
+        for (label, material) in problem.materials.iter().enumerate() {
+            for (sign, advice) in hazards(problem, material) {
+                let mut formula = CellFormula::new(problem, domain.element, |_| Some(sign.clone()));
+                let mut any = false;
+                for cell in domain.each_cell().filter(|cell| domain.mesh.cell_label(cell.id) == label) {
+                    // One that has no value is in a branch that is not taken.
+                    any |= formula
+                        .sample(cell, domain.state(time))
+                        .is_ok_and(|signs| flat(signs).iter().any(|&sign| sign < 0.0));
+                }
+                found.push((f64::from(any), sign.origin, advice));
+            }
+        }
+        let mut anywhere = Vec::from_iter(found.iter().map(|(any, ..)| *any));
+        actor.max(&mut anywhere)?;
+        for (place, (_, origin, advice)) in found.iter().enumerate().filter(|&(place, _)| anywhere[place] > 0.0) {
+            if self.is_unsaid(actor, problem, Topic::State(place)) {
+                origin.warn(advice);
+            }
+        }
+        Ok(())
+    }
+
     fn is_unsaid(&mut self, actor: &Actor, problem: &Problem, topic: Topic) -> bool {
         actor.id() == 0 && self.0.insert((problem.number, topic))
     }
+}
+
+/// Formulas that are negative where the state is in doubt, each with what to say then.
+fn hazards(problem: &Problem, material: &Material) -> Vec<(Coefficient, String)> {
+    /// An overshoot this far beyond a table, as a share of its span, changes little.
+    const MARGIN: f64 = 0.02;
+    let (name, mut hazards) = (problem.physics.symbol(), Vec::new());
+    for formula in material.coefficients().filter(|formula| problem.is_implicit(formula)) {
+        for divisor in formula.expr.divisors().into_iter().filter(|divisor| divisor.uses_unknowns()) {
+            let at_first = divisor.substitute(|row| problem.nominal.get(row.as_unknown()?).cloned());
+            let advice = format!(
+                "the solution has crossed a pole of this formula, so it may not be the one that you mean. Guard the formula, \
+                 as in max({name}, 0), or start nearer to the solution"
+            );
+            hazards.push((formula.with(divisor * at_first), advice));
+        }
+    }
+    if let Some(storage) = &material.storage {
+        for (argument, rows) in storage.expr.table_arguments().into_iter().filter(|(of, _)| of.uses_unknowns()) {
+            let margin = MARGIN * rows.width();
+            let advice = format!(
+                "{name} has left the rows of its table, which run from {} to {}. Beyond them nothing more is stored: add rows",
+                rows.low, rows.high
+            );
+            hazards
+                .push((storage.with((&argument - (rows.low - margin)) * -(argument - (rows.high + margin))), advice));
+        }
+    }
+    hazards
 }
 
 /// Whether a boundary face has a flux that neither diffusion nor the flow can carry.

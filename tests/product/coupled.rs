@@ -169,7 +169,12 @@ fn interfaces_resist_hold_and_measure() {
 #[test]
 fn a_body_of_revolution_is_exact_for_polynomials_and_has_whole_totals() {
     for form in ["conservative", "advective"] {
-        let settings = ["mesh.axisymmetric=true", "equation.velocity=['x', '1 - y']", &format!("equation.form={form}")];
+        let settings = [
+            "mesh.axisymmetric=true",
+            "discretization.p=3",
+            "equation.velocity=['x', '1 - y']",
+            &format!("equation.form={form}"),
+        ];
         let run = manufactured(2, "1 + x^2 - y + y^2").solve_on_with(2, &settings).assert_exact();
         assert_near(run.number("mesh.measure"), PI * 1.44 * 0.9, 1e-12);
     }
@@ -197,4 +202,64 @@ fn steps_land_on_the_rows_of_a_logged_table() {
 fn a_defined_u_hides_the_unknown() {
     let run = manufactured(2, QUADRATIC).solve_on_with(1, &["equation.reaction=u"]).assert_exact();
     assert_eq!(run.number("solver.newton_iterations"), 0.0);
+}
+
+#[test]
+fn kinks_and_steep_slopes_do_not_stop_it() {
+    let heated = "boundary = [{ on = 'xmin', supply = 3 }, { diffusive_flux = 0 }]\ntime = { end = 1, step = 0.25 }\n[equation]\ndiffusivity = 1";
+    for storage in ["u + 50 * max(0, min(1, u / 1e-3))", "u + 50 * max(-1, min(0, u / 1e-3))", "u + max(u, 0)^0.7"] {
+        let run = strip(&format!("{heated}\nstorage = '{storage}'")).solve_with(&[]).warns_of(&[]);
+        assert_near(run.number("budget.storage"), 3.0, 1e-4);
+    }
+    let run = strip(
+        "equation.diffusivity = { table = [[0.45, 1], [0.55, 30]], of = 'u' }\n\
+         boundary = [{ on = 'xmin', value = 0 }, { on = 'xmax', value = 1 }, { diffusive_flux = 0 }]",
+    );
+    assert_near(run.solve_with(&["mesh.box=[16, 2]"]).number("boundaries.0.flux"), 15.5, 0.02);
+}
+
+#[test]
+fn bounds_keep_what_is_stored() {
+    let run = strip(
+        "equation = { diffusivity = 1e-4, velocity = [1, 0], storage = 'u + 10 * u / (0.1 + abs(u))', bounds = [0, 1] }\n\
+         boundary = [{ on = 'xmin', total_flux = -1 }, { diffusive_flux = 0 }]\ntime = { end = 4, step = 0.2 }",
+    )
+    .solve_with(&["mesh.box=[8, 2]", "discretization.p=2"]);
+    // A Langmuir front stays sharp, and moves at the flux over what is stored behind it.
+    assert_near(run.number("solution.integral"), 4.0 / (1.0 + 10.0 / 1.1), 0.06);
+    assert!(run.number("time.min") >= 0.0 && run.number("time.max") <= 1.0);
+}
+
+#[test]
+fn a_state_beyond_what_a_formula_means_is_warned_of() {
+    let folder = strip("equation.diffusivity = 1\nboundary = [{ on = 'xmin', value = 1 }, { diffusive_flux = 0 }]");
+    folder.solve_with(&["equation.source=-100 * u / (0.001 + u)"]).warns_of(&["pole"]);
+    folder.solve_with(&["equation.source=-u / (1 + u)"]).warns_of(&[]);
+    let storage = "equation.storage={ table = [[0, 0], [0.5, 1]], of = 'u' }";
+    folder.solve_with(&[storage, "time={ end = 0.1, step = 0.05, initial = '1 - x' }"]).warns_of(&["add rows"]);
+}
+
+#[test]
+fn a_cycle_does_not_depend_on_its_units() {
+    let [plain, scaled] = [1.0, 1e9].map(|unit| {
+        let run = strip(&format!(
+            "[variable.a]\ndiffusivity = 1\nsource = '1e3 * ({unit} * b - a)'\nboundary = [{{ on = 'xmin', value = 1 }}, {{ diffusive_flux = 0 }}]\n\
+             [variable.b]\ndiffusivity = 1\nsource = '1e3 * (a / {unit} - b)'\nboundary = [{{ on = 'xmax', value = 0 }}, {{ diffusive_flux = 0 }}]"
+        ));
+        run.solve_with(&[]).number("boundaries.0.flux")
+    });
+    assert_near(scaled, plain, 1e-8);
+}
+
+#[test]
+fn a_head_that_stores_water_still_carries_a_constant() {
+    let folder = strip(
+        "time = { end = 0.3, step = 0.1 }\n[variable.c]\ndiffusivity = 1e-4\nvelocity = { flux = 'h' }\nstorage = '(1 + h / 10) * c'\n\
+         initial = 1\nboundary = [{ on = 'xmin', value = 1 }, { diffusive_flux = 0 }]\n[variable.h]\ncapacity = 0.1\ndiffusivity = 1\n\
+         boundary = [{ on = 'xmin', value = '1 + sin(3 * t)' }, { on = 'xmax', value = 0 }, { diffusive_flux = 0 }]",
+    );
+    for diffusivity in ["1", "1 + h^2"] {
+        let run = folder.solve_with(&[&format!("variable.h.diffusivity={diffusivity}")]).warns_of(&[]);
+        ["time.min", "time.max"].iter().for_each(|key| assert_near(run.number(key), 1.0, 1e-5));
+    }
 }

@@ -132,8 +132,10 @@ fn the_comments_that_init_prints_can_be_taken_up() {
     let text = folder.run(&["init"]).succeeds().stdout;
     let is_setting = |line: &&str| line.starts_with('[') || line.split(' ').nth(1) == Some("=");
     let lines: Vec<_> = text.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
-    // A case is either transient or adaptive, and the probe is in the unscaled mesh.
-    let kept = lines.into_iter().filter(|line| !["[adapt]", "levels", "scale"].iter().any(|key| line.starts_with(key)));
+    // A case is either transient or adaptive, an axis has no condition, and the probe is in the unscaled mesh.
+    let kept = lines
+        .into_iter()
+        .filter(|line| !["[adapt]", "levels", "scale", "axisym"].iter().any(|key| line.starts_with(key)));
     folder.write("case.toml", kept.collect::<Vec<_>>().join("\n"));
     assert_eq!(folder.solve(&["--set", "discretization.m=1"]).succeeds().number("time.steps"), 100.0);
 }

@@ -42,6 +42,14 @@ pub fn read(bytes: &[u8], wanted: &Columns) -> Result<Vec<(u64, [f64; 2])>, Faul
         return Err((Some(line), format!("`{}` is the first column, so name the argument's with `by`", wanted.column)));
     }
     let is_remark = |cells: &[String]| cells.first().is_none_or(|cell| cell.starts_with('#')) || cells == names;
+    let swallows_rows =
+        |cell: &String| cell.lines().skip(1).any(|rest| is_numeric(rest) && rest.contains(char::from(separator)));
+    if let Some((line, _)) = rows(&text, separator).find(|row| row.1.iter().any(swallows_rows)) {
+        return Err((
+            Some(line),
+            "a quotation mark opens a cell that runs on over the next rows; close it or remove it".into(),
+        ));
+    }
     let body = Vec::from_iter(rows(&text, separator).filter(|row| row.0 > line && !is_remark(&row.1)));
     if columns[0] > 0
         && wanted.by.is_none()
@@ -54,14 +62,19 @@ pub fn read(bytes: &[u8], wanted: &Columns) -> Result<Vec<(u64, [f64; 2])>, Faul
         let pair = columns.map(|column| cells.get(column).map_or("", String::as_str));
         let is_units =
             table.is_empty() && pair.iter().all(|cell| number(cell, Some('.')).or(number(cell, Some(','))).is_err());
-        if cells.len() > names.len() && !is_units {
-            let why = if separator == b',' { "; with decimal commas, separate the cells by `;`" } else { "" };
+        // Between spaces, a cell that is missing moves all after it.
+        if (cells.len() > names.len() || (separator == b' ' && cells.len() < names.len())) && !is_units {
+            let why = match separator {
+                b',' => "; with decimal commas, separate the cells by `;`",
+                b' ' => "; with empty cells or spaces in names, separate the cells by commas",
+                _ => "",
+            };
             return Err((
                 Some(*line),
                 format!("this row has {} cells, and the header {}{why}", cells.len(), names.len()),
             ));
         }
-        if !pair[1].is_empty() && !(is_units && !pair[0].starts_with(|c: char| c.is_ascii_digit())) {
+        if !pair[1].is_empty() && !(is_units && !is_numeric(pair[0])) {
             let [x, y] = [0, 1].map(|k| {
                 let blame = |why| (Some(*line), format!("`{}` in the column `{}` {why}", pair[k], names[columns[k]]));
                 number(pair[k], decimal).map_err(blame)
@@ -74,6 +87,11 @@ pub fn read(bytes: &[u8], wanted: &Columns) -> Result<Vec<(u64, [f64; 2])>, Faul
     } else {
         Ok(table)
     }
+}
+
+/// Whether it begins as a number does.
+fn is_numeric(text: &str) -> bool {
+    text.trim_start_matches(['-', '−', '+', '.', '"']).starts_with(|c: char| c.is_ascii_digit())
 }
 
 fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
@@ -95,12 +113,13 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
 fn header(text: &str, separator: u8, column: &str) -> Option<Row> {
     let mut found = None;
     for (line, mut cells) in rows(text, separator).take(MOST_TITLE_ROWS) {
-        if found.is_some() && cells.len() > 1 && cells[0].starts_with(|c: char| c.is_ascii_digit() || c == '-') {
+        if found.is_some() && cells.len() > 1 && is_numeric(&cells[0]) {
             break;
         }
         if let Some(name) = cells.first().and_then(|first| first.strip_prefix('#')).map(|name| name.trim().to_owned()) {
             cells.splice(..1, (!name.is_empty() || separator != b' ').then_some(name));
         }
+        cells.retain(|cell| separator != b' ' || !cell.starts_with(['[', '(']));
         if cells.len() > 1 && !matches(&cells, column).is_empty() {
             found = Some((line, cells));
         }
@@ -189,6 +208,7 @@ mod tests {
             "sep=;\nLogger 7: T air\n\nSECONDS;FAN;t AIR;\ns;;°C;\n0;1;20,5;\n;;;\n\n1 200;0;−3;\n",
             "\"seconds\", \"fan\", \"T air (°C)\"\n\"0\",\"1\",\"20,5\"\n600,1,\n\"1200\",\"0\",\"-3,0\"",
             "# seconds fan T_air\n0    1   2.05e1\n# a pause\n1200  0  -3\n",
+            "seconds [s] fan T_air (C) rh [%]\n0 1 20.5 50\n1200 0 -3 50\n",
             ",seconds,fan,T air\n,0,1,20.5\n,\"1,200\",0,-3\n",
         ];
         for bytes in texts.map(str::as_bytes).into_iter().chain([&wide[..]]) {
@@ -205,6 +225,9 @@ mod tests {
             ("t,T air\n0,1\n1,n/a\n", 3, "`n/a` in the column `T air` is not a number"),
             ("t,T air\n12:00,1\n", 2, "times as seconds"),
             ("title\nt,T aire\n0,1\n", 2, "did you mean `T aire`"),
+            ("t,T air,note\n0,1,\"6 inch\n1,2,x\n", 2, "quotation mark"),
+            ("t fan T_air rh\n0 1 2 50\n1   2 50\n", 3, "has 3 cells"),
+            ("t,T air\n-10s,1C\n0,1\n", 2, "no units"),
             ("t,T air,T air\n0,1,2\n", 1, "several columns"),
         ] {
             let (at, message) = read(text.as_bytes(), &AIR).unwrap_err();
