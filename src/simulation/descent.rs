@@ -30,7 +30,7 @@ pub fn descend<'a>(
 ) -> Result<bool> {
     let mut mark = None;
     for _ in 0..MOST_STEPS {
-        if newton.tangent.set_up(actor, context, members, (task.stage, task.bases, true), &newton.units)?.is_some() {
+        if newton.tangent.set_up(actor, context, members, (task.stage, task.bases, true), &newton.units)?.is_err() {
             break;
         }
         let (step, convergence) = newton.tangent.solve(actor, context, (members, &newton.defects), FORCING)?;

@@ -11,11 +11,10 @@ use super::defect::Defect;
 use super::discrete::Discrete;
 use super::operators::Stage;
 use super::solution::Solution;
-use super::tangent::Tangent;
+use super::tangent::{Tangent, Verdict, agree_on};
 use crate::expression::Interval;
-use crate::rendezvous::first_words;
 use crate::solver::Convergence;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 /// Iterations, and the least damping factor: in a steady problem, and in a time step, which can be shortened instead.
 const LIMITS: [(usize, f64); 2] = [(50, 1e-3), (25, 0.05)];
@@ -34,9 +33,6 @@ const FIRST_CONTRACTION: f64 = 0.05;
 
 /// The variables of a block, in its order.
 pub type Members<'m, 'a> = [&'m mut Discrete<'a>];
-
-/// Why Newton's method gave up, if it did.
-pub type Verdict = std::result::Result<(), String>;
 
 /// What goes on from where it has, and says whether it got there.
 pub type Rescue<'a> = fn(&mut Actor, &mut Context, &mut Newton<'a>, &mut Members<'_, 'a>, Task) -> Result<bool>;
@@ -137,10 +133,9 @@ impl<'a> Newton<'a> {
         loop {
             let is_fresh = std::mem::take(&mut wants_setup);
             if is_fresh
-                && let Some(floating) =
-                    self.tangent.set_up(actor, context, members, (stage, bases, false), &self.units)?
+                && let Err(why) = self.tangent.set_up(actor, context, members, (stage, bases, false), &self.units)?
             {
-                return Ok(Err(format!("nothing fixes the level of {}", members[floating].problem().physics.symbol())));
+                return Ok(Err(why));
             }
             let now = match step.take().filter(|_| !is_fresh) {
                 Some(step) => step,
@@ -251,13 +246,8 @@ impl<'a> Newton<'a> {
             }
             if defect.is_finite() { Ok(()) } else { Err(Error::input("its numbers overflow")) }
         };
-        let fault = match self.defects.iter_mut().enumerate().try_for_each(evaluate_one) {
-            Err(error) if error.kind() != ErrorKind::Input => return Err(error),
-            outcome => outcome.err().map(|fault| fault.to_string()),
-        };
-        let mut any = [f64::from(fault.is_some())];
-        actor.max(&mut any)?;
-        Ok(if any[0] == 0.0 { Ok(()) } else { Err(first_words(actor, fault)?.unwrap_or_default()) })
+        let outcome = self.defects.iter_mut().enumerate().try_for_each(evaluate_one);
+        agree_on(actor, outcome)
     }
 
     /// Collective. The step from the present state, as accurate as its expected size and the goal call for, and that accuracy.
@@ -267,7 +257,7 @@ impl<'a> Newton<'a> {
         context: &mut Context,
         members: &Members<'_, 'a>,
         [expected, goal]: [f64; 2],
-    ) -> Result<std::result::Result<(Vec<Solution>, f64), String>> {
+    ) -> Result<Verdict<(Vec<Solution>, f64)>> {
         let forcing = (FORCING * self.contraction.max(goal / expected.max(goal))).min(LOOSEST);
         let (step, Convergence { converged, history, .. }) =
             self.tangent.solve(actor, context, (members, &self.defects), forcing)?;

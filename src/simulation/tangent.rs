@@ -12,12 +12,13 @@ use super::discrete::Discrete;
 use super::linear::LinearSolver;
 use super::operators::{OperatorCache, Operators, Stage};
 use super::solution::{Solution, dot};
-use crate::Result;
 use crate::case::{Condition, Material};
 use crate::hdg::{Composite, Scale, State, Triplet};
 use crate::mesh::CellId;
 use crate::planning::{Domain, Plan};
+use crate::rendezvous::first_words;
 use crate::solver::{Convergence, Data, Goal, Local, Recovered, Side, System};
+use crate::{ErrorKind, Result};
 
 /// Cells of an actor that show the size of each variable's equations.
 const SAMPLED_CELLS: usize = 16;
@@ -26,6 +27,20 @@ const MOST_RESCALING: f64 = 100.0;
 /// A variable that has no contact where another has one is tied across it, this much more tightly than across its cell.
 /// Only the Jacobian has that tie, so it leaves no error.
 const TIE: f64 = 100.0;
+
+/// A state that leads nowhere is no error yet, since another may be tried. This says why it does.
+pub type Verdict<T = ()> = std::result::Result<T, String>;
+
+/// Collective. Makes bad input on any actor the verdict of all.
+pub fn agree_on<T>(actor: &mut Actor, outcome: Result<T>) -> Result<Verdict<T>> {
+    let verdict = match outcome {
+        Err(error) if error.kind() != ErrorKind::Input => return Err(error),
+        outcome => outcome.map_err(|fault| fault.to_string()),
+    };
+    let mut any = [f64::from(verdict.is_err())];
+    actor.max(&mut any)?;
+    Ok(if any[0] == 0.0 { verdict } else { Err(first_words(actor, verdict.err())?.unwrap_or_default()) })
+}
 
 pub struct Tangent<'a> {
     /// For several variables. One alone has its own.
@@ -65,8 +80,8 @@ impl<'a> Tangent<'a> {
         self.coupled.is_none() || self.scales.iter().zip(units).all(suits)
     }
 
-    /// Collective. Linearises about the present state, in which the variables have about these `units`. Gives one whose
-    /// level nothing fixes, if there is any; there is then no set-up.
+    /// Collective. Linearises about the present state, in which the variables have about these `units`. That fails if a cell
+    /// is singular there, or nothing fixes the level of a variable.
     pub fn set_up(
         &mut self,
         actor: &mut Actor,
@@ -74,7 +89,7 @@ impl<'a> Tangent<'a> {
         members: &mut [&mut Discrete<'a>],
         (stage, bases, lags_diffusivity): (Stage, &[&[f64]], bool),
         units: &[f64],
-    ) -> Result<Option<usize>> {
+    ) -> Result<Verdict> {
         context.clock.switch(actor, Activity::Setup);
         self.release();
         let states = Vec::from_iter(members.iter().zip(bases).map(|(member, base)| State {
@@ -82,21 +97,23 @@ impl<'a> Tangent<'a> {
             lags_diffusivity,
             ..member.domain.state(stage.time)
         }));
-        let (mut operators, mut is_fixed) = match members[0].problem().is_composite() {
-            true => self.join_cells(
-                actor,
-                &Vec::from_iter(members.iter().map(|member| &member.domain).zip(states)),
-                stage,
-                units,
-            )?,
+        let domains = Vec::from_iter(members.iter().map(|member| &member.domain).zip(states));
+        let built = match members[0].problem().is_composite() {
+            true => self.join_cells(actor, &domains, stage, units),
             false => {
                 let how = (self.linear.plan.lu, OperatorCache::default());
-                let operators =
-                    Operators::of_cells(actor, &members[0].domain, (states[0], stage), how, |_, _, _| Ok(()))?;
                 self.scales = vec![Scale { unknown: 1.0, rows: [1.0; 2] }];
-                let is_fixed = operators.classes.iter().any(|class| class.totals.fixes_constant);
-                (operators, vec![is_fixed])
+                Operators::of_cells(actor, domains[0].0, (domains[0].1, stage), how, |_, _, _| Ok(())).map(
+                    |operators| {
+                        let is_fixed = operators.classes.iter().any(|class| class.totals.fixes_constant);
+                        (operators, vec![is_fixed])
+                    },
+                )
             }
+        };
+        let (mut operators, mut is_fixed) = match agree_on(actor, built)? {
+            Ok(built) => built,
+            Err(why) => return Ok(Err(why)),
         };
         for (place, member) in members.iter_mut().enumerate() {
             is_fixed[place] |= self.add_conditions(&mut operators.system, (place, member), stage.time)?;
@@ -105,7 +122,7 @@ impl<'a> Tangent<'a> {
         let mut is_fixed = Vec::from_iter(is_fixed.into_iter().map(f64::from));
         actor.max(&mut is_fixed)?;
         if let Some(floating) = is_fixed.iter().position(|&is_fixed| is_fixed == 0.0) {
-            return Ok(Some(floating));
+            return Ok(Err(format!("nothing fixes the level of {}", members[floating].problem().physics.symbol())));
         }
         context.setups += 1;
         context.clock.switch(actor, Activity::Precondition);
@@ -114,7 +131,7 @@ impl<'a> Tangent<'a> {
             self.coupled.as_ref().unwrap_or(&members[0].domain),
             self.operators.insert(operators),
         )?;
-        Ok(None)
+        Ok(Ok(()))
     }
 
     /// Collective. The cells' part, and for each variable whether that fixes its level.

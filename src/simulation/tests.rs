@@ -65,10 +65,7 @@ fn mismatch(actor: &mut Actor, case: Arc<Case>, shift: f64) -> Result<f64> {
 
     newton.evaluate(actor, context, members, task)?.unwrap();
     let defect = rows(&newton);
-    assert_eq!(
-        newton.tangent.set_up(actor, context, members, (task.stage, &bases, false), &vec![1.0; bases.len()])?,
-        None
-    );
+    newton.tangent.set_up(actor, context, members, (task.stage, &bases, false), &vec![1.0; bases.len()])?.unwrap();
     let (step, _) = newton.tangent.solve(actor, context, (members, &newton.defects), 1e-12)?;
     let (mut sum, h) = (defect.clone(), 1e-6);
     for share in [h, -h] {
@@ -162,6 +159,7 @@ fn variables_in_a_cycle() {
          interface = [{{ where = 'abs(x - 0.5) < 1e-9', conductance = 'a * b' }}]\n\
          [variable.b]\nguess = '2 - x * y'\ndiffusivity = 'exp(a)'\nreaction = 'a * b'\ncapacity = 'a'\n\
          boundary = [{{ on = 'ymin', value = 2 }}, {{ diffusive_flux = 'a * b - 2' }}]\n\
+         interface = [{{ where = 'abs(x - 0.5) < 1e-9', conductance = 'a + 2' }}]\n\
          supply = [{{ at = [0.6, 0.3|, 0.2|], rate = '-a * b' }}]"
     );
     [0.0, 3.0].into_iter().for_each(|shift| assert_jacobian(&case, shift));
