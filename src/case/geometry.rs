@@ -14,6 +14,12 @@ use crate::rendezvous::rank_count;
 const MOST_IMBALANCE: f64 = 1.5;
 
 impl Case {
+    /// Collective. Makes the fields ready for a span of time. Those of the start stay, since some decisions go back to them.
+    pub(crate) fn hold_fields(&self, actor: &mut Actor, mesh: &Mesh, span: [f64; 2]) -> Result<()> {
+        let spans = [[0.0; 2], [self.first_time(); 2], span];
+        self.document.fields.iter().try_for_each(|field| field.hold(actor, mesh, &spans))
+    }
+
     /// Collective. Brings each rank the field data near its cells, after these have moved.
     pub(crate) fn localise_fields(&self, actor: &mut Actor, mesh: &Mesh) -> Result<()> {
         self.document.fields.iter().try_for_each(|field| field.localise(actor, mesh))
@@ -24,7 +30,7 @@ impl Case {
 pub fn build(actor: &mut Actor, case: &Case) -> Result<Mesh> {
     let spec = &case.mesh;
     let mut mesh = match &spec.source {
-        MeshSource::File(path) => Mesh::read_gmsh(actor, path)?,
+        MeshSource::File(path) => Mesh::read(actor, path)?,
         MeshSource::Box { cubes, lower, upper } => {
             let simplices_per_cube: usize = (1..=cubes.len()).product();
             let cells = cubes.iter().fold(simplices_per_cube as f64, |cells, &count| cells * count as f64);
@@ -54,9 +60,7 @@ pub fn build(actor: &mut Actor, case: &Case) -> Result<Mesh> {
         }
         mesh = mesh.revolved();
     }
-    for field in &case.document.fields {
-        field.load(actor, &mesh)?;
-    }
+    case.hold_fields(actor, &mesh, [0.0; 2])?;
     for (index, [first, second]) in spec.periodic.iter().enumerate() {
         let side = |name| groups::resolve(&mesh, name, mesh.dimension() - 1);
         let sides = [side(first)?, side(second)?];

@@ -272,7 +272,7 @@ fn templates_load_with_an_entry_for_each_group_that_can_have_one() {
 
     let name = "rod_v22_binary.msh";
     let template = |actor: &mut macrohdg_runtime::Actor| {
-        let mesh = Mesh::read_gmsh(actor, &samples().join(name))?;
+        let mesh = Mesh::read(actor, &samples().join(name))?;
         Ok(template_for_mesh(&mesh, name))
     };
     let text = crate::mesh::tests::alone(template).unwrap();

@@ -19,8 +19,8 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// A Gmsh mesh of triangles or tetrahedra [default: a square]
-    #[arg(value_name = "MESH.msh", value_hint = ValueHint::FilePath)]
+    /// A Gmsh or VTK mesh [default: a square]
+    #[arg(value_name = "MESH", value_hint = ValueHint::FilePath)]
     mesh: Option<PathBuf>,
 }
 
@@ -31,7 +31,7 @@ pub fn execute(arguments: &Arguments) -> Result<()> {
 
 fn template(actor: &mut Actor, mesh: Option<&PathBuf>) -> Result<String> {
     let Some(path) = mesh else { return case::template_for_box(actor) };
-    let mesh = Mesh::read_gmsh(actor, path)?;
+    let mesh = Mesh::read(actor, path)?;
     let path = seen_from_output(path).unwrap_or_else(|| path.clone());
     let text = path.to_str().ok_or_else(|| {
         Error::input(format!("a case file cannot name {}, which is not Unicode; rename it", path.display()))

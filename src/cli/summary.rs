@@ -19,6 +19,16 @@ pub fn summary(case: &Case, report: &Report, results: Option<String>) -> String 
     let (cells, elements) = (counted(mesh.macro_elements, "macro-element"), counted(mesh.elements, "element"));
     let degrees = format!("m = {}, p = {}", case.discretization.m, case.discretization.p);
     add("mesh", format!("{}D, {cells}, {elements} ({degrees})", mesh.dimension));
+    if !mesh.split.is_empty() {
+        let shapes = Vec::from_iter(mesh.split.iter().map(|(shape, &cells)| format!("{} {shape}", count(cells))));
+        add(
+            "split",
+            format!("{} into {}", shapes.join(", "), if mesh.dimension == 2 { "triangles" } else { "tetrahedra" }),
+        );
+    }
+    if mesh.order > 2 {
+        add("curved", format!("cells of order {} follow their walls as quadratic ones", mesh.order));
+    }
     add("unknowns", format!("{} on the trace, {} interior", count(report.dofs.trace), count(report.dofs.interior)));
     if let Some(time) = &report.time {
         let again =

@@ -1,10 +1,9 @@
 //! Functions that are not formulas: data on another mesh, or a Rust closure.
 
+use std::fmt;
 use std::sync::{Arc, OnceLock};
-use std::{array, fmt};
 
-use super::kernels::BATCH;
-use super::{Points, Variable};
+use super::{Lookup, Points, Variable};
 use crate::Result;
 
 /// A function of space and time, with one or more components, that an expression can have as a leaf.
@@ -17,7 +16,12 @@ pub trait External: fmt::Debug + Send + Sync {
         variable.is_coordinate()
     }
 
-    /// Writes component k at point i to `out[k * n + i]`, for n points: at most one batch of a program.
+    /// If it uses time, a function of that which changes and kinks where it does. By default, time itself.
+    fn clock(&self) -> Option<Lookup> {
+        None
+    }
+
+    /// Writes component k at point i to `out[k * n + i]`, for n points.
     fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()>;
 
     /// The derivatives of all components along a variable that the function uses, or `None` where they are zero.
@@ -118,10 +122,13 @@ impl External for Scaled {
         self.inner.uses(variable)
     }
 
+    fn clock(&self) -> Option<Lookup> {
+        self.inner.clock()
+    }
+
     fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()> {
-        let unscaled =
-            points.x.map(|axis| -> [f64; BATCH] { array::from_fn(|i| axis.get(i).map_or(0.0, |x| x / self.scale)) });
-        self.inner.evaluate(&Points { x: unscaled.each_ref().map(|axis| &axis[..points.count()]), ..*points }, out)?;
+        let unscaled = points.x.map(|axis| Vec::from_iter(axis.iter().map(|x| x / self.scale)));
+        self.inner.evaluate(&Points { x: unscaled.each_ref().map(Vec::as_slice), ..*points }, out)?;
         out.iter_mut().for_each(|value| *value *= self.gain);
         Ok(())
     }

@@ -34,7 +34,7 @@ impl Instruction {
     }
 }
 
-/// An external function with room for all its components on one batch.
+/// An external function with room for all its components.
 #[derive(Clone, Debug)]
 pub(super) struct Sampled {
     pub source: Arc<dyn External>,
@@ -64,13 +64,15 @@ impl Program {
     /// Writes output k at point i to `out[k * n + i]`, for n points. Only externals can fail.
     pub fn evaluate(&mut self, points: &Points, out: &mut [f64]) -> Result<()> {
         let total = points.count();
+        // All points at once, since a call may be dear.
+        for Sampled { source, values } in self.externals.iter_mut().filter(|_| total > 0) {
+            values.resize(source.components() * total, 0.0);
+            source.evaluate(points, values)?;
+        }
         for start in (0..total).step_by(BATCH) {
             let count = BATCH.min(total - start);
             let batch = points.slice(start..start + count);
-            for Sampled { source, values } in &mut self.externals {
-                source.evaluate(&batch, &mut values[..source.components() * count])?;
-            }
-            dispatch!(|_simd| self.run(&batch));
+            dispatch!(|_simd| self.run(&batch, [start, total]));
             for (output, &register) in self.outputs.iter().enumerate() {
                 out[output * total + start..][..count].copy_from_slice(&self.registers[register].0[..count]);
             }
@@ -78,9 +80,9 @@ impl Program {
         Ok(())
     }
 
-    /// All the steps on one batch.
+    /// All the steps on one batch, which begins at `start` among so many points.
     #[inline(always)]
-    fn run(&mut self, batch: &Points) {
+    fn run(&mut self, batch: &Points, [start, total]: [usize; 2]) {
         let Self { steps, externals, tables, registers, .. } = self;
         let count = batch.count();
         let lanes = kernels::padded(count);
@@ -96,7 +98,7 @@ impl Program {
                     Ok(values) => out[..count].copy_from_slice(values),
                 },
                 Instruction::External { index, component } => {
-                    out[..count].copy_from_slice(&externals[index].values[component * count..][..count]);
+                    out[..count].copy_from_slice(&externals[index].values[component * total + start..][..count]);
                 }
                 Instruction::Lookup(index, [x]) => {
                     out.iter_mut().zip(read(x)).for_each(|(out, &x)| *out = tables[index].at(x));

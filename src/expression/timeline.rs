@@ -96,7 +96,10 @@ pub(super) fn parts_in_time<'a>(formulas: impl IntoIterator<Item = &'a Expr>) ->
     let roots = Vec::from_iter(formulas.into_iter().filter(|root| root.uses(Variable::T)).cloned());
     let mixed = post_order(&roots).into_iter().filter(|expr| expr.uses(Variable::T) && !expr.uses_only_time());
     let parts = mixed.flat_map(|expr| match expr.kind() {
-        Kind::External(..) => vec![Expr::variable(Variable::T)],
+        Kind::External(source, _) => {
+            let time = Expr::variable(Variable::T);
+            vec![source.clock().map_or(time.clone(), |clock| Expr::lookup(clock.into(), time))]
+        }
         _ => expr.operands().to_vec(),
     });
     parts.chain(roots.iter().cloned()).filter(Expr::uses_only_time).collect()

@@ -3,6 +3,7 @@
 //! No actor has more of it than its own cells. Nothing here knows about polynomial spaces or the equation.
 
 mod actor_boxes;
+mod basis;
 mod cell;
 mod cell_map;
 mod components;
@@ -10,13 +11,17 @@ mod connect;
 mod embedding;
 mod field;
 mod fingerprint;
+mod format;
 mod gmsh;
 mod groups;
+mod import;
 mod input;
+mod kind;
 mod locator;
 mod measure;
 mod migrate;
 mod morton;
+mod name;
 mod partition;
 mod periodic;
 mod read;
@@ -25,8 +30,8 @@ mod restrict;
 mod roots;
 mod shape;
 mod skeleton;
+mod spread;
 mod subdivision;
-
 mod territory;
 #[cfg(test)]
 pub mod tests;
@@ -35,6 +40,7 @@ mod tree;
 mod unit_box;
 mod validate;
 pub mod vector;
+mod vtk;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -44,12 +50,14 @@ pub use cell::{CellId, FaceId};
 pub use cell_map::{CellMap, EDGES};
 pub use components::Components;
 pub use embedding::Embedding;
-pub use field::DataField;
+pub use field::{DataField, Wanted};
 pub use groups::Group;
 pub use locator::{Located, Locator};
 use macrohdg_runtime::{Actor, Packet};
+pub use name::Support;
 pub use partition::{Work, partition};
 pub use refine::{Origin, Refined};
+pub use roots::Conversion;
 pub use skeleton::Side;
 pub use subdivision::child_corners;
 pub use territory::Territory;
@@ -68,6 +76,7 @@ struct Source {
     /// `None` for a box.
     path: Option<PathBuf>,
     groups: Groups,
+    conversion: Conversion,
 }
 
 /// What all actors know of the whole mesh.
@@ -313,6 +322,10 @@ impl Mesh {
     fn describe_element(&self, tag: u64, centroid: Point) -> String {
         let source = self.whole.source.path.as_ref().map_or("the box".into(), |path| path.display().to_string());
         format!("element {tag} of {source}, near {}", self.describe_point(centroid))
+    }
+
+    pub fn conversion(&self) -> &Conversion {
+        &self.whole.source.conversion
     }
 
     /// Words a position in a message.

@@ -1,24 +1,28 @@
 //! From the cells of a file to a mesh that has passed every check.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use macrohdg_runtime::Actor;
 use rustc_hash::FxHashMap;
 
+use super::format::Format;
+use super::input::Input;
 use super::roots::{RootCell, Roots};
-use super::{Cell, Mesh, NONE, Source, gmsh};
+use super::{Cell, Mesh, NONE, Source, gmsh, vtk};
 use crate::Result;
 use crate::rendezvous::{first_words, home, route};
 
 impl Mesh {
-    /// Collective. Reads the triangles or tetrahedra of a Gmsh file, of first or second order, with their physical groups.
-    pub fn read_gmsh(actor: &mut Actor, path: &Path) -> Result<Mesh> {
-        let roots = gmsh::read(actor, path)?;
+    /// Collective. Reads the cells of a Gmsh or VTK file, with their groups.
+    pub fn read(actor: &mut Actor, path: &Path) -> Result<Mesh> {
+        let input = actor.share(|| Ok(Input::open(path, "mesh")?))?;
+        let roots = roots(actor, &input)?;
         Self::of_roots(actor, path, roots)
     }
 
     pub(super) fn of_roots(actor: &mut Actor, path: &Path, roots: Roots) -> Result<Mesh> {
-        let Roots { dimension, cells, bulges, facets, groups } = roots;
+        let Roots { dimension, cells, bulges, facets, groups, conversion } = roots;
         let mut curves = Vec::new();
         let cell = |(k, RootCell { corners, vertices, tag, number, groups }): (usize, RootCell)| {
             let bulges = bulges.get(k).copied().flatten();
@@ -27,7 +31,13 @@ impl Mesh {
             Cell { corners, vertices, tag, number, groups, curve, label: 0, level: 0 }
         };
         let cells = cells.into_iter().enumerate().map(cell).collect();
-        let mesh = Mesh::unconnected(actor, dimension, cells, curves, Source { path: Some(path.to_owned()), groups })?;
+        let mesh = Mesh::unconnected(
+            actor,
+            dimension,
+            cells,
+            curves,
+            Source { path: Some(path.to_owned()), groups, conversion },
+        )?;
         mesh.check_cells()?;
 
         let actors = actor.count();
@@ -60,6 +70,14 @@ impl Mesh {
             ));
         }
         Ok(mesh)
+    }
+}
+
+/// Collective.
+pub(super) fn roots(actor: &mut Actor, input: &Arc<Input>) -> Result<Roots> {
+    match *actor.share(|| Ok(Format::of(input)?))? {
+        Format::Gmsh => gmsh::read(actor, input),
+        Format::Vtk => vtk::read_mesh(actor, input),
     }
 }
 

@@ -33,4 +33,14 @@ pub struct Roots {
     pub facets: Vec<([u64; 3], GroupSet)>,
     /// The same on all actors, sets included.
     pub groups: Groups,
+    pub conversion: Conversion,
+}
+
+/// How the cells of a file have become these.
+#[derive(Clone, Debug, Default)]
+pub struct Conversion {
+    /// How many cells of each shape were split, by its plural.
+    pub split: Vec<(String, usize)>,
+    /// The highest of a cell in the file.
+    pub order: usize,
 }

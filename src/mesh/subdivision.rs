@@ -3,6 +3,9 @@
 use super::Point;
 use super::vector::{dot, sub};
 
+/// No edge of a structured mesh is normal to this direction.
+pub const UPHILL: Point = [1.0, 1.093_717, 1.211_349];
+
 /// A child's corners, each as the two corners of the parent that it lies midway between.
 type Child = [[usize; 2]; 4];
 
@@ -48,8 +51,6 @@ pub fn child_corners(dimension: usize, child: u8) -> [[u8; 4]; 4] {
 ///
 /// It depends on the cell's shape alone, so translated cells get the same order and can share an operator.
 pub fn best_order(corners: &[Point]) -> [usize; 4] {
-    // No edge of a structured mesh is normal to this direction.
-    const UPHILL: Point = [1.0, 1.093_717, 1.211_349];
     let mut order = [0, 1, 2, 3];
     let height = |i: usize| dot(sub(corners[i], corners[0]), UPHILL);
     order[..corners.len()].sort_unstable_by(|&i, &j| height(i).total_cmp(&height(j)));

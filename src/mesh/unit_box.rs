@@ -6,7 +6,7 @@ use std::ops::Range;
 use macrohdg_runtime::Actor;
 
 use super::groups::{Group, GroupSet, Groups};
-use super::{Cell, LENGTHS, Mesh, NONE, Source, vector};
+use super::{Cell, Conversion, LENGTHS, Mesh, NONE, Source, vector};
 use crate::rendezvous::Slabs;
 use crate::{Error, Result};
 
@@ -67,7 +67,13 @@ impl Mesh {
         let sets: Vec<GroupSet> = (0..2 * dimension as u32).map(|side| groups.set_of(vec![side])).collect();
         let position = |vertex: u64, axis: usize| vertex as usize / strides[axis] % (counts[axis] + 1);
         let vertices = Slabs { count: cubes.iter().map(|count| count + 1).product(), actors: actor.count() };
-        let mesh = Mesh::unconnected(actor, dimension, cells, Vec::new(), Source { path: None, groups })?;
+        let mesh = Mesh::unconnected(
+            actor,
+            dimension,
+            cells,
+            Vec::new(),
+            Source { path: None, groups, conversion: Conversion { split: Vec::new(), order: 1 } },
+        )?;
         mesh.connect(
             actor,
             |vertex| vertices.holder(vertex as usize),

@@ -43,6 +43,8 @@ pub fn conclude(
             macro_elements: cells,
             elements: cells * element.cell.subs.len(),
             measure,
+            split: mesh.conversion().split.iter().cloned().collect(),
+            order: mesh.conversion().order,
         },
         dofs: Unknowns {
             trace: count * mesh.total_faces() * element.face.size(),

@@ -87,10 +87,10 @@ impl<'a> Control<'a> {
                 Some(_) => self.schedule.chosen(now, self.memory.wanted),
                 None => self.schedule.shortened(now, self.memory.wanted),
             };
+            let before = self.schedule.switch_at(stride).map_or(now, |switch| switch.before.max(0.0));
+            context.model.case.hold_fields(actor, context.model.mesh(), [before.min(now), stride.end])?;
             match attempt {
-                0 => self
-                    .stepper
-                    .begin(variables, self.schedule.switch_at(stride).map_or(now, |switch| switch.before.max(0.0)))?,
+                0 => self.stepper.begin(variables, before)?,
                 _ => self.stepper.go_back(actor, variables)?,
             }
             let scheme = self.scheme(actor, stride, seen, attempt)?;

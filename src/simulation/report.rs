@@ -111,6 +111,10 @@ parts! {
         pub elements: usize,
         /// Area or volume.
         pub measure: f64,
+        /// How many of the file's cells were split into simplices, by their shape, as in `prisms`.
+        pub split: BTreeMap<String, usize>,
+        /// The highest order of the file's cells. Any beyond the second is taken as the second.
+        pub order: usize,
     }
 
     /// Counts of unknowns.

@@ -14,25 +14,28 @@ use crate::case::settings::Choice;
 use crate::case::spec::STAND_INS;
 use crate::case::{Coefficient, Components, Origin};
 use crate::expression::{self, Definition, DefinitionError, Expr, External, Scaled, Scope, SyntaxError, Variable};
-use crate::mesh::{DataField, Mesh};
+use crate::mesh::{DataField, Mesh, Support, Wanted};
 use crate::{Error, ErrorKind, Result, text};
 
 /// A field in a data file, as the first key that uses it gives it.
 #[derive(Clone, Debug)]
 pub struct Field {
     path: PathBuf,
-    name: String,
+    wanted: Wanted,
     scale: f64,
     data: Arc<DataField>,
     origin: Origin,
 }
 
 impl Field {
-    /// Collective. Reads the data, and brings each rank those near its cells.
-    pub fn load(&self, actor: &mut Actor, mesh: &Mesh) -> Result<()> {
-        let loaded = self.data.load(actor).and_then(|()| self.data.fit_to(mesh, self.scale));
-        loaded.map_err(|error| if error.kind() == ErrorKind::Input { self.origin.error(error) } else { error })?;
-        self.localise(actor, mesh)
+    /// Collective. Reads the data for these spans of time, unless it has them, and brings each rank those near its cells.
+    pub fn hold(&self, actor: &mut Actor, mesh: &Mesh, spans: &[[f64; 2]]) -> Result<()> {
+        let blame = |error: Error| if error.kind() == ErrorKind::Input { self.origin.error(error) } else { error };
+        if self.data.hold(actor, spans).map_err(blame)? {
+            self.data.fit_to(mesh, self.scale).map_err(blame)?;
+            self.localise(actor, mesh)?;
+        }
+        Ok(())
     }
 
     /// Collective. To be called whenever cells have changed actors.
@@ -43,19 +46,20 @@ impl Field {
     /// Puts the data's checksum into the description of a coefficient, which was made before they were read.
     pub fn complete(&self, description: &str) -> String {
         let checksum = self.data.checksum().map_or_else(|| "unread".to_owned(), |checksum| format!("{checksum:08x}"));
-        description.replace(&stand_in(&self.path, &self.name), &checksum)
+        description.replace(&stand_in(&self.path, &self.wanted), &checksum)
     }
 }
 
 /// Stands for a field's checksum. No formula can spell it.
-fn stand_in(path: &Path, name: &str) -> String {
-    format!("\0{path:?}{name:?}\0")
+fn stand_in(path: &Path, wanted: &Wanted) -> String {
+    format!("\0{path:?}{wanted:?}\0")
 }
 
 pub struct Context<'a> {
     scope: Scope,
     folder: &'a Path,
     mesh_scale: f64,
+    is_transient: bool,
     fields: RefCell<Vec<Field>>,
     /// By their keys, so that each is read once.
     tables: RefCell<BTreeMap<String, Tabulated>>,
@@ -67,6 +71,7 @@ impl<'a> Context<'a> {
             scope: Scope::default(),
             folder,
             mesh_scale: 1.0,
+            is_transient: false,
             fields: RefCell::default(),
             tables: RefCell::default(),
         }
@@ -84,7 +89,8 @@ impl<'a> Context<'a> {
             Some(Item { value: Value::Table(entries), .. }) => entries,
             Some(other) => return Err(other.expected("a table [define]")),
         };
-        let (mut context, mut given) = (Self::new(folder), closures.to_vec());
+        let (mut context, mut given) =
+            (Self { is_transient: top.get("time").is_some(), ..Self::new(folder) }, closures.to_vec());
         if let Some((_, item)) = entries.iter().find(|(own, _)| closures.iter().any(|(name, _)| name == own)) {
             return Err(item.origin.error("this name stands for one of the program's closures; choose another"));
         }
@@ -199,8 +205,9 @@ impl<'a> Context<'a> {
                 .origin
                 .error(format_args!("the scale of its coordinates must be positive, not {scale:?}")));
         }
-        let checksum = stand_in(&path, &name);
-        let data = self.open_once(path, name, scale, &item.origin)?;
+        let wanted = Wanted { name, support: table.read("data", choice)?, is_transient: self.is_transient };
+        let checksum = stand_in(&path, &wanted);
+        let data = self.open_once(path, wanted, scale, &item.origin)?;
         let count = data.components();
         let components = match table.read("component", |component| self.count(component))? {
             Some(chosen) if chosen < count => chosen..chosen + 1,
@@ -216,15 +223,15 @@ impl<'a> Context<'a> {
         Ok(Components { values: components.map(coefficient).collect(), from_file: true, origin: item.origin.clone() })
     }
 
-    fn open_once(&self, path: PathBuf, name: String, scale: f64, origin: &Origin) -> Result<Arc<DataField>> {
+    fn open_once(&self, path: PathBuf, wanted: Wanted, scale: f64, origin: &Origin) -> Result<Arc<DataField>> {
         let mut fields = self.fields.borrow_mut();
         if let Some(known) =
-            fields.iter().find(|field| (&field.path, &field.name, field.scale) == (&path, &name, scale))
+            fields.iter().find(|field| (&field.path, &field.wanted, field.scale) == (&path, &wanted, scale))
         {
             return Ok(known.data.clone());
         }
-        let data = Arc::new(DataField::open(&path, &name).map_err(|error| origin.error(error))?);
-        fields.push(Field { path, name, scale, data: data.clone(), origin: origin.clone() });
+        let data = Arc::new(DataField::open(&path, wanted.clone()).map_err(|error| origin.error(error))?);
+        fields.push(Field { path, wanted, scale, data: data.clone(), origin: origin.clone() });
         Ok(data)
     }
 
@@ -306,6 +313,12 @@ fn path_advice(path: &Path, written: &str) -> String {
 
 fn syntax_error(item: &Item, error: SyntaxError) -> Error {
     item.origin.within(&item.text().unwrap_or_default(), error.span).error(error.message)
+}
+
+impl Choice for Support {
+    fn all() -> impl Iterator<Item = (&'static str, Self)> {
+        [("point", Self::Points), ("cell", Self::Cells)].into_iter()
+    }
 }
 
 /// One of a few words, in any letter case.

@@ -27,7 +27,7 @@ const TABLES: [(&str, &[&str]); 17] = [
     ("output", &["fields", "probes", "every", "times", "postprocess"]),
     ("variable", &["diffusivity", "velocity", "reaction", "capacity", "storage", "source", "exact", "form", "bounds", "guess",
                    "initial", "region", "boundary", "interface", "supply"]),
-    (FIELD, &["file", "field", "component", "scale"]),
+    (FIELD, &["file", "field", "component", "scale", "data"]),
     (LOOKUP, &["table", "file", "column", "by", "decimal", "of", "between"]),
     ("carrier", &["flux", "times"]),
 ];

@@ -79,7 +79,7 @@ impl Holding {
             bounds.upper[2] = bounds.lower[2];
             grids.iter_mut().flat_map(|grid| &mut grid.points).for_each(|point| point[2] = bounds.lower[2]);
         }
-        let cells = grids.iter().flat_map(|grid| (0..grid.cell_count()).map(|cell| grid.corners(cell)));
+        let cells = grids.iter().flat_map(|grid| (0..grid.cell_count()).map(|cell| grid.nodes(cell)));
         let extents = Bounds::around(cells.map(|corners| Bounds::around(corners).extent())).over_actors(actor)?;
         let summary = Summary { layout, components, dimension, checksum, bounds, extents };
 

@@ -1,14 +1,17 @@
 //! The cells and values of a data file in the file's order, whatever its format, spread over the actors that read them.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable, cast_slice};
 use macrohdg_runtime::Actor;
 use rustc_hash::FxHashMap;
 
 use super::grid::{Grid, Layout};
-use super::spread::{Spread, hash, starts};
 use crate::Result;
+use crate::mesh::kind::Kind;
 use crate::mesh::morton;
-use crate::mesh::shape::Shape;
+use crate::mesh::spread::{Spread, hash, starts};
 use crate::rendezvous::{Slabs, route};
 
 /// The cells of a patch. Smaller patches fit a rank's part of the mesh more closely, and larger ones are fewer to go
@@ -24,11 +27,9 @@ pub struct Listing {
     pub points: Spread,
     pub values: Spread,
     /// This actor's cells.
-    pub shapes: Vec<Shape>,
+    pub kinds: Vec<Kind>,
     /// The numbers of their points, one cell after the other.
-    pub corners: Vec<u32>,
-    /// Whether one of them had more nodes than corners.
-    pub has_higher_order: bool,
+    pub nodes: Vec<u32>,
 }
 
 #[repr(C)]
@@ -37,23 +38,39 @@ struct Cell {
     /// Its place along Morton's curve, and that in the file.
     place: u32,
     number: u32,
-    /// The corners of the cells before it in the file.
-    corners_before: usize,
-    shape: usize,
-    corners: [u32; 8],
+    /// The nodes of the cells before it in the file.
+    nodes_before: usize,
+    kind: usize,
 }
 
 impl Cell {
-    fn corners(&self) -> &[u32] {
-        &self.corners[..Shape::ALL[self.shape].corners()]
+    fn kind(&self) -> Kind {
+        Kind::from_bits(self.kind as u32)
+    }
+
+    fn nodes(&self) -> Range<usize> {
+        self.nodes_before..self.nodes_before + self.kind().nodes()
     }
 }
 
 impl Listing {
-    /// Collective. Checkpoints store it, so it must not change.
+    /// Where each of this actor's cells begins among its nodes.
+    fn firsts(&self) -> impl Iterator<Item = (usize, Kind)> + Clone {
+        self.kinds.iter().scan(0, |end, &kind| Some((std::mem::replace(end, *end + kind.nodes()), kind)))
+    }
+
+    /// Collective. Checkpoints store it, so it must not change. That is why it takes only the corners of a cell.
     pub fn checksum(&self, actor: &mut Actor) -> Result<u32> {
-        let mut hasher = crc32fast::Hasher::new();
-        for bytes in [cast_slice(&self.points.own), cast_slice(&self.values.own), cast_slice(&self.corners)] {
+        let corners = || self.firsts().flat_map(|(first, kind)| first..first + kind.corners());
+        let values = match self.layout {
+            Layout::Nodes => corners()
+                .flat_map(|node| &self.values.own[node * self.components..][..self.components])
+                .copied()
+                .collect(),
+            _ => Cow::from(&self.values.own),
+        };
+        let (corners, mut hasher) = (Vec::from_iter(corners().map(|node| self.nodes[node])), crc32fast::Hasher::new());
+        for bytes in [cast_slice(&self.points.own), cast_slice(&values), cast_slice(&corners)] {
             hash(actor, &mut hasher, bytes)?;
         }
         Ok(hasher.finalize())
@@ -61,55 +78,53 @@ impl Listing {
 
     /// Collective. Sorts the cells in space, and gives each actor as many, in patches with their points and values.
     pub fn into_patches(self, actor: &mut Actor) -> Result<Vec<Grid>> {
-        let mut cells = self.sorted_cells(actor)?;
-        let (mut points, mut ends, mut indices) = (Vec::new(), Vec::new(), FxHashMap::default());
-        for patch in cells.chunks_mut(PATCH) {
+        let cells = self.sorted_cells(actor)?;
+        let nodes = Spread::new(actor, self.nodes.into_iter().map(f64::from).collect())?;
+        let mut nodes = nodes.fetch(actor, cells.iter().map(Cell::nodes))?.into_iter();
+        let (mut grids, mut points, mut indices) = (Vec::new(), Vec::new(), FxHashMap::default());
+        for patch in cells.chunks(PATCH) {
+            let mut grid = Grid::new(self.layout, self.components);
             indices.clear();
-            for corner in patch.iter_mut().flat_map(|cell| &mut cell.corners[..Shape::ALL[cell.shape].corners()]) {
+            let mut index = |node: f64| {
                 let next = indices.len() as u32;
-                *corner = *indices.entry(*corner).or_insert_with(|| {
-                    points.push(*corner as usize);
+                *indices.entry(node as usize).or_insert_with_key(|&point| {
+                    points.push(point);
                     next
-                });
-            }
-            ends.push(points.len());
+                })
+            };
+            patch.iter().for_each(|cell| {
+                grid.push_cell(cell.number, cell.kind(), nodes.by_ref().take(cell.nodes().len()).map(&mut index))
+            });
+            grids.push((grid, indices.len()));
         }
+        drop(nodes);
         let tuples = match self.layout {
             Layout::Points => points.clone(),
             Layout::Cells => cells.iter().map(|cell| cell.number as usize).collect(),
-            Layout::Corners => {
-                cells.iter().flat_map(|cell| cell.corners_before..cell.corners_before + cell.corners().len()).collect()
-            }
+            Layout::Nodes => cells.iter().flat_map(Cell::nodes).collect(),
         };
-        let values = self.values.tuples(actor, self.components, tuples.into_iter())?;
+        let mut values = self.values.tuples(actor, self.components, tuples.into_iter())?.into_iter();
         let points = self.points.tuples(actor, 3, points.into_iter())?;
-        let (mut values, mut start) = (values.into_iter(), 0);
-        let patch = |(cells, end): (&[Cell], usize)| {
-            let mut grid = Grid::new(self.layout, self.components);
-            cells.iter().for_each(|cell| grid.push_cell(cell.number, Shape::ALL[cell.shape], cell.corners()));
-            grid.points = points.as_chunks().0[std::mem::replace(&mut start, end)..end].to_vec();
+        let mut points = points.as_chunks().0.iter();
+        let filled = |(mut grid, count): (Grid, usize)| {
+            grid.points.extend(points.by_ref().take(count));
             grid.values = values.by_ref().take(grid.tuple_count() * self.components).collect();
             grid
         };
-        Ok(cells.chunks(PATCH).zip(ends).map(patch).collect())
+        Ok(grids.into_iter().map(filled).collect())
     }
 
     fn sorted_cells(&self, actor: &mut Actor) -> Result<Vec<Cell>> {
-        let first = starts(actor, self.shapes.len())?[actor.id()] as u32;
-        let corners_before = starts(actor, self.corners.len())?[actor.id()];
-        let firsts = self.shapes.iter().scan(0, |end, shape| Some(std::mem::replace(end, *end + shape.corners())));
-        let first_corners = self.points.tuples(actor, 3, firsts.clone().map(|corner| self.corners[corner] as usize))?;
+        let first = starts(actor, self.kinds.len())?[actor.id()] as u32;
+        let nodes_before = starts(actor, self.nodes.len())?[actor.id()];
+        let first_corners = self.points.tuples(actor, 3, self.firsts().map(|(node, _)| self.nodes[node] as usize))?;
         let (places, count) = morton::numbers(actor, first_corners.as_chunks().0.iter().copied())?;
         drop(first_corners);
         let slabs = Slabs { count, actors: actor.count() };
-        let cells =
-            self.shapes.iter().zip(firsts).zip(places).zip(first..).map(|(((&shape, start), place), number)| {
-                let mut corners = [0; 8];
-                corners[..shape.corners()].copy_from_slice(&self.corners[start..][..shape.corners()]);
-                let cell =
-                    Cell { place, number, corners_before: corners_before + start, shape: shape as usize, corners };
-                (slabs.holder(place as usize), cell)
-            });
+        let cells = self.firsts().zip(places).zip(first..).map(|(((start, kind), place), number)| {
+            let cell = Cell { place, number, nodes_before: nodes_before + start, kind: kind.to_bits() as usize };
+            (slabs.holder(place as usize), cell)
+        });
         let mut cells = route(actor, cells)?;
         cells.sort_unstable_by_key(|cell| cell.place);
         Ok(cells)

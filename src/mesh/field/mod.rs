@@ -1,16 +1,17 @@
 //! Fields that another program computed on its own mesh.
 
 mod cell;
+mod faceted;
 mod grid;
 mod holding;
 mod listing;
+mod mapped;
 mod msh;
-mod name;
 mod search;
-mod spread;
-mod vtu;
+mod series;
+mod vtk;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -21,85 +22,75 @@ use parking_lot::RwLock;
 use super::input::Input;
 use super::tree::Bounds;
 use super::{Mesh, Point, vector};
-use crate::expression::{External, Points, Variable};
+use crate::expression::{External, Lookup, Points, Variable};
+use crate::rendezvous::barrier;
 use crate::{Error, Result};
 use grid::Layout;
 use holding::{Holding, Summary};
-use vtu::Document;
+use series::Series;
+pub use series::Wanted;
 
 /// An actor's cells may lie in several places, so it asks for data in so many boxes.
 const BOXES: usize = 4;
 
-/// Point or cell data from a VTU, PVTU or Gmsh file, as a function of position.
+/// Point or cell data from a VTK or Gmsh file, as a function of position, and of time if that is a series.
 ///
 /// A case reads its formulas before its mesh. So all copies of a field, on all actors of a rank, share what is learnt
 /// later.
 #[derive(Clone)]
 pub struct DataField {
     data: Arc<Data>,
-    /// Set if this is the data's derivative along an axis.
+    /// Set if this is the data's derivative along an axis, or in time.
     along: Option<usize>,
+    is_rate: bool,
 }
 
 struct Data {
-    input: Arc<Input>,
-    /// `None` for a Gmsh file.
-    document: Option<Arc<Document>>,
-    name: String,
-    components: usize,
-    /// By rank. There are several if this process poses as a cluster.
-    holdings: RwLock<BTreeMap<usize, Arc<Holding>>>,
+    series: Series,
+    /// By snapshot and rank. There are several ranks if this process poses as a cluster.
+    holdings: RwLock<BTreeMap<(usize, usize), Arc<Holding>>>,
     /// The z at which the data are sampled, if not at that of each point.
     plane: OnceLock<f64>,
 }
 
 impl DataField {
-    /// Finds the field with this name and its components, and reads no data. Point data are preferred to cell data.
-    pub fn open(path: &Path, name: &str) -> Result<DataField> {
-        Self::of_input(Input::open(path, "data file")?, name)
+    /// Finds the field and its components, and reads no data.
+    pub fn open(path: &Path, wanted: Wanted) -> Result<DataField> {
+        Self::of_input(Input::open(path, "data file")?, wanted)
     }
 
-    pub(super) fn of_input(input: Input, name: &str) -> Result<DataField> {
-        let (input, name) = (Arc::new(input), name.to_owned());
-        let first = input.window().position(0, |byte| !byte.is_ascii_whitespace());
-        let (document, components) = match input.bytes(first..first + 1)[..] {
-            [b'<'] => {
-                let document = Arc::new(Document::parse(input.clone()).map_err(|message| input.error(message))?);
-                (Some(document.clone()), vtu::components(&document, &name).map_err(|message| input.error(message))?)
-            }
-            [b'$'] => (None, msh::components(&input, &name)?),
-            _ => {
-                return Err(input.error(format!("this is neither a VTU file nor a Gmsh file. {}", vtu::HOW_TO_CONVERT)));
-            }
-        };
-        let data = Data { input, document, name, components, holdings: RwLock::default(), plane: OnceLock::new() };
-        Ok(Self { data: Arc::new(data), along: None })
+    pub(super) fn of_input(input: Input, wanted: Wanted) -> Result<DataField> {
+        let data =
+            Data { series: Series::open(input.into(), wanted)?, holdings: RwLock::default(), plane: OnceLock::new() };
+        Ok(Self { data: Arc::new(data), along: None, is_rate: false })
     }
 
-    /// Collective. Reads the data, of which each rank keeps a share. With several ranks, there are values only after
-    /// [`localise`](Self::localise).
-    pub fn load(&self, actor: &mut Actor) -> Result<()> {
-        let Data { input, document, name, components, plane, .. } = &*self.data;
-        let listing = match document {
-            Some(document) => vtu::read(actor, document, name)?,
-            None => msh::read(actor, input, name)?,
-        };
-        if listing.components != *components {
-            return Err(input.error(format_args!("\"{name}\" is not the same kind of array in all pieces")));
+    /// Collective. Reads the snapshots that these spans of time need, and drops all others. Each rank keeps a share of the
+    /// data. Says whether any are new: with several ranks, those have values only after [`localise`](Self::localise).
+    pub fn hold(&self, actor: &mut Actor, spans: &[[f64; 2]]) -> Result<bool> {
+        let (Data { series, holdings, plane }, rank) = (&*self.data, actor.rank());
+        let (held, needed) = (self.held(rank), BTreeSet::from_iter(spans.iter().flat_map(|&span| series.needed(span))));
+        let new = Vec::from_iter(needed.iter().copied().filter(|snapshot| held.iter().all(|held| held.0 != *snapshot)));
+        if new.is_empty() {
+            return Ok(false);
         }
-        let mut has_higher_order = [f64::from(listing.has_higher_order)];
-        actor.max(&mut has_higher_order)?;
-        if actor.id() == 0 && has_higher_order == [1.0] {
-            let path = input.path().display();
-            crate::warnings::say(format_args!(
-                "{path}: \"{name}\" is interpolated from the corners of the higher-order cells"
-            ));
+        // Others may still be using what is to go.
+        barrier(actor)?;
+        actor.share(|| Ok(holdings.write().retain(|&(snapshot, own), _| own != rank || needed.contains(&snapshot))))?;
+        for snapshot in new {
+            let listing = series.read(actor, snapshot)?;
+            let holding = Holding::new(actor, &series.input, listing)?;
+            if holding.summary.dimension == 2 {
+                plane.get_or_init(|| holding.summary.bounds.lower[2]);
+            }
+            self.keep(actor, snapshot, holding)?;
         }
-        let holding = Holding::new(actor, input, listing)?;
-        if holding.summary.dimension == 2 {
-            plane.get_or_init(|| holding.summary.bounds.lower[2]);
-        }
-        self.keep(actor, holding)
+        Ok(true)
+    }
+
+    fn held(&self, rank: usize) -> Vec<(usize, Arc<Holding>)> {
+        let holdings = self.data.holdings.read();
+        holdings.iter().filter(|(key, _)| key.1 == rank).map(|(key, holding)| (key.0, holding.clone())).collect()
     }
 
     /// Fits the loaded field, with its coordinates multiplied by `scale`, to the problem's mesh.
@@ -136,29 +127,31 @@ impl DataField {
     }
 
     /// Collective. The boxes are in the file's coordinates.
-    pub(super) fn bring_near(&self, actor: &mut Actor, boxes: impl FnOnce() -> Vec<Bounds>) -> Result<()> {
-        let holding = self.data.holdings.read().get(&actor.rank()).cloned().ok_or_else(|| self.not_loaded())?;
-        let holding = holding.around(actor, boxes, self.axes())?;
-        self.keep(actor, holding)
+    pub(super) fn bring_near(&self, actor: &mut Actor, boxes: impl Fn() -> Vec<Bounds>) -> Result<()> {
+        for (snapshot, holding) in self.held(actor.rank()) {
+            let holding = holding.around(actor, &boxes, self.axes())?;
+            self.keep(actor, snapshot, holding)?;
+        }
+        Ok(())
     }
 
     pub fn components(&self) -> usize {
-        self.data.components
+        self.data.series.components
     }
 
-    /// A checksum of the cells and the values, whichever way the file encodes them. `None` until they are loaded.
+    /// A checksum of the first cells and values, whichever way the file encodes them. `None` until they are loaded.
     pub fn checksum(&self) -> Option<u32> {
         self.summary().map(|summary| summary.checksum)
     }
 
     fn path(&self) -> &Path {
-        self.data.input.path()
+        self.data.series.input.path()
     }
 
     /// Collective within the rank.
-    fn keep(&self, actor: &mut Actor, holding: Arc<Holding>) -> Result<()> {
+    fn keep(&self, actor: &mut Actor, snapshot: usize, holding: Arc<Holding>) -> Result<()> {
         let rank = actor.rank();
-        actor.share(|| Ok(self.data.holdings.write().insert(rank, holding)))?;
+        actor.share(|| Ok(self.data.holdings.write().insert((snapshot, rank), holding)))?;
         Ok(())
     }
 
@@ -171,10 +164,11 @@ impl DataField {
     }
 
     /// The data that serve a point, and a box in which they do.
-    fn holding_at(&self, point: Point) -> Result<(Arc<Holding>, Bounds)> {
-        let found =
-            self.data.holdings.read().values().find_map(|held| held.cover(point).map(|cover| (held.clone(), cover)));
-        found.ok_or_else(|| match self.summary() {
+    fn holding_at(&self, snapshot: usize, point: Point) -> Result<(Arc<Holding>, Bounds)> {
+        let holdings = self.data.holdings.read();
+        let mut all = holdings.range((snapshot, 0)..(snapshot + 1, 0)).map(|(_, held)| held);
+        let summary = all.clone().next().map(|held| held.summary);
+        all.find_map(|held| held.cover(point).map(|cover| (held.clone(), cover))).ok_or_else(|| match summary {
             Some(_) if point.iter().all(|x| x.is_finite()) => {
                 Error::other(format!("{self:?} is needed at {point:?}, away from the cells of this rank"))
             }
@@ -199,7 +193,7 @@ impl DataField {
             "\"{}\" is needed at {point}, which is far outside the mesh of {}. That lies between {lower} and {upper}. \
              Both are in the file's units, which are taken for those of the mesh file. If they differ, give the field \
              its own factor, as in {{ file = ..., field = ..., scale = 1 }}",
-            self.data.name,
+            self.data.series.wanted.name,
             self.path().display()
         ))
     }
@@ -207,28 +201,37 @@ impl DataField {
 
 impl External for DataField {
     fn components(&self) -> usize {
-        self.data.components
+        self.data.series.components
     }
 
     fn uses(&self, variable: Variable) -> bool {
-        matches!(variable, Variable::X | Variable::Y) || (variable == Variable::Z && self.data.plane.get().is_none())
+        match variable {
+            Variable::Z => self.data.plane.get().is_none(),
+            Variable::T => self.data.series.varies(),
+            _ => matches!(variable, Variable::X | Variable::Y),
+        }
+    }
+
+    fn clock(&self) -> Option<Lookup> {
+        Some(self.data.series.position())
     }
 
     fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()> {
-        let ([x, y, z], count) = (points.x, points.count());
-        let mut points = (0..count).map(|i| (i, self.sampled_at([x[i], y[i], z[i]]))).peekable();
-        while let Some(&(_, first)) = points.peek() {
-            let (holding, cover) = self.holding_at(first)?;
-            let smooth = holding.summary.layout == Layout::Points && self.along.is_none();
-            let mut walker = holding.search.walker(smooth, self.axes());
-            while let Some((i, point)) = points.next_if(|&(_, point)| cover.contains(point)) {
-                let (found, local) = walker.locate(point).ok_or_else(|| self.far_outside(point, &holding.summary))?;
-                let weights = match self.along {
-                    None => found.cell.weights(local),
-                    Some(axis) => found.cell.weight_slopes(local, axis),
-                };
-                for component in 0..self.data.components {
-                    out[component * count + i] = found.grid.combine(found.index, &weights, component);
+        let ([x, y, z], count, mut weights) = (points.x, points.count(), Vec::new());
+        out.fill(0.0);
+        for (snapshot, share) in self.data.series.weights(points.time, self.is_rate) {
+            let mut points = (0..count).map(|i| (i, self.sampled_at([x[i], y[i], z[i]]))).peekable();
+            while let Some(&(_, first)) = points.peek() {
+                let (holding, cover) = self.holding_at(snapshot, first)?;
+                let smooth = holding.summary.layout == Layout::Points && self.along.is_none();
+                let mut walker = holding.search.walker(smooth, self.axes());
+                while let Some((i, point)) = points.next_if(|&(_, point)| cover.contains(point)) {
+                    let (found, local) =
+                        walker.locate(point).ok_or_else(|| self.far_outside(point, &holding.summary))?;
+                    found.cell.weights(local, self.along, &mut weights);
+                    for component in 0..self.components() {
+                        out[component * count + i] += share * found.grid.combine(found.index, &weights, component);
+                    }
                 }
             }
         }
@@ -237,16 +240,18 @@ impl External for DataField {
 
     /// Derivatives are taken within each cell. Those of cell data, and second ones, count as zero.
     fn derivative(self: Arc<Self>, variable: Variable) -> Option<Arc<dyn External>> {
-        let axis = (0..3).find(|&axis| Variable::axis(axis) == variable)?;
+        let along = (0..3).find(|&axis| Variable::axis(axis) == variable);
         let is_constant_in_cells = self.summary().is_some_and(|summary| summary.layout == Layout::Cells);
-        let varies = self.uses(variable) && self.along.is_none() && !is_constant_in_cells;
-        varies.then(|| Arc::new(Self { along: Some(axis), ..Self::clone(&self) }) as _)
+        let varies = if along.is_some() { self.along.is_none() && !is_constant_in_cells } else { !self.is_rate };
+        let derived =
+            Self { data: self.data.clone(), along: along.or(self.along), is_rate: self.is_rate || along.is_none() };
+        (varies && self.uses(variable)).then(|| Arc::new(derived) as _)
     }
 }
 
 impl fmt::Debug for DataField {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?} of {}", self.data.name, self.path().display())?;
+        write!(f, "{:?} of {}", self.data.series.wanted.name, self.path().display())?;
         self.along.map_or(Ok(()), |axis| write!(f, ", derived along axis {axis}"))
     }
 }

@@ -8,10 +8,11 @@ use rustc_hash::FxHashMap;
 
 use super::grid::Layout;
 use super::listing::Listing;
-use super::name::choose_name;
-use super::spread::Spread;
 use crate::mesh::gmsh::{self, Element, Slice, Support, View};
 use crate::mesh::input::Input;
+use crate::mesh::kind::Kind;
+use crate::mesh::name::{self, choose_name};
+use crate::mesh::spread::Spread;
 use crate::mesh::together::first_fault;
 use crate::mesh::{Point, morton};
 use crate::rendezvous::{Slabs, ask, home, route};
@@ -51,22 +52,25 @@ fn preference(view: &View) -> impl Ord + use<> {
 }
 
 /// The last time step of the field with this name.
-fn choose<'a>(input: &Input, views: &'a [View], name: &str) -> Result<&'a View> {
+fn choose<'a>(input: &Input, views: &'a [View], name: &str, wanted: Option<name::Support>) -> Result<&'a View> {
     let name = choose_name(name, views.iter().map(|view| view.name.as_str())).map_err(|error| input.error(error))?;
-    let named = views.iter().filter(|view| view.name == name);
-    Ok(named.max_by_key(|view| preference(view)).expect("the name is that of a view"))
+    let fits = |view: &View| {
+        wanted.is_none_or(|wanted| (wanted == name::Support::Cells) == (view.support == Support::Elements))
+    };
+    let named = views.iter().filter(|view| view.name == name && fits(view));
+    named.max_by_key(|view| preference(view)).ok_or_else(|| input.error(name::Support::lacks(name)))
 }
 
-pub fn components(input: &Input, name: &str) -> Result<usize> {
-    Ok(choose(input, &gmsh::views(input, is_like(name))?, name)?.components)
+pub fn components(input: &Input, name: &str, wanted: Option<name::Support>) -> Result<usize> {
+    Ok(choose(input, &gmsh::views(input, is_like(name))?, name, wanted)?.components)
 }
 
 /// Collective. Takes the cells that have values.
-pub fn read(actor: &mut Actor, input: &Input, name: &str) -> Result<Listing> {
+pub fn read(actor: &mut Actor, input: &Input, name: &str, wanted: Option<name::Support>) -> Result<Listing> {
     let mut slice = Slice::read(actor, input, is_like(name))?;
     let values = Spread::new(actor, std::mem::take(&mut slice.records.values))?;
     let (views, actors) = (&slice.outline.views, actor.count());
-    let chosen @ &View { ref name, support, components, .. } = choose(input, views, name)?;
+    let chosen @ &View { ref name, support, components, .. } = choose(input, views, name, wanted)?;
     if actor.id() == 0 && views.iter().any(|view| view.name == *name && view.step != chosen.step) {
         crate::warnings::say(format_args!(
             "{}: \"{name}\" has several time steps, of which the last is used",
@@ -94,37 +98,50 @@ pub fn read(actor: &mut Actor, input: &Input, name: &str) -> Result<Listing> {
     let points = Spread::new(actor, nodes.iter().flat_map(|node| node.point).collect())?;
 
     let dimension = slice.dimension(actor)?.max(2);
-    let corner_tags = |cell: &Element| slice.nodes(cell).take(cell.shape.corners()).map(|node| node.tag);
+    let tags = |&(cell, kind): &(&Element, Kind)| slice.nodes(cell).take(kind.nodes()).map(|node| node.tag);
     let by_home = |tag: u64| (home(tag, actors), tag);
-    let mut cells = Vec::from_iter(slice.elements(dimension));
+    // A cell with values at its corners alone counts as one of the first order.
+    let with_values = |(cell, kind): (_, Kind), count: usize| {
+        [kind, kind.straight()].into_iter().find(|kind| kind.nodes() <= count).map(|kind| (cell, kind))
+    };
+    let mut cells = Vec::from_iter(slice.elements(dimension).map(|cell| (cell, cell.kind)));
     let (layout, values) = if support == Support::Nodes {
-        let given = ask(actor, cells.iter().flat_map(|cell| corner_tags(cell)).map(by_home), |tags| {
+        let given = ask(actor, cells.iter().flat_map(tags).map(by_home), |tags| {
             Ok(tags.iter().map(|tag| u8::from(places.contains_key(tag))).collect())
         })?;
         let mut given = &given[..];
-        cells.retain(|cell| given.split_off(..cell.shape.corners()).is_some_and(|given| !given.contains(&0)));
+        let mut leading = |kind: Kind| {
+            given.split_off(..kind.nodes()).unwrap_or_default().iter().take_while(|&&given| given != 0).count()
+        };
+        cells = cells.into_iter().filter_map(|cell| with_values(cell, leading(cell.1))).collect();
         let mut found = values.fetch(actor, nodes.iter().map(|node| node.values.first(components)))?.into_iter();
         let each = nodes.iter().flat_map(|node| std::iter::repeat_n(node.values.is_given != 0, components));
         (Layout::Points, each.map(|is_given| if is_given { found.next() } else { None }.unwrap_or(0.0)).collect())
     } else {
         let per_cell = support == Support::Elements;
-        let needed = |cell: &Element| components * if per_cell { 1 } else { cell.shape.corners() };
         let places =
-            ask(actor, cells.iter().map(|cell| by_home(cell.tag)), |tags| Ok(tags.iter().map(place).collect()))?;
+            ask(actor, cells.iter().map(|cell| by_home(cell.0.tag)), |tags| Ok(tags.iter().map(place).collect()))?;
         let given = Vec::from_iter(cells.into_iter().zip(places).filter(|(_, place)| place.is_given != 0));
-        let short = given.iter().find(|(cell, place)| place.count < needed(cell));
-        first_fault(actor, short.map(|(cell, _)| ([cell.at as u64], cell.tag)), |tag| {
+        let kept = |&(cell, place): &(_, Place)| {
+            if per_cell { Some(cell) } else { with_values(cell, place.count / components) }
+        };
+        let short = given.iter().find(|given| kept(given).is_none());
+        first_fault(actor, short.map(|((cell, _), _)| ([cell.at as u64], cell.tag)), |tag| {
             input.error(format_args!("\"{name}\" has fewer values than element {tag} has corners"))
         })?;
-        cells = given.iter().map(|&(cell, _)| cell).collect();
-        let values = values.fetch(actor, given.iter().map(|(cell, place)| place.first(needed(cell))))?;
-        (if per_cell { Layout::Cells } else { Layout::Corners }, values)
+        cells = given.iter().flat_map(kept).collect();
+        let needed = |((_, place), (_, kind)): (&(_, Place), &(_, Kind))| {
+            place.first(components * if per_cell { 1 } else { kind.nodes() })
+        };
+        (
+            if per_cell { Layout::Cells } else { Layout::Nodes },
+            values.fetch(actor, given.iter().zip(&cells).map(needed))?,
+        )
     };
-    let corners = ask(actor, cells.iter().flat_map(|cell| corner_tags(cell)).map(by_home), |tags| {
+    let nodes = ask(actor, cells.iter().flat_map(tags).map(by_home), |tags| {
         let numbers = FxHashMap::from_iter(at_home.iter().map(|node| node.tag).zip(numbers));
         Ok(tags.iter().map(|tag| numbers[tag]).collect())
     })?;
-    let has_higher_order = cells.iter().any(|cell| cell.nodes.len() > cell.shape.corners());
-    let (values, shapes) = (Spread::new(actor, values)?, cells.iter().map(|cell| cell.shape).collect());
-    Ok(Listing { layout, components, dimension, points, values, shapes, corners, has_higher_order })
+    let (values, kinds) = (Spread::new(actor, values)?, cells.iter().map(|cell| cell.1).collect());
+    Ok(Listing { layout, components, dimension, points, values, kinds, nodes })
 }

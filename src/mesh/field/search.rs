@@ -11,6 +11,8 @@ use crate::mesh::{Point, vector};
 const TOLERANCE: f64 = 1e-9;
 /// A point this far inside a cell is in no other.
 const WELL_INSIDE: f64 = 1e3 * TOLERANCE;
+/// A curved cell may reach this share of its diagonal beyond its nodes.
+const BULGE: f64 = 0.1;
 /// Two meshes of one curved boundary miss each other. A point outside takes the nearest value if it is within this
 /// share of the data's smallest extent,
 const REACH_OF_WHOLE: f64 = 0.05;
@@ -32,10 +34,11 @@ pub struct Patch {
 }
 
 impl Patch {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(mut grid: Grid) -> Self {
+        grid.prepare();
         let around = |cell| {
-            let bounds = Bounds::around(grid.corners(cell));
-            bounds.widened(TOLERANCE * bounds.diagonal())
+            let bounds = Bounds::around(grid.nodes(cell));
+            bounds.widened(if grid.is_curved(cell) { BULGE } else { TOLERANCE } * bounds.diagonal())
         };
         let boxes = Vec::from_iter((0..grid.cell_count()).map(around));
         Self { tree: Tree::new(&boxes), bounds: boxes.into_iter().fold(Bounds::EMPTY, Bounds::union), grid }
@@ -46,7 +49,7 @@ impl Patch {
 pub struct Found<'a> {
     pub grid: &'a Grid,
     pub index: usize,
-    pub cell: DataCell,
+    pub cell: DataCell<'a>,
 }
 
 impl<'a> Found<'a> {
@@ -104,7 +107,7 @@ impl Search {
         self.tree.nearest(point, order.0, |patch| {
             let patch = &self.patches[patch as usize];
             patch.tree.nearest(point, order.0, |index| {
-                let found = Some(Found::new(patch, index)).filter(|found| !found.cell.is_degenerate())?;
+                let found = Found::new(patch, index);
                 let (local, distance) = found.cell.nearest(point)?;
                 if (distance, found.number()) < order {
                     (order, nearest) = ((distance, found.number()), Some((found, local)));
@@ -113,7 +116,7 @@ impl Search {
             })
         });
         nearest.filter(|(found, _)| {
-            order.0 <= reach(self.bounds.extent(), Bounds::around(found.grid.corners(found.index)).extent(), axes)
+            order.0 <= reach(self.bounds.extent(), Bounds::around(found.grid.nodes(found.index)).extent(), axes)
         })
     }
 }

@@ -47,8 +47,8 @@ impl Fault {
             Cause::InBinary(message) => format!("{path}, byte {byte}: {message}"),
             Cause::WrongGuess => format!("{path} changed while it was read. Run again once it is written"),
             Cause::NotGmsh => format!(
-                "{path} is not a Gmsh mesh of version 2 or 4: it {}. Write one with `gmsh -3 model.geo -o model.msh`, \
-                 or convert another format with `gmsh FILE -save -o model.msh`",
+                "{path} is not a Gmsh mesh of version 2 or 4, nor a VTK file: it {}. `gmsh -3 model.geo -o model.msh` meshes a \
+                 geometry, and `python -m macrohdg.convert` takes any mesh that meshio reads",
                 if input.length() == 0 { "is empty" } else { "has no $MeshFormat section" }
             ),
         })

@@ -8,13 +8,10 @@ use bytemuck::{Pod, Zeroable};
 use super::cursor::{Cursor, Version};
 use super::fault::{Fault, Result};
 use crate::mesh::Point;
-use crate::mesh::shape::Shape;
+use crate::mesh::kind::Kind as ElementType;
 
 /// The dimension and the tag of an entity or a physical group.
 pub type Key = (usize, i64);
-
-/// A shape, and its number of nodes.
-pub type ElementType = (Shape, usize);
 
 /// How a record is written, with what the head of its block says of it.
 #[derive(Clone, Copy)]
@@ -46,7 +43,7 @@ pub struct Node {
 
 pub struct Element {
     pub tag: u64,
-    pub shape: Shape,
+    pub kind: ElementType,
     /// The tag of its entity. Version 2 has no table of entities, so there it is that of its physical group.
     pub entity: i64,
     /// The byte of its first node.
@@ -148,19 +145,19 @@ impl Records {
         let group = if attributes > 0 { cursor.integer()?.abs() } else { 0 };
         (1..attributes).try_for_each(|_| cursor.integer().map(drop))?;
         if group != 0 {
-            self.groups.insert((kind.0.dimension(), group));
+            self.groups.insert((kind.shape.dimension(), group));
         }
         self.element(cursor, tag, kind, group)
     }
 
-    fn element(&mut self, cursor: &mut Cursor, tag: u64, (shape, nodes): ElementType, entity: i64) -> Result<()> {
-        let start = self.connectivity.len();
+    fn element(&mut self, cursor: &mut Cursor, tag: u64, kind: ElementType, entity: i64) -> Result<()> {
+        let (start, nodes) = (self.connectivity.len(), kind.nodes());
         self.connectivity.push(read_tag(cursor)?);
         let at = cursor.item();
         for _ in 1..nodes {
             self.connectivity.push(read_tag(cursor)?);
         }
-        self.elements.push(Element { tag, shape, entity, at, nodes: start..start + nodes });
+        self.elements.push(Element { tag, kind, entity, at, nodes: start..start + nodes });
         Ok(())
     }
 }
@@ -172,31 +169,7 @@ fn read_tag(cursor: &mut Cursor) -> Result<u64> {
 
 /// Reads the code of an element type.
 pub fn element_type(cursor: &mut Cursor) -> Result<ElementType> {
-    Ok(match cursor.integer()? {
-        15 => (Shape::Point, 1),
-        1 => (Shape::Line, 2),
-        8 => (Shape::Line, 3),
-        2 => (Shape::Triangle, 3),
-        9 => (Shape::Triangle, 6),
-        3 => (Shape::Quadrilateral, 4),
-        16 => (Shape::Quadrilateral, 8),
-        10 => (Shape::Quadrilateral, 9),
-        4 => (Shape::Tetrahedron, 4),
-        11 => (Shape::Tetrahedron, 10),
-        7 => (Shape::Pyramid, 5),
-        19 => (Shape::Pyramid, 13),
-        14 => (Shape::Pyramid, 14),
-        6 => (Shape::Prism, 6),
-        18 => (Shape::Prism, 15),
-        13 => (Shape::Prism, 18),
-        5 => (Shape::Hexahedron, 8),
-        17 => (Shape::Hexahedron, 20),
-        12 => (Shape::Hexahedron, 27),
-        other => {
-            return Err(cursor.error(format!(
-                "element type {other} is not one of first or second order. Mesh with `-order 1` or `-order 2`: \
-                 the degree of the solution is set by discretization.p, not by the mesh"
-            )));
-        }
-    })
+    let code = cursor.integer()?;
+    ElementType::of_gmsh(code)
+        .ok_or_else(|| cursor.error(format!("{code} is not one of Gmsh's types of element up to order 10")))
 }

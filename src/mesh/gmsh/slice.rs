@@ -80,25 +80,16 @@ impl Slice {
         self.records.connectivity[element.nodes.clone()].iter().map(|&node| &self.used[node as usize])
     }
 
-    pub fn node(&self, element: &Element, index: usize) -> &Node {
-        &self.used[self.records.connectivity[element.nodes.start + index] as usize]
-    }
-
     pub fn elements(&self, dimension: usize) -> impl Iterator<Item = &Element> {
-        self.records.elements.iter().filter(move |element| element.shape.dimension() == dimension)
+        self.records.elements.iter().filter(move |element| element.kind.shape.dimension() == dimension)
     }
 
     /// Collective. The highest dimension of an element in the file.
     pub fn dimension(&self, actor: &mut Actor) -> Result<usize> {
-        let dimensions = self.records.elements.iter().map(|element| element.shape.dimension());
+        let dimensions = self.records.elements.iter().map(|element| element.kind.shape.dimension());
         let mut highest = [dimensions.max().unwrap_or(0) as f64];
         actor.max(&mut highest)?;
         Ok(highest[0] as usize)
-    }
-
-    /// Moves every node into the plane at this z.
-    pub fn flatten(&mut self, z: f64) {
-        self.used.iter_mut().for_each(|node| node.point[2] = z);
     }
 
     fn send_nodes_home(&mut self, actor: &mut Actor) -> Result<Option<Fault>> {

@@ -44,7 +44,7 @@ fn every_format_gives_the_same_rod() {
     assert!((measure(&reference) / (2.0 * PI) - 1.0).abs() < 3e-3);
     assert!(reference.cells().any(|cell| reference.map(cell).bulges.is_none()));
     for name in RODS {
-        let mesh = super::alone(|actor| Mesh::read_gmsh(actor, &sample(name))).unwrap();
+        let mesh = super::alone(|actor| Mesh::read(actor, &sample(name))).unwrap();
         alone(|actor| check(actor, &mesh, None)).unwrap();
         assert_eq!((mesh.groups(), mesh.cell_count()), (&groups[..], reference.cell_count()), "{name}");
         assert!((measure(&mesh) - measure(&reference)).abs() < 1e-12);

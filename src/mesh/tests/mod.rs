@@ -45,7 +45,7 @@ fn parse_gmsh(path: &Path, bytes: &[u8]) -> Result<Mesh> {
 
 /// A curved rod of radius 1 from z = 0 to 2.
 fn rod(actor: &mut Actor) -> Result<Mesh> {
-    Mesh::read_gmsh(actor, &sample("rod_v41_binary.msh"))
+    Mesh::read(actor, &sample("rod_v41_binary.msh"))
 }
 
 fn unit_box(actor: &mut Actor, cubes: &[usize]) -> Result<Mesh> {

@@ -1,4 +1,4 @@
-//! Shares out the pieces of a VTU or PVTU file, in order: several to an actor, or several actors to each.
+//! Shares out the pieces of a VTK file, in order: several to an actor, or several actors to each.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,11 +7,12 @@ use bytemuck::{Pod, Zeroable};
 use macrohdg_runtime::Actor;
 
 use super::array::Array;
-use super::document::{Document, Piece};
-use super::{fault, part};
+use super::document::Document;
+use super::piece::Piece;
+use super::{fault, part, topology};
 use crate::Result;
-use crate::mesh::field::spread::Spread;
 use crate::mesh::input::Input;
+use crate::mesh::spread::Spread;
 use crate::mesh::together::{first_fault, joined};
 
 /// What all actors know of a piece that has cells.
@@ -19,14 +20,17 @@ use crate::mesh::together::{first_fault, joined};
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct Head {
     /// Its document, and its place in that.
-    id: [usize; 2],
+    pub id: [usize; 2],
     pub points: usize,
     pub cells: usize,
+    /// Of the array that is wanted; zero if it lacks that.
     pub components: usize,
     pub has_point_data: usize,
+    pub is_old: usize,
 }
 
 /// A piece that this actor reads.
+#[derive(Clone)]
 struct Task {
     document: Arc<Document>,
     head: Head,
@@ -48,7 +52,11 @@ fn team(team: &Range<usize>, job: usize, jobs: usize) -> Range<usize> {
 
 impl<'a> Pieces<'a> {
     /// Collective.
-    pub fn new(actor: &mut Actor, main: &'a Arc<Document>, name: &str) -> Result<Self> {
+    pub fn new(
+        actor: &mut Actor,
+        main: &'a Arc<Document>,
+        wanted: impl Fn(&Piece) -> fault::Result<&Array>,
+    ) -> Result<Self> {
         let (documents, everyone, id) = (main.document_numbers(), 0..actor.count(), actor.id());
         let mut tasks = Vec::new();
         let mut add = |job: usize, number: usize| -> fault::Result<()> {
@@ -58,10 +66,18 @@ impl<'a> Pieces<'a> {
             }
             let document = main.open(number)?;
             for (index, piece) in document.pieces.iter().enumerate().filter(|(_, piece)| piece.cell_count > 0) {
-                let field = piece.field(name).map_err(|message| main.within(number, message))?;
-                let (points, cells, components) = (piece.point_count, piece.cell_count, field.components);
-                let has_point_data = usize::from(field.parent == "PointData");
-                let head = Head { id: [number, index], points, cells, components, has_point_data };
+                let field = wanted(piece).ok();
+                let (points, cells, components) =
+                    (piece.point_count, piece.cell_count, field.map_or(0, |field| field.components));
+                let has_point_data = usize::from(field.is_some_and(|field| field.parent == "PointData"));
+                let head = Head {
+                    id: [number, index],
+                    points,
+                    cells,
+                    components,
+                    has_point_data,
+                    is_old: document.encoding.is_old.into(),
+                };
                 let readers = team(&readers, index, document.pieces.len());
                 if readers.contains(&id) {
                     tasks.push(Task { document: document.clone(), head, part: [id - readers.start, readers.len()] });
@@ -73,17 +89,19 @@ impl<'a> Pieces<'a> {
             documents.iter().enumerate().find_map(|(job, &number)| Some(([job as u64], add(job, number).err()?)));
         first_fault(actor, fault, |message| main.input().error(message))?;
         let led = tasks.iter().filter(|task| task.part[0] == 0).map(|task| task.head);
-        Ok(Self { main, heads: joined(actor, &Vec::from_iter(led))?, tasks })
+        let heads = joined(actor, &Vec::from_iter(led))?;
+        if heads.is_empty() { Err(main.input().error(fault::NO_CELLS)) } else { Ok(Self { main, heads, tasks }) }
     }
 
-    pub fn input(&self) -> &Input {
+    fn input(&self) -> &Input {
         self.main.input()
     }
 
-    /// Leaves out the first `count`.
-    pub fn skip(&mut self, count: usize) {
-        self.tasks.retain(|task| task.head.id >= self.heads[count].id);
-        self.heads.drain(..count);
+    /// Those that pass a test, by their places.
+    pub fn only(&self, passes: impl Fn(usize) -> bool) -> Self {
+        let heads = Vec::from_iter((0..self.heads.len()).filter(|&piece| passes(piece)).map(|piece| self.heads[piece]));
+        let tasks = self.tasks.iter().filter(|task| heads.binary_search_by_key(&task.head.id, |head| head.id).is_ok());
+        Self { main: self.main, tasks: tasks.cloned().collect(), heads }
     }
 
     /// Collective. Fails if any actor has found something wrong with a piece.
@@ -117,9 +135,11 @@ impl<'a> Pieces<'a> {
         let mut numbers = Vec::new();
         let mut add = |task: &Task, mut part: Vec<f64>| {
             let (piece, encoding) = (index(task), &task.document.encoding);
-            let array = select(&task.document.pieces[task.head.id[1]])?;
+            let own = &task.document.pieces[task.head.id[1]];
+            let array = select(own)?;
             if lengths[piece] != count(piece) as f64 {
-                part = if task.part[0] == 0 { array.numbers(encoding, count(piece))? } else { Vec::new() };
+                part =
+                    if task.part[0] == 0 { topology::numbers(own, array, encoding, count(piece))? } else { Vec::new() };
             }
             encoding.input.check().map_err(|error| error.to_string())?;
             check(piece, array, &part)?;

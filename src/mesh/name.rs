@@ -2,6 +2,20 @@
 
 use crate::text;
 
+/// What a field's values belong to, in the order of preference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Support {
+    Points,
+    Cells,
+}
+
+impl Support {
+    /// What to say of a field that has only the other.
+    pub fn lacks(name: &str) -> String {
+        format!("\"{name}\" is not there as that kind of data; leave `data` out")
+    }
+}
+
 /// The one of a file's field names that the user means: the same, or the only one that differs in case or accents alone.
 pub fn choose_name<'a>(wanted: &str, names: impl Iterator<Item = &'a str>) -> Result<&'a str, String> {
     let mut names: Vec<&str> = names.collect();

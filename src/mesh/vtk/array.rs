@@ -3,7 +3,7 @@
 //! Sizes in the file are only compared with what is there. Memory grows with what has really been decoded.
 
 use std::borrow::Cow;
-use std::io::Read;
+use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -12,6 +12,7 @@ use base64::engine::general_purpose::STANDARD_NO_PAD;
 
 use super::fault::{Result, excerpt};
 use crate::mesh::input::Input;
+use crate::mesh::name::Support;
 
 const CUT_SHORT: &str = "its data are cut short";
 
@@ -21,6 +22,10 @@ pub enum Storage {
     Base64,
     /// At this offset in the appended data.
     Appended(usize),
+    /// The bytes alone, as a legacy file has them.
+    Raw,
+    /// From other arrays; see `topology`.
+    Derived,
 }
 
 #[derive(Clone, Copy)]
@@ -48,9 +53,23 @@ impl Compressor {
             Self::Zlib => drop(flate2::read::ZlibDecoder::new(block).take(size as u64).read_to_end(out).ok()?),
             // One byte of LZ4 stands for 255 at most.
             Self::Lz4 => out.extend(lz4_flex::block::decompress(block, size.min(255 * block.len())).ok()?),
-            Self::Lzma => lzma_rs::xz_decompress(&mut block, out).ok()?,
+            Self::Lzma => lzma_rs::xz_decompress(&mut block, &mut Limited(out, size)).ok()?,
         }
         (out.len() - start == size).then_some(())
+    }
+}
+
+/// Takes so many more bytes at most.
+struct Limited<'a>(&'a mut Vec<u8>, usize);
+
+impl Write for Limited<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.1 = self.1.checked_sub(bytes.len()).ok_or(io::ErrorKind::FileTooLarge)?;
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -66,9 +85,16 @@ pub struct Encoding {
     pub appended_as_base64: bool,
     /// Where arrays start in the appended data.
     pub offsets: Vec<usize>,
+    /// Whether it is XML of a version before 2.1.
+    pub is_old: bool,
 }
 
 impl Encoding {
+    pub fn new(input: Arc<Input>) -> Self {
+        let (big_endian, wide_headers, compressor, appended, appended_as_base64, offsets, is_old) = Default::default();
+        Self { input, big_endian, wide_headers, compressor, appended, appended_as_base64, offsets, is_old }
+    }
+
     /// The bytes of the file from an offset in the appended data to the next array.
     pub fn appended_at(&self, offset: usize) -> Result<Range<usize>> {
         let rest = self.appended.len().checked_sub(offset).ok_or(CUT_SHORT)?;
@@ -97,17 +123,25 @@ pub struct Array {
     pub storage: Storage,
     /// The bytes of the file that are its text.
     pub content: Vec<Range<usize>>,
+    /// Its numbers, if the file states how many there are.
+    pub length: Option<usize>,
 }
 
 impl Array {
-    pub fn is_field(&self) -> bool {
-        matches!(self.parent.as_str(), "PointData" | "CellData")
+    /// `None` if it is no field.
+    pub fn support(&self) -> Option<Support> {
+        match self.parent.as_str() {
+            "PointData" => Some(Support::Points),
+            "CellData" => Some(Support::Cells),
+            _ => None,
+        }
     }
 
     /// The array's numbers, of which there must be `count`.
     pub fn numbers(&self, encoding: &Encoding, count: usize) -> Result<Vec<f64>> {
         let numbers = match self.storage {
             Storage::Text => parse(&self.text(encoding)),
+            Storage::Raw => self.convert(encoding, &self.text(encoding)),
             _ => self.binary(encoding, count),
         };
         match numbers {

@@ -23,6 +23,11 @@ pub fn numbers(array: &Array, encoding: &Encoding, count: usize, [part, parts]: 
             };
             return parse(&input.bytes(boundary(own(text.len()).start)..boundary(own(text.len()).end))).ok();
         }
+        (Storage::Raw, [bytes]) => {
+            let words = own(bytes.len().div_ceil(8));
+            let [start, end] = [words.start, words.end].map(|word| bytes.start + (8 * word).min(bytes.len()));
+            return array.convert(encoding, &input.bytes(start..end)).ok();
+        }
         (Storage::Base64, [text]) => Stored { input, bytes: text.clone(), base64: true, skipped: 0 },
         (Storage::Appended(offset), _) => {
             Stored { input, bytes: encoding.appended_at(offset).ok()?, base64: encoding.appended_as_base64, skipped: 0 }
@@ -108,7 +113,7 @@ mod tests {
         for name in ["text", "base64", "base64_lz4", "appended_zlib", "raw_big_endian", "raw_lzma", "meshio"] {
             let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/data/mesh/row_{name}.vtu"));
             let Document { encoding, pieces } = Document::parse(Input::open(&path, "file").unwrap().into()).unwrap();
-            let (array, count) = (pieces[0].field("U").unwrap(), 3 * pieces[0].point_count);
+            let (array, count) = (pieces[0].field("U", None).unwrap(), 3 * pieces[0].point_count);
             for parts in [2, 7, 500] {
                 let joined = (0..parts).flat_map(|part| numbers(array, &encoding, count, [part, parts]).expect(name));
                 assert_eq!(Vec::from_iter(joined), array.numbers(&encoding, count).unwrap(), "{name}");

@@ -5,7 +5,7 @@ use crate::text;
 /// A fault in the file, which the caller puts its name to.
 pub type Result<T> = std::result::Result<T, String>;
 
-pub const HOW_TO_CONVERT: &str = "ParaView converts other formats: apply Merge Blocks, then save the data as .vtu";
+pub const NO_CELLS: &str = "it has no cells";
 
 /// A short quotation of the file for a message.
 pub fn excerpt(word: &str) -> String {
