@@ -29,7 +29,7 @@ mod text;
 mod warnings;
 
 #[doc(hidden)]
-pub use cli::command_line;
+pub use cli::{command_line, command_line_of, host};
 pub use error::{Error, ErrorKind, Result};
 pub use library::{Case, Solution, Value, Variable};
 /// The version of the MPI bindings that [`Case::solve_on`] takes.

@@ -41,14 +41,21 @@ impl Job {
     ///
     /// Ctrl-C and SIGTERM make a run fail, and the process exits if a failed run has not stopped within seconds.
     pub fn start() -> Result<Self, Failure> {
-        Launcher::check_override()?;
         allocator::spare_the_kernel();
+        let mut job = Self::join()?;
+        job.signals = Signals::install();
+        Ok(job)
+    }
+
+    /// Like [`start`](Self::start), within an application: it leaves signals and the allocator to that.
+    pub fn join() -> Result<Self, Failure> {
+        Launcher::check_override()?;
         let launcher = Launcher::detect();
         let world = match &launcher {
             Some(launcher) if launcher.processes != Some(1) => join(launcher)?,
             _ => Box::new(Alone),
         };
-        Ok(Self::new(world, launcher, Signals::install()))
+        Ok(Self::new(world, launcher, None))
     }
 
     /// The rank that the launcher has given this process, or 0. It needs no MPI, and so waits for no other process.

@@ -58,6 +58,6 @@ pub use macrohdg_topology::Placement;
 pub use model::Model;
 #[cfg(feature = "mpi")]
 pub use mpi;
-pub use options::Options;
+pub use options::{Interrupt, Options};
 pub use packet::{Packet, Reader};
 pub use virtual_clock::{Start, VirtualClock};

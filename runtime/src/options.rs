@@ -1,5 +1,8 @@
 //! What a caller may choose about a run.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use macrohdg_topology::Placement;
 
 use crate::Failure;
@@ -19,6 +22,29 @@ pub struct Options {
     /// Makes SIGTERM and Ctrl-C only set [`Actor::termination_requested`](crate::Actor::termination_requested), so
     /// that the actors can save their state. A second signal, or 20 seconds, ends the job.
     pub defer_termination: bool,
+    /// Lets another thread make the run fail.
+    pub interrupt: Option<Interrupt>,
+}
+
+/// A flag that all its clones share.
+#[derive(Clone, Debug, Default)]
+pub struct Interrupt(Arc<AtomicBool>);
+
+impl Interrupt {
+    /// The next blocking call of every actor fails.
+    pub fn raise(&self) {
+        self.0.store(true, Relaxed);
+    }
+
+    pub(crate) fn failure(&self) -> Option<Failure> {
+        self.0.load(Relaxed).then(|| Failure::other("interrupted"))
+    }
+}
+
+impl PartialEq for Interrupt {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
 }
 
 impl Options {

@@ -76,7 +76,7 @@ pub(crate) fn run<T: Send>(
     signals.inspect(|signals| signals.catch(true));
     thread::scope(|scope| {
         ranks.for_each(|rank| run.start(scope, seen.actors_of(rank)));
-        run.watch(world, options.defer_termination);
+        run.watch(world, options);
     });
     let results = run.ends.iter().filter_map(|end| end.lock().take()).filter_map(End::rejoin).collect();
     drop(span);
@@ -186,12 +186,12 @@ impl<T: Send> Run<'_, T> {
     }
 
     /// Turns signals into failures, spreads failures, and returns when the actors of all ranks have finished.
-    fn watch(&self, world: &dyn World, defer_termination: bool) {
+    fn watch(&self, world: &dyn World, options: &Options) {
         let Self { alarm, common: Common { signals, desks, .. }, .. } = self;
         let (mut deferred, mut failed_at, mut finished_at) = (None::<(Failure, Instant)>, None, None);
         loop {
             let fatal = match signals.and_then(Signals::take) {
-                Some(signal) if defer_termination && deferred.is_none() => {
+                Some(signal) if options.defer_termination && deferred.is_none() => {
                     deferred = Some((signal, Instant::now()));
                     None
                 }
@@ -199,7 +199,7 @@ impl<T: Send> Run<'_, T> {
                 Some(signal) => Some(signal),
                 None => deferred.clone().filter(|(_, since)| since.elapsed() > DEFERRAL).map(|(signal, _)| signal),
             };
-            if let Some(signal) = fatal {
+            if let Some(signal) = fatal.or_else(|| options.interrupt.as_ref()?.failure()) {
                 alarm.raise(&signal, Origin::ThisRank);
                 self.board.wake_rank();
             }

@@ -1,8 +1,10 @@
 //! A process that another command starts, and that ends when a signal stops that command.
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::process::{self, Command, ExitStatus, Stdio};
+use std::sync::OnceLock;
 use std::thread;
 use std::time::Duration;
 
@@ -11,6 +13,9 @@ use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{Error, Result};
+
+/// The words that start this command.
+pub static PROGRAM: OnceLock<Vec<OsString>> = OnceLock::new();
 
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 

@@ -5,6 +5,7 @@ mod check;
 mod child;
 mod completions;
 mod console;
+pub mod host;
 mod init;
 mod logging;
 mod machine;
@@ -18,6 +19,7 @@ mod trace;
 mod trial;
 mod tune;
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -85,7 +87,14 @@ impl Command {
 
 /// Runs the `macrohdg` command on this process's arguments.
 pub fn command_line() -> ExitCode {
-    let parsed = match CommandLine::try_parse() {
+    let program = std::env::current_exe().into_iter().map(Into::into).collect();
+    ExitCode::from(command_line_of(std::env::args_os().collect(), program))
+}
+
+/// Runs it on these, and gives its exit status. `program` has the words that start it again.
+pub fn command_line_of(arguments: Vec<OsString>, program: Vec<OsString>) -> u8 {
+    child::PROGRAM.get_or_init(|| program);
+    let parsed = match CommandLine::try_parse_from(arguments) {
         // Help and the version need no MPI, which would wait for processes that may never start it.
         Err(answer) if !answer.use_stderr() => return explain(&answer, Job::rank_at_launch() == 0),
         parsed => parsed,
@@ -108,23 +117,23 @@ pub fn command_line() -> ExitCode {
     let outcome = job.agree(outcome.map_err(Into::into));
     logging::finish(&job);
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(failure) => fail(&failure.into(), speaks),
     }
 }
 
-fn explain(usage: &clap::Error, speaks: bool) -> ExitCode {
+fn explain(usage: &clap::Error, speaks: bool) -> u8 {
     if speaks {
         let _ = usage.print();
     }
-    ExitCode::from(usage.exit_code() as u8)
+    usage.exit_code() as u8
 }
 
-fn fail(error: &Error, speaks: bool) -> ExitCode {
+fn fail(error: &Error, speaks: bool) -> u8 {
     if speaks {
         console::error(error);
     }
-    ExitCode::from(error.exit_status())
+    error.exit_status()
 }
 
 #[cfg(test)]

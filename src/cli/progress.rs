@@ -77,27 +77,37 @@ impl Progress {
     }
 }
 
+pub fn describe_phase(phase: Phase) -> &'static str {
+    match phase {
+        Phase::Project => "projecting the velocity",
+        Phase::Setup => "setting up",
+        Phase::Solve => "solving",
+        Phase::Recover => "recovering the solution",
+    }
+}
+
+pub fn describe_iteration(number: usize, residual: f64) -> String {
+    format!("iteration {number}, residual {residual:.1e}")
+}
+
+pub fn describe_step(step: &Step, end: f64) -> String {
+    let [time, end] = [step.time, end].map(|time| significant(time, 6));
+    format!("step {}, t = {time} of {end}, {}", count(step.number), counted(step.iterations, "iteration"))
+}
+
 impl Observer for Progress {
     fn phase(&self, phase: Phase) {
         if self.end.is_some() || (self.adaptive && self.bar.is_none()) {
             return;
         }
-        let (activity, done) = match phase {
-            Phase::Project => ("projecting the velocity", 0.0),
-            Phase::Setup => ("setting up", 0.0),
-            Phase::Solve => ("solving", 0.0),
-            Phase::Recover => ("recovering the solution", BAR_STEPS),
-        };
+        let done = if matches!(phase, Phase::Recover) { BAR_STEPS } else { 0.0 };
         self.bar.iter().for_each(|bar| bar.set_position(done as u64));
-        self.announce(activity);
+        self.announce(describe_phase(phase));
     }
 
     fn iteration(&self, number: usize, residual: f64) {
         if self.end.is_none() {
-            self.show(
-                || residual.ln() / self.tolerance.ln(),
-                || format!("iteration {number}, residual {residual:.1e}"),
-            );
+            self.show(|| residual.ln() / self.tolerance.ln(), || describe_iteration(number, residual));
         }
     }
 
@@ -114,11 +124,7 @@ impl Observer for Progress {
 
     fn step(&self, step: &Step) {
         let Some(end) = self.end else { return };
-        let text = || {
-            let [time, end] = [step.time, end].map(|time| significant(time, 6));
-            format!("step {}, t = {time} of {end}, {}", count(step.number), counted(step.iterations, "iteration"))
-        };
-        self.show(|| step.time / end, text);
+        self.show(|| step.time / end, || describe_step(step, end));
     }
 }
 

@@ -54,5 +54,12 @@ fn load(arguments: &Arguments) -> Result<Request> {
         )));
     }
     let folder = arguments.out.clone().unwrap_or_else(|| format!("{}.out", case.name).into());
-    Ok(Request { case, folder: Some(folder), checkpoints: true, resume: arguments.resume, keeps_fields: false })
+    Ok(Request {
+        case,
+        folder: Some(folder),
+        checkpoints: true,
+        resume: arguments.resume,
+        keeps_fields: false,
+        interrupt: None,
+    })
 }

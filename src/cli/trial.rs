@@ -131,9 +131,10 @@ impl Trial {
     }
 
     fn command(&self, case: &Path, out: &Path) -> Result<Command> {
-        let binary = std::env::current_exe();
-        let binary = binary.map_err(|cause| Error::other(format!("cannot find the macrohdg binary: {cause}")))?;
-        let mut words: Vec<OsString> = self.launcher.iter().map(Into::into).chain([binary.into()]).collect();
+        let program = super::child::PROGRAM.get().filter(|words| !words.is_empty());
+        let program =
+            program.ok_or_else(|| Error::other("cannot find the macrohdg binary, which may have been removed"))?;
+        let mut words: Vec<OsString> = self.launcher.iter().map(Into::into).chain(program.clone()).collect();
         let mut command = Command::new(words.remove(0));
         // A path that starts with a dash would pass for a flag.
         let [case, out] = [case, out].map(|path| Path::new(".").join(path));

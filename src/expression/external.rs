@@ -28,8 +28,16 @@ pub trait External: fmt::Debug + Send + Sync {
     fn derivative(self: Arc<Self>, variable: Variable) -> Option<Arc<dyn External>>;
 }
 
-/// A Rust function of position and time.
-pub type Function = Arc<dyn Fn([f64; 3], f64) -> f64 + Send + Sync>;
+/// A program's function, which sets its values at many points from their coordinates and the time.
+pub type Function = Arc<dyn Fn([&[f64]; 3], f64, &mut [f64]) -> Result<()> + Send + Sync>;
+
+/// One that takes a point at a time.
+pub fn pointwise(function: impl Fn([f64; 3], f64) -> f64 + Send + Sync + 'static) -> Function {
+    Arc::new(move |points, time, out| {
+        out.iter_mut().enumerate().for_each(|(i, value)| *value = function(points.map(|axis| axis[i]), time));
+        Ok(())
+    })
+}
 
 /// The sizes of the domain and of the run.
 #[derive(Clone, Copy, Debug)]
@@ -66,10 +74,7 @@ impl External for Closure {
     }
 
     fn evaluate(&self, points: &Points, out: &mut [f64]) -> Result<()> {
-        for (i, value) in out[..points.count()].iter_mut().enumerate() {
-            *value = (self.function)(points.x.map(|coordinate| coordinate[i]), points.time);
-        }
-        Ok(())
+        (self.function)(points.x, points.time, &mut out[..points.count()])
     }
 
     fn derivative(self: Arc<Self>, variable: Variable) -> Option<Arc<dyn External>> {
@@ -79,14 +84,20 @@ impl External for Closure {
             _ => return None,
         };
         let Self { function, extents, .. } = (*self).clone();
-        let difference = move |[x, y, z]: [f64; 3], time: f64| {
+        let difference = move |points: [&[f64]; 3], time: f64, out: &mut [f64]| {
             let extent = extents.get().map_or(1.0, |extents| if index < 3 { extents.length } else { extents.duration });
-            let (mut ahead, mut behind) = ([x, y, z, time], [x, y, z, time]);
-            ahead[index] += Self::RELATIVE_STEP * extent;
-            behind[index] -= Self::RELATIVE_STEP * extent;
-            let at = |[x, y, z, time]: [f64; 4]| function([x, y, z], time);
+            let at = |step: f64, values: &mut [f64]| {
+                let (mut points, along) = (points, points.get(index).map_or(vec![time], |axis| axis.to_vec()));
+                let moved = Vec::from_iter(along.into_iter().map(|x| x + step * extent));
+                points.get_mut(index).into_iter().for_each(|axis| *axis = &moved);
+                function(points, if index < 3 { time } else { moved[0] }, values).map(|()| moved.clone())
+            };
+            let mut before = out.to_vec();
+            let (ahead, behind) = (at(Self::RELATIVE_STEP, out)?, at(-Self::RELATIVE_STEP, &mut before)?);
             // The step as it was rounded, which matters far from the origin.
-            (at(ahead) - at(behind)) / (ahead[index] - behind[index])
+            let steps = ahead.iter().zip(&behind).map(|(ahead, behind)| ahead - behind).cycle();
+            out.iter_mut().zip(before).zip(steps).for_each(|((value, before), step)| *value = (*value - before) / step);
+            Ok(())
         };
         Some(Arc::new(Self { function: Arc::new(difference), ..(*self).clone() }))
     }

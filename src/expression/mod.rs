@@ -21,7 +21,7 @@ mod token;
 use std::ops::Range;
 
 pub use enclosure::{Enclosure, Patch};
-pub use external::{Closure, Extents, External, Function, Scaled};
+pub use external::{Closure, Extents, External, Function, Scaled, pointwise};
 pub use graph::Expr;
 pub use interval::Interval;
 pub use lookup::Lookup;

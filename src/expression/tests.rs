@@ -145,7 +145,7 @@ fn every_derivative_matches_a_difference() {
 
 #[test]
 fn closures_are_evaluated_scaled_and_differentiated() {
-    let closure = Closure::new(Arc::new(|[x, y, _], t| x * x * y + t), true, Arc::default());
+    let closure = Closure::new(super::pointwise(|[x, y, _], t| x * x * y + t), true, Arc::default());
     let scaled = Expr::external(Arc::new(Scaled::new(Arc::new(closure), 2.0)), 0);
     assert_eq!(at(&scaled, 6.0), 9.0 + TIME);
     for (variable, slope) in [(Variable::X, 3.0), (Variable::Y, 4.5), (Variable::Z, 0.0), (Variable::T, 1.0)] {

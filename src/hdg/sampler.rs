@@ -125,11 +125,12 @@ impl Points {
                 .zip(&element.gradient_lanes)
                 .for_each(|(along, basis)| interpolate(basis, |i| u[nodes[i] as usize], along));
         }
-        for pack in 0..element.volume.packs() {
+        let [along_r, along_s, along_t] = &along;
+        for (pack, ((&r, &s), &t)) in along_r.iter().zip(along_s).zip(along_t).enumerate() {
             let axes =
                 mapping.metric(&element.volume, pack).along(space.subs[pack / element.volume.weights.len()].axes);
             for axis in 0..element.dimension() {
-                let slope = dot(&from_fn(|k| along[k][pack]), &axes.map(|gradient| gradient[axis]));
+                let slope = dot(&[r, s, t], &axes.map(|gradient| gradient[axis]));
                 self.row(Variable::slope(number, axis)).push(slope);
             }
         }

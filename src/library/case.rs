@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use macrohdg_runtime::{Actor, Job};
+use macrohdg_runtime::{Actor, Interrupt, Job};
 
 use super::{Audience, Request, Solution, Value, solve};
 use crate::Result;
 use crate::case;
 use crate::expression::{Closure, Expr, Extents};
 use crate::mesh::Mesh;
-use crate::simulation::Observer;
+use crate::simulation::{Observer, Phase, Step};
 
 /// A problem with its settings, under the same keys as in a case file.
 ///
@@ -70,7 +70,7 @@ impl Case {
     /// assert!(error.to_string().contains("diffusivity"));
     /// ```
     pub fn solve(&self) -> Result<Solution> {
-        self.solve_in(&Job::local())
+        self.solve_in(&Job::local(), None)
     }
 
     /// Solves on all ranks of a communicator, each of which must make this call with the same case.
@@ -83,13 +83,14 @@ impl Case {
     /// As [`solve`](Self::solve). Every rank gets the same error.
     #[cfg(feature = "mpi")]
     pub fn solve_on(&self, communicator: &impl crate::mpi::topology::Communicator) -> Result<Solution> {
-        self.solve_in(&Job::from_communicator(communicator)?)
+        self.solve_in(&Job::from_communicator(communicator)?, None)
     }
 
-    fn solve_in(&self, job: &Job) -> Result<Solution> {
-        let (folder, extents) = (self.folder.clone(), Arc::default());
-        let request = |case| Request { case, folder, checkpoints: false, resume: false, keeps_fields: true };
-        solve(job, || self.parse(&extents).map(request), |_| Closures(&extents))
+    /// Another thread may follow it, and stop it.
+    pub(crate) fn solve_in(&self, job: &Job, remote: Option<(&dyn Audience, Interrupt)>) -> Result<Solution> {
+        let (folder, extents, (follower, interrupt)) = (self.folder.clone(), Arc::default(), remote.unzip());
+        let request = |case| Request { case, folder, checkpoints: false, resume: false, keeps_fields: true, interrupt };
+        solve(job, || self.parse(&extents).map(request), |_| Closures(&extents, follower))
     }
 
     fn parse(&self, extents: &Arc<OnceLock<Extents>>) -> Result<case::Case> {
@@ -108,13 +109,26 @@ impl Case {
     }
 }
 
-/// Tells a case's closures the size of the problem, which sets the steps of their differences.
-struct Closures<'a>(&'a OnceLock<Extents>);
+/// Tells a case's closures the size of the problem, which sets the steps of their differences. It passes progress on.
+struct Closures<'a>(&'a OnceLock<Extents>, Option<&'a dyn Audience>);
 
-impl Observer for Closures<'_> {}
+impl Observer for Closures<'_> {
+    fn phase(&self, phase: Phase) {
+        self.1.inspect(|follower| follower.phase(phase));
+    }
+
+    fn iteration(&self, number: usize, residual: f64) {
+        self.1.inspect(|follower| follower.iteration(number, residual));
+    }
+
+    fn step(&self, step: &Step) {
+        self.1.inspect(|follower| follower.step(step));
+    }
+}
 
 impl Audience for Closures<'_> {
-    fn begin(&self, _: &Actor, case: &case::Case, mesh: &Mesh) {
+    fn begin(&self, actor: &Actor, case: &case::Case, mesh: &Mesh) {
+        self.1.inspect(|follower| follower.begin(actor, case, mesh));
         let duration = case.time.as_ref().map_or(1.0, |time| time.end);
         self.0.get_or_init(|| Extents { length: mesh.length_scale(), duration });
     }

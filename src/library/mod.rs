@@ -4,6 +4,7 @@ mod case;
 mod solution;
 mod solve;
 mod value;
+mod write;
 
 pub use case::Case;
 pub use solution::{Solution, Variable};

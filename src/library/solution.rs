@@ -1,22 +1,28 @@
 //! A solved case, to be sampled.
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use macrohdg_runtime::{Interrupt, Job, Options, Placement};
 use rayon::prelude::*;
 
 use crate::element::Barycentric;
 use crate::mesh::Territory;
-use crate::simulation::{Fields, Report};
+use crate::simulation::{Fields, Report, Step};
+use crate::{Result, case};
 
 /// The solution on the last mesh or at the last time.
 ///
 /// Points are `[x, y, z]`, and z is ignored in 2D. Among several ranks, each holds its own macro-elements: exactly one
 /// has a value at a point within the mesh.
 pub struct Solution {
+    case: Arc<case::Case>,
+    layout: Options,
     report: Report,
+    history: Vec<Step>,
     /// Of each of the rank's actors.
     territories: Vec<Territory>,
     fields: Vec<Arc<Fields>>,
@@ -24,9 +30,26 @@ pub struct Solution {
 }
 
 impl Solution {
-    pub(super) fn new(report: Report, parts: impl Iterator<Item = (Territory, Arc<Fields>)>) -> Self {
+    pub(super) fn new(
+        (case, layout): (Arc<case::Case>, Options),
+        (report, history): (Report, Vec<Step>),
+        parts: impl Iterator<Item = (Territory, Arc<Fields>)>,
+    ) -> Self {
         let (territories, fields) = parts.unzip();
-        Self { report, territories, fields, was_sampled: false.into() }
+        Self { case, layout, report, history, territories, fields, was_sampled: false.into() }
+    }
+
+    pub(crate) fn case(&self) -> &case::Case {
+        &self.case
+    }
+
+    /// Collective, among the ranks that solved it.
+    pub(crate) fn write(&self, job: &Job, folder: &Path, interrupt: Interrupt) -> Result<()> {
+        // A process alone may have posed as many, or have other CPUs by now.
+        let mut layout = if job.ranks() == 1 { Options::with_threads(self.fields.len()) } else { self.layout.clone() };
+        (layout.placement, layout.interrupt) =
+            (if job.ranks() == 1 { Placement::None } else { layout.placement }, Some(interrupt));
+        super::write::write((job, &layout), folder, &self.case, (&self.report, &self.fields, &self.history))
     }
 
     /// All that `report.json` holds. It is complete on every rank.

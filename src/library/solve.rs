@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use macrohdg_runtime::{Actor, Job, Options, Start, VirtualClock};
+use macrohdg_runtime::{Actor, Interrupt, Job, Options, Start, VirtualClock};
 use tracing::trace_span;
 
 use super::solution::Solution;
@@ -25,6 +25,7 @@ pub struct Request {
     pub resume: bool,
     /// Whether the solution can be sampled afterwards.
     pub keeps_fields: bool,
+    pub interrupt: Option<Interrupt>,
 }
 
 /// Follows a run beyond its solve.
@@ -52,32 +53,34 @@ pub fn solve<A: Audience>(
         let model = request.case.runtime.model();
         Ok((model.map(|model| VirtualClock::start(job, model, started)).transpose()?, request))
     });
-    let (_clock, Request { case, folder, checkpoints, resume, keeps_fields }) = job.agree(loaded)?;
+    let (_clock, Request { case, folder, checkpoints, resume, keeps_fields, interrupt }) = job.agree(loaded)?;
     let case = Arc::new(case);
     let results = folder.map(|folder| Results::new(&folder, &case, resume));
     let (results, audience) = (results.as_ref(), audience(&case));
     let checkpoint = results.filter(|_| checkpoints).and_then(Results::checkpoint);
     let options = RunOptions { checkpoint, resume, keeps_fields, budget: memory_budget(), started };
 
-    let endings = job.run(&layout(&case, &options), |actor| {
+    let mut layout = layout(&case, &options);
+    layout.interrupt = interrupt;
+    let endings = job.run(&layout, |actor| {
         // An application's thread may have those of a run that failed.
         drop(crate::warnings::take());
         let model = trace_span!("mesh").in_scope(|| Model::new(actor, Arc::clone(&case)))?;
-        let Outcome { report, fields, .. } = act(actor, &model, &options, results, &audience)?;
+        let Outcome { report, fields, history } = act(actor, &model, &options, results, &audience)?;
         let part = match fields.filter(|_| keeps_fields) {
             Some(fields) => Some((Territory::new(actor, Arc::clone(&fields.mesh), fields.cells.clone())?, fields)),
             None => None,
         };
-        Ok((actor.leads_rank().then_some(report), part))
+        Ok((actor.leads_rank().then_some((report, history)), part))
     });
     let endings = endings.map_err(|failure| match results {
         Some(results) => results.abandon(job, failure.into()),
         None => failure.into(),
     });
     let (reports, parts): (Vec<_>, Vec<_>) = endings?.into_iter().unzip();
-    let report = reports.into_iter().flatten().next().expect("a rank has a first actor");
+    let (report, history) = reports.into_iter().flatten().next().expect("a rank has a first actor");
     match report.solver.converged {
-        true => Ok(Solution::new(report, parts.into_iter().flatten())),
+        true => Ok(Solution::new((case, layout), (report, history), parts.into_iter().flatten())),
         false => Err(simulation::not_converged(&case, &report)),
     }
 }
@@ -107,7 +110,7 @@ pub fn act(
     if speaks {
         audience.writing();
     }
-    let finish = |results: &Results| results.finish(actor, case, &mut outcome, options.started);
+    let finish = |results: &Results| results.finish(actor, case, &mut outcome, Some(options.started));
     let written = trace_span!("output").in_scope(|| results.map_or(Ok(()), finish));
     if speaks {
         audience.conclude(case, &outcome.report, results.filter(|_| written.is_ok()))?;

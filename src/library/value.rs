@@ -1,9 +1,8 @@
 //! What a program may put under a key.
 
 use std::fmt;
-use std::sync::Arc;
 
-use crate::expression::Function;
+use crate::expression::{Function, pointwise};
 
 /// The value of a key: a number, a flag, a text or formula, a closure, or a list of those.
 ///
@@ -15,6 +14,7 @@ pub struct Value(Kind);
 enum Kind {
     Toml(toml::Value),
     List(Vec<Value>),
+    Table(Vec<(String, Value)>),
     Closure { function: Function, uses_time: bool },
 }
 
@@ -24,12 +24,20 @@ impl Value {
     /// Every actor calls it, on its own thread. Its derivatives, where the method needs them, are central differences,
     /// so it must be defined a little beyond the mesh.
     pub fn function(function: impl Fn([f64; 3]) -> f64 + Send + Sync + 'static) -> Self {
-        Self(Kind::Closure { function: Arc::new(move |point, _| function(point)), uses_time: false })
+        Self::closure(pointwise(move |point, _| function(point)), false)
     }
 
     /// Like [`function`](Self::function), of the position and the time.
     pub fn function_of_time(function: impl Fn([f64; 3], f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self(Kind::Closure { function: Arc::new(function), uses_time: true })
+        Self::closure(pointwise(function), true)
+    }
+
+    pub(crate) fn closure(function: Function, uses_time: bool) -> Self {
+        Self(Kind::Closure { function, uses_time })
+    }
+
+    pub(crate) fn table(entries: Vec<(String, Self)>) -> Self {
+        Self(Kind::Table(entries))
     }
 
     /// The value as TOML, in which each closure is the name that `name` gives it.
@@ -37,6 +45,9 @@ impl Value {
         match &self.0 {
             Kind::Toml(value) => value.clone(),
             Kind::List(values) => toml::Value::Array(values.iter().map(|value| value.to_toml(name)).collect()),
+            Kind::Table(entries) => {
+                toml::Value::Table(entries.iter().map(|(key, value)| (key.clone(), value.to_toml(name))).collect())
+            }
             Kind::Closure { function, uses_time } => name(function, *uses_time).into(),
         }
     }

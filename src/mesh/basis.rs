@@ -64,6 +64,11 @@ impl Basis {
         for (earlier, &place) in self.earlier.iter().zip(&self.places[corners..]) {
             let pairs = here.into_iter().zip(factors(self.shape, place)).filter(|&(_, own)| own > 1e-9);
             let mut bubble: f64 = pairs.clone().map(|(here, own)| here / own).product();
+            if self.shape == Shape::Pyramid && place[2] == 0.0 {
+                // As in VTK. It makes the triangular sides quadratic, like those of a tetrahedron.
+                let across = here.into_iter().zip(factors(self.shape, place)).take(4).find(|&(_, own)| own == 1.0);
+                bubble *= 1.0 + local[2] * (1.0 - 2.0 * across.map_or(1.0, |(near, _)| near));
+            }
             // Beyond the second degree, only edges have such nodes, and several each.
             let mut along = pairs.filter(|&(_, own)| own < 1.0 - 1e-9 && self.degree > 2.0);
             if let Some(((from, _), (to, own))) = along.next().zip(along.next()) {

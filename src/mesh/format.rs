@@ -11,7 +11,8 @@ pub enum Format {
 
 #[derive(Clone, Copy)]
 enum Converter {
-    Meshio,
+    /// With the kind of VTK file that its own command can make of the format.
+    Meshio(&'static str),
     Gmsh,
     ParaView,
     OpenFoam,
@@ -20,13 +21,13 @@ enum Converter {
 /// A format's name, its extensions, and words that it has near its start.
 #[rustfmt::skip]
 const OTHERS: [(&str, &[&str], &[&str], Converter); 15] = [
-    ("an Abaqus input file", &["inp"], &["*heading", "*node"], Converter::Meshio),
-    ("an Exodus file", &["e", "exo", "ex2", "exii", "g", "gen"], &[], Converter::Meshio),
-    ("a Netgen mesh", &["vol"], &["mesh3d"], Converter::Meshio),
-    ("an SU2 mesh", &["su2"], &["ndime="], Converter::Meshio),
-    ("an XDMF file", &["xdmf", "xmf"], &["<xdmf"], Converter::Meshio),
-    ("a MED file", &["med", "rmed"], &[], Converter::Meshio),
-    ("a Medit mesh", &["mesh", "meshb"], &["meshversionformatted"], Converter::Meshio),
+    ("an Abaqus input file", &["inp"], &["*heading", "*node"], Converter::Meshio("vtu")),
+    ("an Exodus file", &["e", "exo", "ex2", "exii", "g", "gen"], &[], Converter::Meshio("vtu")),
+    ("a Netgen mesh", &["vol"], &["mesh3d"], Converter::Meshio("vtk")),
+    ("an SU2 mesh", &["su2"], &["ndime="], Converter::Meshio("vtu")),
+    ("an XDMF file", &["xdmf", "xmf"], &["<xdmf"], Converter::Meshio("vtu")),
+    ("a MED file", &["med", "rmed"], &[], Converter::Meshio("vtu")),
+    ("a Medit mesh", &["mesh", "meshb"], &["meshversionformatted"], Converter::Meshio("vtu")),
     ("a Nastran file", &["bdf", "nas"], &["begin bulk"], Converter::Gmsh),
     ("an I-DEAS universal file", &["unv"], &[], Converter::Gmsh),
     ("a Fluent file", &["cas"], &["(10 (0 "], Converter::ParaView),
@@ -62,12 +63,12 @@ fn refusal(input: &Input, name: &str, converter: Converter) -> Error {
     let (path, with) =
         (input.path().display(), |extension| input.path().with_extension(extension).display().to_string());
     let advice = match converter {
-        Converter::Meshio => format!(
+        Converter::Meshio(extension) => format!(
             "macrohdg's Python package converts it to a mesh that has its sets as groups:\n  \
              python -m macrohdg.convert {path} {}\nFor its fields, or without that package:\n  \
              pip install meshio netCDF4 h5py && meshio convert {path} {}",
             with("msh"),
-            with("vtu")
+            with(extension)
         ),
         Converter::Gmsh => format!("Gmsh converts it:\n  gmsh -0 {path} -o {}", with("msh")),
         Converter::ParaView => "Open it in ParaView, apply Merge Blocks, and save the data as .vtu".into(),

@@ -99,8 +99,8 @@ impl Results {
         format!("{}: {}", self.folder.path().display(), names.join(", "))
     }
 
-    /// Collective. Writes all that is left, and adds the time and memory that this takes to the report.
-    pub fn finish(&self, actor: &mut Actor, case: &Case, outcome: &mut Outcome, started: Start) -> Result<()> {
+    /// Collective. Writes all that is left. If the run that `started` is still on, the report gets the time and memory for that.
+    pub fn finish(&self, actor: &mut Actor, case: &Case, outcome: &mut Outcome, started: Option<Start>) -> Result<()> {
         let (Outcome { report, fields, history }, begun) = (outcome, clock::now());
         let (mut staged, mut page) = (Vec::new(), None);
         if let Some(fields) = fields.as_ref().filter(|_| case.output.fields) {
@@ -110,8 +110,13 @@ impl Results {
                 staged = self.stage_grid(actor, fields)?;
             }
             // Nobody passes this before every piece is on the disk.
-            simulation::account(actor, report, started)?;
-            report.seconds.output += begun.elapsed().as_secs_f64();
+            match started {
+                Some(started) => {
+                    simulation::account(actor, report, started)?;
+                    report.seconds.output += begun.elapsed().as_secs_f64();
+                }
+                None => barrier(actor)?,
+            }
             page = pictures.map(|pictures| page::render(case, report, history, &pictures));
         }
         if actor.id() != 0 {

@@ -7,6 +7,7 @@ mod command_line;
 mod coupled;
 mod examples;
 mod faults;
+mod files;
 mod formats;
 mod grids;
 mod input;

@@ -1,11 +1,12 @@
 """What each feature costs, against the same case without it. All take medians of ratios."""
 
 import statistics
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from cases import CONDUCTION, GENERAL, gmsh_cube, layer, verdict
-from product import Settings, in_turns, run, table
+from product import Run, Settings, in_turns, run, table
 
 REPEATS = 5
 
@@ -30,7 +31,7 @@ def features(scratch: Path, only: str) -> str:
     conduction, quiet = {**CONDUCTION, **cube}, {**cube, "runtime.threads": 2, "output.fields": False}
     front = {**GENERAL, "equation.source": 0, "time": {"step": 0.01, "end": 0.1, "initial": "x + y < 0.8"}}
     one, three = (partial(run, str(species), {**quiet, **chain(length)}) for length in (1, 3))
-    contests = [
+    contests: list[tuple[str, Callable[[], Run], Callable[[], Run], float]] = [
         ("κ = 1 + u²", layer(conduction), layer({**conduction, "equation.diffusivity": "1 + u^2"}), 5),
         ("three species", one, three, 3.3),
         ("`bounds`", layer(front), layer({**front, "equation.bounds": [0, 1]}), 1.15),

@@ -74,7 +74,7 @@ pub fn read(bytes: &[u8], wanted: &Columns) -> Result<Vec<(u64, [f64; 2])>, Faul
                 format!("this row has {} cells, and the header {}{why}", cells.len(), names.len()),
             ));
         }
-        if !pair[1].is_empty() && !(is_units && !is_numeric(pair[0])) {
+        if !pair[1].is_empty() && (!is_units || is_numeric(pair[0])) {
             let [x, y] = [0, 1].map(|k| {
                 let blame = |why| (Some(*line), format!("`{}` in the column `{}` {why}", pair[k], names[columns[k]]));
                 number(pair[k], decimal).map_err(blame)

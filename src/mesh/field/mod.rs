@@ -76,7 +76,10 @@ impl DataField {
         }
         // Others may still be using what is to go.
         barrier(actor)?;
-        actor.share(|| Ok(holdings.write().retain(|&(snapshot, own), _| own != rank || needed.contains(&snapshot))))?;
+        actor.share(|| {
+            holdings.write().retain(|&(snapshot, own), _| own != rank || needed.contains(&snapshot));
+            Ok(())
+        })?;
         for snapshot in new {
             let listing = series.read(actor, snapshot)?;
             let holding = Holding::new(actor, &series.input, listing)?;

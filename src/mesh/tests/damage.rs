@@ -28,10 +28,10 @@ fn damage(bytes: &mut Vec<u8>, random: &mut Random) {
 }
 
 /// Every damaged file must be usable, or be refused as bad input by name.
-fn fuzz(names: &[&str], read_and_use: impl Fn(&Path, &[u8]) -> crate::Result<()>) {
+fn fuzz(paths: impl IntoIterator<Item = PathBuf>, read_and_use: impl Fn(&Path, &[u8]) -> crate::Result<()>) {
     let rounds = std::env::var("FUZZ_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap());
-    for name in names {
-        let path = sample(name);
+    for path in paths {
+        let name = &*path.file_name().unwrap().to_string_lossy();
         let original = std::fs::read(&path).unwrap();
         for seed in 0..rounds {
             let (mut bytes, mut random) = (original.clone(), Random(seed));
@@ -46,9 +46,9 @@ fn fuzz(names: &[&str], read_and_use: impl Fn(&Path, &[u8]) -> crate::Result<()>
 
 #[test]
 fn damaged_meshes_never_panic() {
-    fuzz(&gmsh::RODS, |path, bytes| {
+    fuzz(gmsh::RODS.map(sample), |path, bytes| {
         slices::same_on_all_layouts(path, bytes, &[2 + bytes.len() % 4])?;
-        let mesh = super::parse_gmsh(path, bytes)?;
+        let mesh = super::parse_mesh(path, bytes)?;
         let mesh = alone(|actor| refine(actor, &mesh, |cell| cell.0 == 0))?.mesh;
         assert!(mesh.length_scale().is_normal() && measure(&mesh).is_normal());
         assert!(Locator::new(&mesh).locate(&mesh, mesh.map(CellId(0)).centroid()).is_some());
@@ -60,8 +60,21 @@ fn damaged_meshes_never_panic() {
 fn damaged_data_files_never_panic() {
     let points: Vec<Point> = (0..5).map(|k| [0.4 + f64::from(k), 0.3, 0.2]).chain([[2.5, 1.01, 0.5]]).collect();
     for name in ["U", "zone <k>"] {
-        fuzz(&fields::ROWS, |path, bytes| {
+        fuzz(fields::ROWS.map(sample), |path, bytes| {
             fields::values(&fields::load(path, bytes, name, &[2 + bytes.len() % 4])?, &points).map(drop)
         });
     }
+}
+
+#[test]
+fn damaged_files_of_vtk_and_mixed_meshes_never_panic() {
+    let files = || foreign::probes().iter().filter(|probe| probe.is_fuzzed).map(|probe| probe.file.clone());
+    fuzz(files(), |path, bytes| {
+        fields::values(&fields::load(path, bytes, "f", &[2 + bytes.len() % 2])?, &[[0.3, 0.2, 0.1], [1.02, 0.5, 0.5]])
+            .map(drop)
+    });
+    fuzz(files().chain([foreign::mixed(2, false)]), |path, bytes| {
+        slices::same_on_all_layouts(path, bytes, &[2 + bytes.len() % 2])?;
+        parse_mesh(path, bytes).map(|mesh| assert!(mesh.length_scale().is_normal()))
+    });
 }

@@ -8,9 +8,9 @@ use super::gmsh::msh;
 use super::*;
 use crate::Result;
 use crate::expression::{External, Points, Variable};
-use crate::mesh::DataField;
 use crate::mesh::input::Input;
 use crate::mesh::tree::Bounds;
+use crate::mesh::{DataField, Wanted};
 
 /// Five unit cubes along x, each filled with another kind of cell.
 pub const ROWS: [&str; 9] = [
@@ -24,6 +24,10 @@ pub const ROWS: [&str; 9] = [
     "row_meshio.msh",
     "row_pieces.pvtu",
 ];
+
+pub fn wanted(name: &str) -> Wanted {
+    Wanted { name: name.into(), support: None, is_transient: true }
+}
 
 /// The components at each point.
 pub fn values(field: &dyn External, points: &[Point]) -> Result<Vec<Vec<f64>>> {
@@ -52,8 +56,8 @@ fn velocity([x, y, z]: Point) -> [f64; 3] {
 /// The field as one actor loads it, once each of these numbers of actors has found the same data or the same error.
 pub fn load(path: &Path, bytes: &[u8], name: &str, layouts: &[usize]) -> Result<DataField> {
     let on = |actors| -> Result<DataField> {
-        let field = DataField::of_input(Input::of_bytes(path, bytes), name)?;
-        Job::local().run(&Options::with_threads(actors), |actor| Ok(field.load(actor)?))?;
+        let field = DataField::of_input(Input::of_bytes(path, bytes), wanted(name))?;
+        Job::local().run(&Options::with_threads(actors), |actor| Ok(field.hold(actor, &[[0.0; 2]])?))?;
         Ok(field)
     };
     let alone = on(1);
@@ -69,8 +73,8 @@ fn parse(text: &str, name: &str) -> Result<DataField> {
 }
 
 fn read(file: &str, name: &str, actors: usize) -> DataField {
-    let field = DataField::open(&sample(file), name).unwrap();
-    Job::local().run(&Options::with_threads(actors), |actor| Ok(field.load(actor)?)).unwrap();
+    let field = DataField::open(&sample(file), wanted(name)).unwrap();
+    Job::local().run(&Options::with_threads(actors), |actor| Ok(field.hold(actor, &[[0.0; 2]])?)).unwrap();
     field
 }
 
@@ -153,8 +157,8 @@ fn each_rank_gets_the_data_around_its_cells_wherever_they_move() {
     model.pose = Some(vec![vec![2, 1, 3], vec![1, 2]]);
     let _clock = VirtualClock::start(&job, model, Start::now()).unwrap();
     for name in ROWS {
-        let (field, mut random) = (DataField::open(&sample(name), "U").unwrap(), Random(6));
-        job.run(&Options::default(), |actor| Ok(field.load(actor)?)).unwrap();
+        let (field, mut random) = (DataField::open(&sample(name), wanted("U")).unwrap(), Random(6));
+        job.run(&Options::default(), |actor| Ok(field.hold(actor, &[[0.0; 2]])?)).unwrap();
         for turn in 0..3 {
             // Each rank has one of the five cubes, or only some room just outside it.
             let y = if turn == 2 { 1.01 } else { 0.0 };
@@ -238,10 +242,16 @@ fn faults_in_a_data_file_are_named() {
         (good[..good.len() - 90].into(), "f", "line 3: the file"),
         (good.replace("7 7 7 7 7 7 7 7", "7 7"), "f", "2 numbers where 8 are needed"),
         (good.replace("6 7 <", "6 8 <"), "f", "uses point 8"),
-        (good.replace(">11 <", ">42 <"), "f", "Tetrahedralize"),
+        (good.replace(">11 <", ">6 <"), "f", "Tetrahedralize"),
+        (good.replace(">11 <", ">42 <"), "f", "their faces"),
         (good.replace("Points='8'", "Points='999999999999999'"), "f", "are needed"),
-        (good.replace("'UnstructuredGrid'", "'ImageData'"), "f", "Merge Blocks"),
-        ("# vtk DataFile Version 3.0".into(), "f", "neither a VTU file nor a Gmsh file"),
+        (good.replace("'UnstructuredGrid'", "'HyperTreeGrid'"), "f", "Merge Blocks"),
+        (
+            "# vtk DataFile Version 3.0\n\nASCII\nDATASET POLYDATA\nPOINTS 2 float 0 0 0\n".into(),
+            "f",
+            "line 6: the file ends",
+        ),
+        ("NDIME= 2".into(), "f", "it is an SU2 mesh"),
     ] {
         let error = parse(&text, name).unwrap_err().to_string();
         assert!(error.starts_with("flow: ") && error.contains(expected), "{error}");

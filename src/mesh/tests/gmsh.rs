@@ -24,7 +24,7 @@ const SQUARE: &str = "0 0 0, 1 0 0, 1 1 0, 0 1 0";
 const HALVES: &str = "2 1 1 2 3, 2 1 1 4 3";
 
 fn parse(bytes: impl AsRef<[u8]>) -> Result<Mesh> {
-    super::parse_gmsh(Path::new("part.msh"), bytes.as_ref())
+    super::parse_mesh(Path::new("part.msh"), bytes.as_ref())
 }
 
 #[track_caller]
@@ -134,13 +134,13 @@ fn faults_in_the_file_name_their_line() {
     refused(&square.replace("3 1 1 0", "2 1 1 0"), "listed twice");
     refused(&square.replace("3 1 1 0", "3 1 1"), "line 9: this line of $Nodes or the one before");
     refused(&msh(SQUARE, "2 1 1 2 77"), "line 13: element 1 uses node 77");
-    refused(&msh(SQUARE, "21 1 1 2 3"), "-order 2");
+    refused(&msh(SQUARE, "34 1 1 2 3"), "34 is not one of Gmsh's types");
 }
 
 #[test]
 fn meshes_that_cannot_be_solved_on_are_refused() {
     refused(&msh(SQUARE, "1 1 1 2"), "Physical Surface");
-    refused(&msh(SQUARE, "3 1 1 2 3 4"), "element 1 is a quadrilateral");
+    refused(&msh(SQUARE, "3 1 1 2 4 3"), "element 1 is flat, crosses itself");
     refused(&msh("0 0 0, 1 0 0, 1 0 1", "2 1 1 2 3"), "plane");
     refused(
         &msh("0 0 0, 0.1 0.2 0, 0.3 0.6 0", "2 1 1 2 3"),

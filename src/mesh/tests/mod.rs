@@ -2,6 +2,7 @@
 
 mod damage;
 mod fields;
+mod foreign;
 mod gmsh;
 mod partition;
 mod refinement;
@@ -38,9 +39,9 @@ fn on_layouts(test: impl Fn(&mut Actor) -> Result<()> + Sync) {
     }
 }
 
-fn parse_gmsh(path: &Path, bytes: &[u8]) -> Result<Mesh> {
-    let input = super::input::Input::of_bytes(path, bytes);
-    alone(|actor| super::gmsh::read_input(actor, &input).and_then(|roots| Mesh::of_roots(actor, path, roots)))
+fn parse_mesh(path: &Path, bytes: &[u8]) -> Result<Mesh> {
+    let input = std::sync::Arc::new(super::input::Input::of_bytes(path, bytes));
+    alone(|actor| super::read::roots(actor, &input).and_then(|roots| Mesh::of_roots(actor, path, roots)))
 }
 
 /// A curved rod of radius 1 from z = 0 to 2.

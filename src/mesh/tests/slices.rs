@@ -5,8 +5,8 @@ use macrohdg_runtime::{Job, Options};
 use super::gmsh::{RODS, msh};
 use super::*;
 use crate::Result;
-use crate::mesh::gmsh::{read, read_input};
 use crate::mesh::input::Input;
+use crate::mesh::read::roots;
 use crate::mesh::roots::Roots;
 use crate::rendezvous::Slabs;
 
@@ -31,8 +31,8 @@ fn joined(shares: Vec<Result<Roots>>) -> Result<Roots> {
 /// What one actor reads, once each of these numbers of actors has given the same cells or the same error.
 #[track_caller]
 pub fn same_on_all_layouts(path: &Path, bytes: &[u8], layouts: &[usize]) -> Result<Roots> {
-    let input = Input::of_bytes(path, bytes);
-    let on = |actors| joined(Job::local().run(&Options::with_threads(actors), |actor| Ok(read_input(actor, &input)))?);
+    let input = std::sync::Arc::new(Input::of_bytes(path, bytes));
+    let on = |actors| joined(Job::local().run(&Options::with_threads(actors), |actor| Ok(roots(actor, &input)))?);
     let alone = on(1);
     for &actors in layouts {
         let together = on(actors);
@@ -46,7 +46,8 @@ pub fn same_on_all_layouts(path: &Path, bytes: &[u8], layouts: &[usize]) -> Resu
 fn every_format_is_read_in_slices() {
     for path in RODS.map(sample) {
         let alone = same_on_all_layouts(&path, &std::fs::read(&path).unwrap(), &[2, 3, 40]);
-        let from_disk = Job::local().run(&Options::with_threads(4), |actor| Ok(read(actor, &path))).unwrap();
+        let input = Input::open(&path, "mesh").unwrap().into();
+        let from_disk = Job::local().run(&Options::with_threads(4), |actor| Ok(roots(actor, &input))).unwrap();
         assert!(format!("{:?}", joined(from_disk).unwrap()) == format!("{:?}", alone.unwrap()));
     }
 }
