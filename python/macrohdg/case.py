@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import _native, meshes
+from . import _native, foreign, meshes
 from .errors import CaseWarning, InputError
 from .functions import Function, components
 from .solution import Solution
@@ -91,8 +91,8 @@ def with_mesh_file(key: str, value: object, home: Path, scratch: Path) -> object
     """With a file that the solver reads, in place of any mesh that only meshio does."""
     if key == "mesh" and isinstance(value, dict) and "file" in value:
         return {**value, "file": with_mesh_file("mesh.file", value["file"], home, scratch)}
-    if key == "mesh.file" and isinstance(value, str) and meshes.is_foreign(home / value):
-        value = meshes.read(home / value)
+    if key == "mesh.file" and isinstance(value, str) and foreign.is_foreign(home / value):
+        value = foreign.read(home / value)
     if key == "mesh.file" and meshes.is_mesh(value):
         return str(meshes.write(value, Path(tempfile.mkdtemp(dir=scratch)) / "mesh.msh"))
     return value

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from . import meshes
+from . import foreign, meshes
 from .errors import InputError
 
 
@@ -14,7 +14,7 @@ def main() -> None:
     parser.add_argument("target", type=Path, help="such as part.msh")
     arguments = parser.parse_args()
     try:
-        print(f"wrote {meshes.write(meshes.read(arguments.source), arguments.target)}")
+        print(f"wrote {meshes.write(foreign.read(arguments.source), arguments.target)}")
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -12,7 +12,8 @@ VARIABLES = ("x", "y", "z", "t")
 
 
 def variables_of(key: str, function: Callable[..., Any]) -> list[str]:
-    """What to pass for each parameter: by its name if all have such names, and otherwise by its place."""
+    """What to pass for each parameter: by its name, or by its place if none has such a name."""
+    function = function.pyfunc if isinstance(function, np.vectorize) else function
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:
@@ -25,12 +26,12 @@ def variables_of(key: str, function: Callable[..., Any]) -> list[str]:
         names.append(positional[len(names)].name)
     if set(names) <= set(VARIABLES):
         return names
-    if len(names) not in (2, 3, 4) or "u" in names:
+    if len(names) not in (2, 3, 4) or set(names) & {"u", "time", *VARIABLES}:
         raise InputError(
             f"{key}: a function takes x, y, z and t, or some of them, and this one takes {', '.join(names)}. "
             'To depend on u, name the function in "define" and use that name in a formula'
         )
-    return [name if name == "t" else variable for name, variable in zip(names, VARIABLES, strict=False)]
+    return list(VARIABLES[: len(names)])
 
 
 class Function:

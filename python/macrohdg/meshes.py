@@ -1,13 +1,12 @@
 """Meshes that meshio reads, as files that the solver reads. Their sets become groups."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
@@ -40,34 +39,6 @@ FACETS = {
 
 def is_mesh(value: object) -> bool:
     return all(hasattr(value, name) for name in ("points", "cells", "cell_sets", "point_sets"))
-
-
-def is_foreign(path: Path) -> bool:
-    """Whether it is a file that only meshio reads, by its extension."""
-    if path.suffix.lower() in (".msh", ".vtk", ".vtu") or not path.is_file():
-        return False
-    import meshio
-
-    return any(path.name.lower().endswith(extension) for extension in meshio.extension_to_filetypes)
-
-
-def read(path: Path) -> Mesh:
-    import meshio
-
-    try:
-        mesh = meshio.read(path)
-    except ImportError as cause:
-        raise InputError(f"{path}: meshio needs another package for it: pip install {cause.name}") from cause
-    # It exits on a file that it does not understand.
-    except (Exception, SystemExit) as cause:
-        raise InputError(f"{path}: meshio cannot read it: {cause}") from cause
-    if "su2:tag" in mesh.cell_data:
-        # It numbers the markers that have names, and forgets those.
-        tag, dimension = 0, max(block.dim for block in mesh.cells) - 1
-        for name in re.findall(r"^\s*MARKER_TAG\s*=\s*(.*?)\s*$", path.read_text(errors="replace"), re.MULTILINE):
-            tag = int(name) if name.isdigit() else tag + 1
-            mesh.field_data[name] = [tag, dimension]
-    return mesh
 
 
 def write(mesh: Mesh, path: Path) -> Path:
@@ -143,22 +114,33 @@ def groups_of(mesh: Mesh) -> Groups:
     for tag, (name, lists) in enumerate(cell_sets.items(), first):
         for k, block in blocks:
             if k < len(lists) and lists[k] is not None:
-                add(tags.get(name, tag), name, some(block, np.asarray(lists[k], dtype=np.int64)))
+                add(tags.get(name, tag), name, some(block, indices_of(name, lists[k], len(block.data))))
     if not any(dim == dimension for dim, _ in groups) and sum(block.dim == dimension for _, block in blocks) > 1:
         for tag, block in enumerate((block for _, block in blocks if block.dim == dimension), 1):
             add(tag, None, (block.type, block.dim, block.data))
 
     named = {name for (dim, _), (name, _) in groups.items() if dim < dimension}
     for tag, (name, members) in enumerate(mesh.point_sets.items(), first + len(cell_sets)):
-        for facets in facets_among(mesh, dimension, members) if name not in named else []:
+        for facets in (
+            facets_among(mesh, dimension, indices_of(name, members, len(mesh.points))) if name not in named else []
+        ):
             add(tag, name, facets)
     return groups
+
+
+def indices_of(name: str, members: ArrayLike, count: int) -> Indices:
+    """A set lists its members, or is a mask."""
+    given = np.asarray(members)
+    indices = np.flatnonzero(given) if given.dtype == bool else given.astype(np.int64).ravel()
+    if ((indices < 0) | (indices >= count)).any():
+        raise InputError(f"the set {name!r} has members outside 0 to {count - 1}")
+    return indices
 
 
 def facets_among(mesh: Mesh, dimension: int, members: Indices) -> Iterator[Block]:
     """The boundary facets whose corners are all in a set of points; if there is none, the interior ones."""
     is_member = np.zeros(len(mesh.points), dtype=bool)
-    is_member[np.asarray(members, dtype=np.int64)] = True
+    is_member[members] = True
     found: dict[int, list[Indices]] = {}
     for block in (block for block in mesh.cells if block.dim == dimension):
         for facet in FACETS.get(block.type.rstrip("0123456789"), "").split():

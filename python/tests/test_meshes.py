@@ -72,3 +72,26 @@ def test_the_conversions_that_a_refusal_names_work(tmp_path, name, kind):
         {"mesh": next(tmp_path.glob("bar.vt?")), "equation": {"diffusivity": 1}, "boundary": [{"value": 0}]}
     )
     assert case.solve().report["mesh"]["measure"] == pytest.approx(2)
+
+
+def test_a_set_may_be_a_mask_but_not_leave_the_mesh():
+    masks = {"inlet": POINTS[:, 0] == 0, "outlet": POINTS[:, 0] == 2}
+    assert through(meshio.Mesh(POINTS, [("hexahedron", CUBES)], point_sets=masks)) == pytest.approx(0.5)
+    with pytest.raises(macrohdg.InputError, match="'inlet' has members outside"):
+        through(meshio.Mesh(POINTS, [("hexahedron", CUBES)], point_sets={"inlet": [12]}))
+
+
+def test_what_meshio_misreads_is_mended_or_refused(tmp_path):
+    (tmp_path / "windows.su2").write_bytes(TEXTS["bar.su2"].replace("\n", "\r\n").encode())
+    part = "*Node\n1, 0, 0\n2, 2, 0\n3, 2, 1\n4, 0, 1\n*Element, type=DC2D4\n1, 1, 2, 3, 4\n"
+    (tmp_path / "heat.inp").write_text(f"{part}*Nset, nset=inlet\n1, 4\n*Nset, nset=outlet\n2, 3\n")
+    ends = meshio.Mesh(POINTS, [("hexahedron", CUBES), ("quad", [[0, 1, 3, 2], [8, 9, 11, 10]])])
+    ends.cell_data["cell_tags"], ends.cell_tags = (
+        [np.zeros(2, int), np.array([-1, -2])],
+        {-1: ["inlet"], -2: ["outlet"]},
+    )
+    ends.write(tmp_path / "salome.med")
+    assert [through(tmp_path / name) for name in ("windows.su2", "heat.inp", "salome.med")] == pytest.approx([0.5] * 3)
+    (tmp_path / "parts.inp").write_text(part * 2)
+    with pytest.raises(macrohdg.InputError, match="parts and assemblies"):
+        through(tmp_path / "parts.inp")

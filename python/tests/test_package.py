@@ -37,7 +37,7 @@ def test_functions_of_arrays_stand_for_formulas():
 
     case = square(define={"w": exact}, boundary=[{"value": "w"}], time={"end": 1, "step": 0.5, "initial": "w"})
     case.set("equation", {"velocity": lambda x, y: (y, 1), "exact": "w", "source": "manufactured"})
-    solution = case.set("equation.diffusivity", lambda x, y, z: 1 + x).solve(threads=2)
+    solution = case.set("equation.diffusivity", np.vectorize(lambda x: 1 + x)).solve(threads=2)
     x, y = POINTS.T
     np.testing.assert_allclose(solution.value(POINTS), 2 * x * y, atol=1e-6)
     np.testing.assert_allclose(solution.diffusive_flux(POINTS), -2 * (1 + x)[:, None] * POINTS[:, ::-1], atol=1e-5)
@@ -74,6 +74,8 @@ def test_errors_and_warnings_are_the_commands():
         square().set("equation.source", lambda x, y: [1, 2]).solve()
     with pytest.raises(macrohdg.InputError, match="mesh.box.1"):
         square().set("mesh.box", [1, None])
+    with pytest.raises(macrohdg.InputError, match="this one takes x, y, time"):
+        square().set("equation.source", lambda x, y, time: time)
     with pytest.warns(macrohdg.CaseWarning, match="guess"):
         square(time={"end": 1, "step": 1}).set("equation.guess", 1).solve()
 

@@ -33,7 +33,7 @@ pub use matrix::Matrix;
 pub use multigrid::{Multigrid, Reinforcement};
 pub use pages::Pages;
 pub(crate) use simd::dispatch;
-pub use simd::{LANES, Pack, ROUNDER, flat, flat_mut, once};
+pub use simd::{LANES, Pack, ROUNDER, dot, flat, flat_mut, once};
 pub use sparse::{PANEL_COLUMNS, Pattern, Sparse, Term};
 pub use static_lu::Elimination;
 pub use table::Table;

@@ -254,3 +254,15 @@ pub fn fetch<T>(address: *const T) {
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
 }
+
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, last_a), (b, last_b)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
+    let mut sums = [Pack::ZERO; 4];
+    for (a, b) in a.iter().zip(b) {
+        for (k, sum) in sums.iter_mut().enumerate() {
+            *sum += Pack(a.as_chunks().0[k]) * Pack(b.as_chunks().0[k]);
+        }
+    }
+    ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum() + last_a.iter().zip(last_b).map(|(a, b)| a * b).sum::<f64>()
+}

@@ -98,7 +98,7 @@ mod tests {
 
     #[test]
     fn each_function_is_one_at_its_own_node_and_zero_at_the_others() {
-        let of_vtk = (21..74).flat_map(|code| (4..344).flat_map(move |nodes| Kind::of_vtk(code, nodes, false)));
+        let of_vtk = (21..74).flat_map(|code| (4..344).flat_map(move |nodes| Kind::of_vtk(code, nodes)));
         let kinds = (1..140).flat_map(Kind::of_gmsh).chain(of_vtk);
         for kind in kinds.filter(|kind| kind.shape.dimension() > 1 && (2..7).contains(&kind.degree)) {
             let (basis, mut weights) = (Basis::new(kind), Vec::new());

@@ -14,6 +14,7 @@ enum Converter {
     /// With the kind of VTK file that its own command can make of the format.
     Meshio(&'static str),
     Gmsh,
+    GmshWithoutGroups,
     ParaView,
     OpenFoam,
 }
@@ -29,7 +30,7 @@ const OTHERS: [(&str, &[&str], &[&str], Converter); 15] = [
     ("a MED file", &["med", "rmed"], &[], Converter::Meshio("vtu")),
     ("a Medit mesh", &["mesh", "meshb"], &["meshversionformatted"], Converter::Meshio("vtu")),
     ("a Nastran file", &["bdf", "nas"], &["begin bulk"], Converter::Gmsh),
-    ("an I-DEAS universal file", &["unv"], &[], Converter::Gmsh),
+    ("an I-DEAS universal file", &["unv"], &[], Converter::GmshWithoutGroups),
     ("a Fluent file", &["cas"], &["(10 (0 "], Converter::ParaView),
     ("a CGNS file", &["cgns"], &[], Converter::ParaView),
     ("an EnSight case", &["case", "encas"], &[], Converter::ParaView),
@@ -71,6 +72,10 @@ fn refusal(input: &Input, name: &str, converter: Converter) -> Error {
             with(extension)
         ),
         Converter::Gmsh => format!("Gmsh converts it:\n  gmsh -0 {path} -o {}", with("msh")),
+        Converter::GmshWithoutGroups => format!(
+            "Gmsh converts it, but may lose the groups; from Salome, export a .med file instead:\n  gmsh -0 {path} -o {}",
+            with("msh")
+        ),
         Converter::ParaView => "Open it in ParaView, apply Merge Blocks, and save the data as .vtu".into(),
         Converter::OpenFoam => "Run foamToVTK in its folder, and name the .vtm or .vtk file that this writes".into(),
     };

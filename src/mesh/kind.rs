@@ -1,7 +1,7 @@
 //! The types of cell that Gmsh and VTK have, and where each has its nodes.
 
 use super::shape::Shape::{self, *};
-use super::vector::{add, add_scaled, scale, sub};
+use super::vector::{add, add_scaled, dot, scale, sub};
 
 type Place = [f64; 3];
 
@@ -14,7 +14,7 @@ pub const FACED_POLYHEDRON: u32 = 1042;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Numbering {
     Gmsh,
-    /// These three are VTK's. Up to version 2.0 of its XML files, two edges of a Lagrange hexahedron are swapped.
+    /// These three are VTK's. Before its version 9, two edges of a Lagrange hexahedron were swapped.
     Quadratic,
     Lagrange,
     OldLagrange,
@@ -94,8 +94,8 @@ impl Kind {
         })
     }
 
-    /// A cell of VTK that lists so many nodes, in a file that `is_old` or not.
-    pub fn of_vtk(code: u32, nodes: usize, is_old: bool) -> Result<Self, String> {
+    /// A cell of VTK that lists so many nodes.
+    pub fn of_vtk(code: u32, nodes: usize) -> Result<Self, String> {
         let shape = vtk_shape(code)?;
         let (corners, name) = (shape.corners().len(), shape.name());
         let is_quadratic = matches!(
@@ -108,14 +108,13 @@ impl Kind {
                 | (Hexahedron, 20 | 24 | 27)
         );
         let degree = (1..=MOST_DEGREE as usize).find(|&degree| node_count(shape, degree) == nodes);
-        let lagrange = if is_old { Numbering::OldLagrange } else { Numbering::Lagrange };
         Ok(match (code, degree) {
             _ if shape == Point => Self::new(shape, Numbering::Gmsh, 1, 0),
             _ if nodes < corners.max(shape.dimension() + 1) => return Err(format!("too few points for a {name}")),
             (7 | FACED_POLYHEDRON, _) if nodes > MOST_NODES => return Err(format!("over {MOST_NODES} points")),
             (7 | FACED_POLYHEDRON, _) => Self::new(shape, Numbering::Gmsh, 1, nodes),
             _ if code < 21 || shape == Line => Self::new(shape, Numbering::Gmsh, 1, corners),
-            (69.., Some(degree)) => Self::new(shape, lagrange, degree, nodes),
+            (69.., Some(degree)) => Self::new(shape, Numbering::Lagrange, degree, nodes),
             (..69, _) | (69 | 71 | 73, _) if is_quadratic => Self::new(shape, Numbering::Quadratic, 2, nodes),
             _ => {
                 return Err(format!(
@@ -123,6 +122,19 @@ impl Kind {
                 ));
             }
         })
+    }
+
+    /// With the numbering that its nodes have. A file's version does not always tell which of VTK's that is.
+    pub fn fitted(self, node: impl Fn(usize) -> Place) -> Self {
+        if (self.shape, self.numbering) != (Hexahedron, Numbering::Lagrange) || self.degree == 1 {
+            return self;
+        }
+        let [first, second] = [10, 11].map(|edge| node(8 + edge * usize::from(self.degree - 1)));
+        if dot(sub(first, second), sub(node(2), node(3))) < 0.0 {
+            Self { numbering: Numbering::OldLagrange, ..self }
+        } else {
+            self
+        }
     }
 
     /// The local coordinates of its nodes. A pyramid's list may stop short of those within its sides.

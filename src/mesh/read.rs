@@ -64,7 +64,7 @@ impl Mesh {
             crate::warnings::say(format_args!(
                 "{}: {} boundary faces coincide with other elements but share no nodes with them, the first near {place}. \
                  They count as boundary, and nothing passes between the two sides. To join them in Gmsh, use Coherence or \
-                 BooleanFragments",
+                 BooleanFragments; in ParaView, Clean to Grid",
                 path.display(),
                 count[0],
             ));

@@ -29,7 +29,7 @@ impl Mesh {
             } else if is_flat(&map) {
                 "is flat: its corners lie in one plane. Remove it, or mesh that place again"
             } else if is_tangled(&map) {
-                "is tangled: its curved sides cross, so that its Jacobian changes sign. \
+                "is tangled: its curved sides cross, or those of a simplex that it is split into. \
                  In Gmsh, set Mesh.HighOrderOptimize = 2 or use smaller elements along the curve"
             } else {
                 continue;
@@ -102,6 +102,10 @@ impl Mesh {
     }
 
     fn overlap(&self, cell: CellId, other: Witness, advice: &str) -> Error {
+        if other.tag == self.cells[cell.index()].tag {
+            let what = "cannot be split, since it does not see all its faces from its centre. Cut it into convex cells";
+            return Error::input(format!("{}, {what}.", self.describe_cell(cell)));
+        }
         let other = self.describe_element(other.tag, other.centroid);
         Error::input(format!("{}, overlaps {other}. {advice}.", self.describe_cell(cell)))
     }

@@ -4,8 +4,8 @@ use macrohdg_runtime::Actor;
 
 use super::discrete::{CellTerms, Discrete};
 use super::operators::Stage;
-use super::solution::dot;
 use crate::Result;
+use crate::algebra::dot;
 use crate::case::{Condition, Form};
 use crate::hdg::{Residual, State, Totals};
 use crate::planning::Domain;

@@ -8,8 +8,9 @@ use macrohdg_runtime::Actor;
 use super::context::Context;
 use super::defect::Defect;
 use super::newton::{Members, Newton, Task};
-use super::solution::{Solution, dot};
+use super::solution::Solution;
 use crate::Result;
+use crate::algebra::dot;
 
 const MOST_STEPS: usize = 120;
 /// Newton's method is tried again once the steps have shrunk by this factor.

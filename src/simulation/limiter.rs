@@ -8,8 +8,9 @@ use std::rc::Rc;
 use macrohdg_runtime::Actor;
 
 use super::discrete::Discrete;
-use super::solution::{NodeWeights, dot};
+use super::solution::NodeWeights;
 use crate::Result;
+use crate::algebra::dot;
 use crate::case::Material;
 use crate::expression::Interval;
 use crate::hdg::{Cell, CellFormula, Known, State};

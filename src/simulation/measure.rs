@@ -4,8 +4,8 @@ use macrohdg_runtime::Actor;
 
 use super::discrete::Discrete;
 use super::report::{BoundaryFlux, InterfaceFlux, Probe, RegionRange, SolutionRange, SupplyRate, Variable};
-use super::solution::dot;
 use crate::Result;
+use crate::algebra::dot;
 use crate::case::Condition;
 use crate::element::Barycentric;
 use crate::hdg::{CellFormula, PointSupplies};

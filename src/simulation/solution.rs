@@ -6,7 +6,7 @@ use macrohdg_runtime::Actor;
 
 use super::operators::Operators;
 use crate::Result;
-use crate::algebra::Table;
+use crate::algebra::{Table, dot};
 use crate::expression::Interval;
 use crate::hdg::{Loads, node_weights};
 use crate::planning::Domain;
@@ -95,8 +95,4 @@ pub fn range(actor: &mut Actor, values: &[f64]) -> Result<Interval> {
         .fold([f64::MIN; 2], |[low, high], &u| [if -u > low { -u } else { low }, if u > high { u } else { high }]);
     actor.max(&mut ends)?;
     Ok(Interval { low: -ends[0], high: ends[1] })
-}
-
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

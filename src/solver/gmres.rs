@@ -6,7 +6,7 @@
 use macrohdg_runtime::{Actor, Failure};
 use tracing::trace_span;
 
-use crate::algebra::{LANES, Pack, Pages, dispatch};
+use crate::algebra::{Pages, dispatch, dot};
 
 /// Classical Gram-Schmidt loses orthogonality as the square of the residual's fall, so a cycle goes no deeper.
 pub const DEEPEST_CYCLE: f64 = 1e-7;
@@ -174,18 +174,6 @@ pub fn norm(actor: &mut Actor, vector: &[f64]) -> Result<f64, Failure> {
     let mut square = [dispatch!(|_simd| dot(vector, vector))];
     actor.sum(&mut square)?;
     Ok(square[0].sqrt())
-}
-
-#[inline(always)]
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, last_a), (b, last_b)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
-    let mut sums = [Pack::ZERO; 4];
-    for (a, b) in a.iter().zip(b) {
-        for (k, sum) in sums.iter_mut().enumerate() {
-            *sum += Pack(a.as_chunks().0[k]) * Pack(b.as_chunks().0[k]);
-        }
-    }
-    ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum() + last_a.iter().zip(last_b).map(|(a, b)| a * b).sum::<f64>()
 }
 
 #[cfg(test)]

@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 
 use macrohdg_runtime::{Actor, Failure};
 
-use super::gmres::{add_combination, dot};
-use crate::algebra::dispatch;
+use super::gmres::add_combination;
+use crate::algebra::{dispatch, dot};
 
 /// Enough for a quadratic in time through the stages of any scheme.
 const CHANGES: usize = 3;

@@ -64,7 +64,8 @@ impl Grid {
     /// To be called once it has all its cells and points.
     pub fn prepare(&mut self) {
         for cell in 0..self.cell_count() {
-            let kind = self.kind(cell);
+            let kind = self.kind(cell).fitted(|k| self.node(cell, k));
+            self.cells[cell].kind = kind.to_bits();
             if kind.degree > 1 && self.basis(cell).is_none() {
                 self.bases.push((kind, Basis::new(kind)));
             }

@@ -55,6 +55,7 @@ impl Bends {
         if kind.degree == 1 {
             return;
         }
+        let kind = kind.fitted(|k| nodes[k].1);
         let (basis, dimension) = (self.bases.entry(kind).or_insert_with(|| Basis::new(kind)), kind.shape.dimension());
         let flat = |[x, y, z]: Point| [x, y, if dimension == 2 { 0.0 } else { z }];
         // The diagonal of a straight quadrilateral is bent too, unless that is a parallelogram.

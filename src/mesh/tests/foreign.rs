@@ -79,6 +79,12 @@ fn every_format_is_a_mesh_on_any_layout() {
 }
 
 #[test]
+fn a_blanked_cell_is_no_part_of_the_mesh() {
+    let mesh = alone(|actor| Mesh::read(actor, &probes()[0].file.with_file_name("blanked.vts"))).unwrap();
+    assert!((measure(&mesh) - 0.625).abs() < 1e-12);
+}
+
+#[test]
 fn gmsh_has_its_nodes_where_we_think_and_its_cells_split_to_fit() {
     for (order, is_incomplete) in (1..=5).map(|order| (order, false)).chain([(2, true), (4, true)]) {
         let path = mixed(order, is_incomplete);

@@ -85,14 +85,12 @@ pub struct Encoding {
     pub appended_as_base64: bool,
     /// Where arrays start in the appended data.
     pub offsets: Vec<usize>,
-    /// Whether it is XML of a version before 2.1.
-    pub is_old: bool,
 }
 
 impl Encoding {
     pub fn new(input: Arc<Input>) -> Self {
-        let (big_endian, wide_headers, compressor, appended, appended_as_base64, offsets, is_old) = Default::default();
-        Self { input, big_endian, wide_headers, compressor, appended, appended_as_base64, offsets, is_old }
+        let (big_endian, wide_headers, compressor, appended, appended_as_base64, offsets) = Default::default();
+        Self { input, big_endian, wide_headers, compressor, appended, appended_as_base64, offsets }
     }
 
     /// The bytes of the file from an offset in the appended data to the next array.

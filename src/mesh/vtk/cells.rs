@@ -80,7 +80,7 @@ pub fn read(actor: &mut Actor, pieces: &Pieces, types: &Spread, lowest: usize) -
         let (cell, end) = (number - first_cells[piece], ends[number - before] as usize);
         let start = if cell == 0 { 0 } else { ends[number - before - 1] as usize };
         let count = end.checked_sub(start).filter(|_| end <= node_counts[piece]).ok_or_else(|| "no place".to_owned());
-        match count.and_then(|count| Kind::of_vtk(code, count, heads[piece].is_old != 0)) {
+        match count.and_then(|count| Kind::of_vtk(code, count)) {
             Ok(kind) if kind.shape.dimension() < lowest => {}
             Ok(kind) => {
                 cells.push(Cell { number, piece, kind });

@@ -35,9 +35,16 @@ const LABELS: [&str; 9] = [
 /// An array with more values than this numbers something else than groups.
 const MOST_LABELS: usize = 10_000;
 
+/// The ghost types of a cell that is blanked, or that finer ones stand for.
+const HIDDEN: u8 = 32 | 8;
+
 fn labels_of(piece: &Piece) -> fault::Result<&Array> {
     let found = LABELS.iter().find_map(|name| piece.array("CellData", Some(name)).ok());
     found.filter(|array| array.components == 1).ok_or_else(String::new)
+}
+
+fn ghost_types(piece: &Piece) -> fault::Result<&Array> {
+    piece.array("CellData", Some("vtkGhostType")).ok().filter(|array| array.components == 1).ok_or_else(String::new)
 }
 
 /// Collective. Of a series, the last grid.
@@ -54,32 +61,48 @@ pub fn read(actor: &mut Actor, input: &Arc<Input>) -> Result<Roots> {
     let points = points.tuples(actor, 3, nodes.iter().map(|&node| node as usize))?;
     let (groups, sets) = groups(actor, &main, &pieces, &cells)?;
 
+    let ghosts = Pieces::new(actor, &main, ghost_types)?;
+    let ghosts = values_on(actor, &ghosts, ghost_types, &cells)?;
+
     // Pieces number their points apart, so only its place tells that a point is in two.
     let name = |(&node, &point): (&u32, &[f64; 3])| match pieces.heads.len() {
         1 => (u64::from(node), point),
         _ => (point.iter().fold(0, |name, x| mix(name ^ (x + 0.0).to_bits()).wrapping_add(1)) >> 1, point),
     };
     let (mut nodes, mut import) = (nodes.iter().zip(points.as_chunks().0).map(name), Import::new(dimension));
-    for (cell, set) in cells.iter().zip(sets) {
-        import.add(cell.number as u64, cell.kind, set, &Vec::from_iter(nodes.by_ref().take(cell.kind.nodes())));
+    for ((cell, set), ghost) in cells.iter().zip(sets).zip(ghosts) {
+        let nodes = Vec::from_iter(nodes.by_ref().take(cell.kind.nodes()));
+        if ghost.is_none_or(|bits| bits as u8 & HIDDEN == 0) {
+            import.add(cell.number as u64, cell.kind, set, &nodes);
+        }
     }
     import.finish(actor, input, groups)
+}
+
+/// Collective. Each cell's value in the array that these pieces have `wanted`, if its own has that.
+fn values_on(
+    actor: &mut Actor,
+    pieces: &Pieces,
+    wanted: fn(&Piece) -> fault::Result<&Array>,
+    cells: &[Cell],
+) -> Result<Vec<Option<f64>>> {
+    let (heads, having) = (&pieces.heads, pieces.only(|piece| pieces.heads[piece].components > 0));
+    let values = having.array(actor, wanted, |piece| having.heads[piece].cells, |_, _, _| Ok(()))?;
+    let (all, some) =
+        (firsts(heads.iter().map(|head| head.cells)), firsts(heads.iter().map(|head| head.cells * head.components)));
+    let has = |cell: &Cell| heads[cell.piece].components > 0;
+    let places = cells.iter().filter(|cell| has(cell)).map(|cell| cell.number - all[cell.piece] + some[cell.piece]);
+    let mut values = values.tuples(actor, 1, places)?.into_iter();
+    Ok(cells.iter().map(|cell| if has(cell) { values.next() } else { None }).collect())
 }
 
 /// Collective. A group for each label and each named block, and those that each cell is in.
 fn groups(actor: &mut Actor, main: &Arc<Document>, pieces: &Pieces, cells: &[Cell]) -> Result<(Groups, Vec<GroupSet>)> {
     const NONE: i64 = i64::MIN;
-    let (heads, labelled) = (&pieces.heads, pieces.only(|piece| pieces.heads[piece].components > 0));
-    let labels = labelled.array(actor, labels_of, |piece| labelled.heads[piece].cells, |_, _, _| Ok(()))?;
-    let (all, some) =
-        (firsts(heads.iter().map(|head| head.cells)), firsts(heads.iter().map(|head| head.cells * head.components)));
-    let places = cells.iter().filter(|cell| heads[cell.piece].components > 0);
-    let mut labels =
-        labels.tuples(actor, 1, places.map(|cell| cell.number - all[cell.piece] + some[cell.piece]))?.into_iter();
-
+    let (heads, mut labels) = (&pieces.heads, values_on(actor, pieces, labels_of, cells)?.into_iter());
     let names = Vec::from_iter(BTreeSet::from_iter(heads.iter().flat_map(|head| main.block_name(head.id[0]))));
     let key = |cell: &Cell| {
-        let label = if heads[cell.piece].components > 0 { labels.next() } else { None };
+        let label = labels.next().flatten();
         let block = main.block_name(heads[cell.piece].id[0]).and_then(|name| names.binary_search(&name).ok());
         [
             cell.kind.shape.dimension() as i64,

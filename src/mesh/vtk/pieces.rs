@@ -26,7 +26,6 @@ pub struct Head {
     /// Of the array that is wanted; zero if it lacks that.
     pub components: usize,
     pub has_point_data: usize,
-    pub is_old: usize,
 }
 
 /// A piece that this actor reads.
@@ -70,14 +69,7 @@ impl<'a> Pieces<'a> {
                 let (points, cells, components) =
                     (piece.point_count, piece.cell_count, field.map_or(0, |field| field.components));
                 let has_point_data = usize::from(field.is_some_and(|field| field.parent == "PointData"));
-                let head = Head {
-                    id: [number, index],
-                    points,
-                    cells,
-                    components,
-                    has_point_data,
-                    is_old: document.encoding.is_old.into(),
-                };
+                let head = Head { id: [number, index], points, cells, components, has_point_data };
                 let readers = team(&readers, index, document.pieces.len());
                 if readers.contains(&id) {
                     tasks.push(Task { document: document.clone(), head, part: [id - readers.start, readers.len()] });

@@ -111,7 +111,6 @@ impl Parser<'_> {
                 self.encoding.big_endian = word("byte_order") == "BigEndian";
                 self.encoding.wide_headers = word("header_type").ends_with("64");
                 self.encoding.compressor = Compressor::named(&word("compressor"))?;
-                self.encoding.is_old = word("version").parse().is_ok_and(|version: f64| version < 2.1);
             }
             _ if parent.is_empty() => return Err(format!("this XML file is not one of VTK's. {HOW_TO_CONVERT}")),
             "ImageData" => {

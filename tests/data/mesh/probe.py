@@ -108,6 +108,10 @@ def one_cell(code, degree=None):
             values.append(np.dot(weights, wavy(nodes)))
         name = save(grid, f"cell-{code}-{degree}-{bend}.vtu", is_binary=code != vtk.VTK_LAGRANGE_WEDGE)
         is_exact = bend == 0 and degree in (2, 3, 4) and code != vtk.VTK_LAGRANGE_WEDGE
+        if code == vtk.VTK_LAGRANGE_HEXAHEDRON and degree == 3:
+            old = with_points(vtk.vtkUnstructuredGrid(), nodes)
+            old.InsertNextCell(code, count, [*range(28), 30, 31, 28, 29, *range(32, count)])
+            note(save(with_field(old, wavy), f"old-order-{bend}.vtk", 42), points, values)
         note(name, points, probe(grid, points) if is_exact else values, None, (code, degree, bend) == (73, 2, 0.08))
 
 
@@ -160,6 +164,10 @@ def formats():
             for is_binary in (False, True):
                 name = save(grid, f"{extension}-{version}-{is_binary}.vtk", version, is_binary)
                 note(name, points, values, measure, extension == "vtu" or (version, is_binary) == (42, False))
+
+    blanked = with_field(lattices()["vts"], wavy)
+    blanked.BlankCell(1)
+    save(blanked, "blanked.vts")
 
     # As a finite-volume code has them: the volume, and patches with points of their own and without the field.
     blocks, patches = vtk.vtkMultiBlockDataSet(), vtk.vtkMultiBlockDataSet()
