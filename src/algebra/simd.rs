@@ -255,8 +255,10 @@ pub fn fetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// As far as the shorter goes.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let (a, b) = (&a[..a.len().min(b.len())], &b[..a.len().min(b.len())]);
     let ((a, last_a), (b, last_b)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
     let mut sums = [Pack::ZERO; 4];
     for (a, b) in a.iter().zip(b) {
