@@ -9,7 +9,7 @@ use pulp::Simd;
 
 use super::halves::Halves;
 use super::pages::Pages;
-use super::simd::{LANES, Pack, dispatch, prefetch};
+use super::simd::{LANES, Pack, dispatch, fetch, prefetch};
 use super::sparse::Term;
 
 /// Less than this is stored as zero, since subnormal numbers are slow on some CPUs.
@@ -83,6 +83,16 @@ impl BlockStore {
             Entries::Double(_) => Precision::Double,
         };
         Self { borrowed, ..Self::new(self.shape.rows, self.shape.columns, 0, precision) }
+    }
+
+    /// Starts to fetch the memory of a block that is about to be set. Blocks are set in no order that the hardware foresees.
+    pub fn foresee(&self, block: u32) {
+        let bytes: &[u8] = match &self.entries {
+            Entries::Half(halves) => bytemuck::cast_slice(halves.entries_of(block as usize)),
+            Entries::Single { entries, .. } => bytemuck::cast_slice(&entries[self.span(block)]),
+            Entries::Double(entries) => bytemuck::cast_slice(&entries[self.span(block)]),
+        };
+        bytes.iter().step_by(size_of::<Pack>()).for_each(|byte| fetch(byte));
     }
 
     /// Stores a block from its entries by columns, in half precision followed by a pack of any finite numbers.

@@ -53,11 +53,6 @@ impl Factors {
         }
     }
 
-    /// From one lane of [`Elimination::factor_lanewise`].
-    pub fn of_values(elimination: &Arc<Elimination>, values: Vec<f64>) -> Self {
-        Self::Static(StaticLu { elimination: Arc::clone(elimination), values })
-    }
-
     pub fn pivoted(size: usize, entries: impl Iterator<Item = (usize, usize, f64)>) -> Result<Self, Singular> {
         Ok(Self::Pivoted(Box::new(PivotedLu::new(size, entries)?)))
     }

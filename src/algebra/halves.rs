@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::pages::Pages;
-use super::simd::{LANES, Pack, ROUNDER, add_widened, dispatch, fetch, prefetch};
+use super::simd::{LANES, Pack, ROUNDER, Singles, add_widened, dispatch, fetch, prefetch};
 use super::sparse::Term;
 
 /// A row's largest entry, with room for the rounding that is carried along it.
@@ -13,8 +13,12 @@ const LARGEST: f64 = 32_000.0;
 const NEGLIGIBLE: f64 = 1e-20;
 /// About one latency of the memory.
 const TERMS_AHEAD: usize = 6;
+/// The rows in a vector of sums.
+const BAND: usize = 2 * LANES;
+/// A tile reads whole bands, which run past a column's end and may run past the last block.
+const PADDING: usize = 4 * BAND;
 
-/// Each block has its columns, and then its rows' scales: `f32` in two entries each, with zeros up to whole tiles.
+/// Each block has its columns, and then its rows' scales: `f32` in two entries each, with zeros up to whole packs.
 pub(super) struct Halves {
     rows: usize,
     columns: usize,
@@ -26,8 +30,8 @@ pub(super) struct Halves {
 
 impl Halves {
     pub fn new(rows: usize, columns: usize, blocks: usize) -> Self {
-        let stride = rows * columns + 2 * rows.next_multiple_of(tile_packs(rows) * LANES);
-        Self { rows, columns, stride, entries: Pages::zeros(stride * blocks), units: vec![0.0; blocks] }
+        let stride = rows * columns + 2 * rows.next_multiple_of(LANES);
+        Self { rows, columns, stride, entries: Pages::zeros(stride * blocks + PADDING), units: vec![0.0; blocks] }
     }
 
     /// From entries by columns, which are followed by a pack of any finite numbers.
@@ -73,10 +77,14 @@ impl Halves {
         });
     }
 
-    /// The entries of a block, and its unit.
+    pub fn entries_of(&self, block: usize) -> &[i16] {
+        &self.entries[block * self.stride..][..self.stride]
+    }
+
+    /// The entries from the start of a block, and its unit.
     #[inline(always)]
     pub fn block(&self, block: usize) -> (&[i16], f64) {
-        (&self.entries[block * self.stride..][..self.stride], self.units[block])
+        (&self.entries[block * self.stride..], self.units[block])
     }
 
     /// `out[row] += factor * block * x[column]` for each term, in single precision. x is of the order of one.
@@ -88,40 +96,33 @@ impl Halves {
         x: &[f64],
         out: &mut [f64],
     ) {
+        let (rows, columns) = (self.rows, self.columns);
+        let mut singles = vec![0.0; columns.next_multiple_of(LANES)];
         macro_rules! in_tiles_of {
-            ($packs:literal) => {
+            ($bands:literal, $sets:literal) => {
                 dispatch!(|simd| for (k, term) in terms.iter().enumerate() {
                     // Faces that are swept together lie far apart, so the hardware cannot foresee their vectors.
                     if let Some(ahead) = terms.get(k + TERMS_AHEAD) {
-                        let x = x.as_ptr().wrapping_add(ahead.column as usize * self.columns);
-                        [0, LANES, self.columns - 1].into_iter().for_each(|entry| fetch(x.wrapping_add(entry)));
+                        let x = x.as_ptr().wrapping_add(ahead.column as usize * columns);
+                        [0, LANES, columns - 1].into_iter().for_each(|entry| fetch(x.wrapping_add(entry)));
                     }
-                    let ((block, unit), rows) = (find(term.block), self.rows);
-                    let x = &x[term.column as usize * self.columns..][..self.columns];
-                    let (out, mut row) = (&mut out[term.row as usize * rows..], 0);
-                    while row < rows {
-                        add_tile::<_, $packs>(simd, (&block[row..], rows, row), factor * unit, x, &mut out[row..]);
-                        row += $packs * LANES;
+                    narrow(&x[term.column as usize * columns..], &mut singles);
+                    let ((block, unit), out) = (find(term.block), &mut out[term.row as usize * rows..]);
+                    for first in (0..rows).step_by($bands * BAND) {
+                        let sums = tile::<_, $bands, $sets>(simd, (&block[first..], rows), &singles[..columns]);
+                        let scales = &block[rows * columns..][2 * first..2 * rows.next_multiple_of(LANES)];
+                        add_scaled(sums.as_flattened(), scales, factor * unit, &mut out[first..]);
                     }
                 })
             };
         }
-        match tile_packs(self.rows) {
-            1 => in_tiles_of!(1),
-            2 => in_tiles_of!(2),
-            3 => in_tiles_of!(3),
-            4 => in_tiles_of!(4),
-            _ => in_tiles_of!(6),
+        // The sums of a tile fit in eight registers of AVX2.
+        match rows.div_ceil(BAND) {
+            1 => in_tiles_of!(1, 4),
+            2 => in_tiles_of!(2, 2),
+            bands if bands.next_multiple_of(3) < bands.next_multiple_of(4) => in_tiles_of!(3, 1),
+            _ => in_tiles_of!(4, 1),
         }
-    }
-}
-
-/// The packs of rows whose sums stay in registers.
-fn tile_packs(rows: usize) -> usize {
-    match rows.div_ceil(LANES) {
-        packs @ 1..=4 => packs,
-        packs if packs.next_multiple_of(4) < packs.next_multiple_of(6) => 4,
-        _ => 6,
     }
 }
 
@@ -130,54 +131,68 @@ fn first_pack<T>(values: &[T]) -> &[T; LANES] {
     values.first_chunk().expect("a pack follows the last entry")
 }
 
-/// `W` packs of the rows of a block, which is given from the `first` of them.
+/// Rounds as many of `x` as `singles` has room for, which is whole packs.
 #[inline(always)]
-fn add_tile<S: Simd, const W: usize>(
-    simd: S,
-    (mut block, rows, first): (&[i16], usize, usize),
-    factor: f64,
-    x: &[f64],
-    out: &mut [f64],
-) {
-    let (mut sums, mut others) = ([[0.0_f32; LANES]; W], [[0.0_f32; LANES]; W]);
-    let (fours, rest) = x.as_chunks::<4>();
-    for x in fours {
-        let (columns, x) = (&block[..3 * rows + W * LANES], x.map(|x| (x + NEGLIGIBLE) as f32));
-        (0..W).for_each(|line| fetch_ahead(columns, line));
-        for j in 0..4 {
-            // Where the registers allow it, two sets of sums hide the latency of the additions.
-            let sums = if W <= 4 && j % 2 == 1 { &mut others } else { &mut sums };
-            add_column(simd, sums, x[j], &columns[j * rows..]);
+fn narrow(x: &[f64], singles: &mut [f32]) {
+    let round = |x: f64| (x + NEGLIGIBLE) as f32;
+    match x.get(..singles.len()) {
+        Some(x) => {
+            for (singles, x) in singles.as_chunks_mut::<LANES>().0.iter_mut().zip(x.as_chunks::<LANES>().0) {
+                *singles = x.map(round);
+            }
         }
-        block = &block[4 * rows..];
-    }
-    for &x in rest {
-        (0..W.div_ceil(4)).for_each(|line| fetch_ahead(block, line));
-        add_column(simd, &mut sums, (x + NEGLIGIBLE) as f32, block);
-        block = &block[rows..];
-    }
-    let scales = block[first..][..2 * W * LANES].as_chunks::<{ 2 * LANES }>().0;
-    for w in 0..W {
-        (0..LANES).for_each(|k| sums[w][k] += others[w][k]);
-        let scales: [f32; LANES] = bytemuck::cast(scales[w]);
-        // Beyond the last row the scales are zero.
-        let (out, terms) = (out.get_mut(w * LANES..).unwrap_or_default(), Pack::widen(&sums[w]) * Pack::widen(&scales));
-        match out.first_chunk_mut() {
-            Some(values) => *values = (Pack(*values) + terms * factor).0,
-            None => out.iter_mut().zip(terms.0).for_each(|(value, term)| *value += factor * term),
-        }
+        None => singles.iter_mut().zip(x).for_each(|(single, &x)| *single = round(x)),
     }
 }
 
+/// `W` bands of rows times x, for a block that is given from the first of them. `U` sets of sums hide the latency of the
+/// additions.
 #[inline(always)]
-fn add_column<S: Simd, const W: usize>(simd: S, sums: &mut [[f32; LANES]; W], x: f32, column: &[i16]) {
-    let column = column[..W * LANES].as_chunks::<LANES>().0;
+fn tile<S: Simd, const W: usize, const U: usize>(
+    simd: S,
+    (mut block, rows): (&[i16], usize),
+    x: &[f32],
+) -> [Singles; W] {
+    let (mut sums, (groups, rest)) = ([[[0.0; BAND]; W]; U], x.as_chunks::<U>());
+    for x in groups {
+        let columns = &block[..(U - 1) * rows + W * BAND];
+        (0..(U * W).div_ceil(2))
+            .for_each(|line| prefetch(columns.as_ptr().wrapping_byte_add(line * size_of::<Pack>())));
+        for u in 0..U {
+            add_column(simd, &mut sums[u], x[u], &columns[u * rows..]);
+        }
+        block = &block[U * rows..];
+    }
+    for &x in rest {
+        prefetch(block.as_ptr());
+        add_column(simd, &mut sums[0], x, block);
+        block = &block[rows..];
+    }
+    prefetch(block.as_ptr().wrapping_add(BAND));
+    let mut total = sums[0];
+    for sums in &sums[1..] {
+        total.as_flattened_mut().iter_mut().zip(sums.as_flattened()).for_each(|(total, sum)| *total += sum);
+    }
+    total
+}
+
+#[inline(always)]
+fn add_column<S: Simd, const W: usize>(simd: S, sums: &mut [Singles; W], x: f32, column: &[i16]) {
+    let column = column[..W * BAND].as_chunks::<BAND>().0;
     for w in 0..W {
         add_widened(simd, &mut sums[w], x, column[w]);
     }
 }
 
+/// Adds each row's sum times its scale to `out`. Beyond the last row the scales are zero.
 #[inline(always)]
-fn fetch_ahead(entries: &[i16], line: usize) {
-    prefetch(entries.as_ptr().wrapping_byte_add(line * size_of::<Pack>()));
+fn add_scaled(sums: &[f32], scales: &[i16], factor: f64, mut out: &mut [f64]) {
+    for (sums, &scales) in sums.as_chunks::<LANES>().0.iter().zip(scales.as_chunks::<{ 2 * LANES }>().0) {
+        let terms = Pack::widen(sums) * Pack::widen::<f32>(&bytemuck::cast(scales)) * factor;
+        let Some(values) = out.first_chunk_mut() else {
+            return out.iter_mut().zip(terms.0).for_each(|(value, term)| *value += term);
+        };
+        *values = (Pack(*values) + terms).0;
+        out = &mut out[LANES..];
+    }
 }

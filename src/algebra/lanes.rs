@@ -9,7 +9,7 @@ impl Pattern {
     /// `out += factor * matrix * x` in each lane.
     pub fn add_lanewise(&self, factor: f64, values: &[Pack], x: &[Pack], out: &mut [Pack]) {
         dispatch!(|simd| for (i, out) in out[..self.rows()].iter_mut().enumerate() {
-            out.add_scaled(simd, factor, self.lanewise_row(simd, i, values, x));
+            out.add_scaled(simd, factor, self.lanewise_row(simd, i, values, x.as_chunks::<1>().0)[0]);
         });
     }
 
@@ -41,16 +41,37 @@ impl Pattern {
         });
     }
 
+    /// One row times `W` vectors in each lane.
     #[inline(always)]
-    pub(super) fn lanewise_row<S: Simd>(&self, simd: S, row: usize, values: &[Pack], x: &[Pack]) -> Pack {
-        let (mut sum, mut other) = (Pack::ZERO, Pack::ZERO);
-        for (&column, value) in self.row(row).iter().zip(&values[self.span(row)]) {
-            prefetch(value);
-            sum.add_product(simd, *value, x[column as usize]);
-            // Two sums in turns hide the latency of the additions.
-            (sum, other) = (other, sum);
+    pub(super) fn lanewise_row<S: Simd, const W: usize>(
+        &self,
+        simd: S,
+        row: usize,
+        values: &[Pack],
+        x: &[[Pack; W]],
+    ) -> [Pack; W] {
+        let (entries, mut sums) = (self.row(row).iter().zip(&values[self.span(row)]), [Pack::ZERO; W]);
+        if W == 1 {
+            let mut other = Pack::ZERO;
+            for (&column, value) in entries {
+                prefetch(value);
+                sums[0].add_product(simd, *value, x[column as usize][0]);
+                // Two sums in turns hide the latency of the additions.
+                (sums[0], other) = (other, sums[0]);
+            }
+            sums[0] += other;
+            return sums;
         }
-        sum + other
+        // As many sums at a time as take eight registers.
+        for pass in 0..W.div_ceil(S::F64_LANES) {
+            for (&column, &value) in entries.clone() {
+                let x = &x[column as usize];
+                for w in pass * S::F64_LANES..W.min((pass + 1) * S::F64_LANES) {
+                    sums[w].add_product(simd, value, x[w]);
+                }
+            }
+        }
+        sums
     }
 }
 

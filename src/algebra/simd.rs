@@ -220,20 +220,66 @@ pub fn flat_mut(packs: &mut [Pack]) -> &mut [f64] {
     bytemuck::cast_slice_mut(packs)
 }
 
-/// `sums += factor * entries` in single precision. Left to itself, the compiler uses half of each vector for this.
+/// Numbers in single precision that fill a cache line.
+pub type Singles = [f32; 2 * LANES];
+
+/// `sums += factor * entries`. Left to itself, the compiler uses half of each vector for this.
 #[inline(always)]
-pub fn add_widened<S: Simd>(_simd: S, sums: &mut [f32; LANES], factor: f32, entries: [i16; LANES]) {
+pub fn add_widened<S: Simd>(_simd: S, sums: &mut Singles, factor: f32, entries: [i16; 2 * LANES]) {
     #[cfg(target_arch = "x86_64")]
-    if [TypeId::of::<pulp::x86::V3>(), TypeId::of::<pulp::x86::V4>()].contains(&TypeId::of::<S>()) {
-        use std::arch::x86_64::{_mm256_cvtepi16_epi32, _mm256_cvtepi32_ps, _mm256_fmadd_ps, _mm256_set1_ps};
-        // SAFETY: a value of either type exists only on a CPU that has AVX2 and FMA.
-        *sums = pulp::cast(unsafe {
-            let entries = _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(pulp::cast(entries)));
-            _mm256_fmadd_ps(entries, _mm256_set1_ps(factor), pulp::cast(*sums))
-        });
-        return;
+    {
+        use std::arch::x86_64::*;
+
+        use pulp::cast;
+        if TypeId::of::<S>() == TypeId::of::<pulp::x86::V4>() {
+            // SAFETY: a value of that type exists only on a CPU that has AVX-512.
+            *sums = cast(unsafe {
+                let entries = _mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(cast(entries)));
+                _mm512_fmadd_ps(entries, _mm512_set1_ps(factor), cast(*sums))
+            });
+            return;
+        }
+        if TypeId::of::<S>() == TypeId::of::<pulp::x86::V3>() {
+            let ([a, b], [low, high]): ([__m128i; 2], [__m256; 2]) = (cast(entries), cast(*sums));
+            // SAFETY: a value of that type exists only on a CPU that has AVX2 and FMA.
+            *sums = cast(unsafe {
+                let [a, b] =
+                    [_mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(a)), _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(b))];
+                [_mm256_fmadd_ps(a, _mm256_set1_ps(factor), low), _mm256_fmadd_ps(b, _mm256_set1_ps(factor), high)]
+            });
+            return;
+        }
     }
     sums.iter_mut().zip(entries).for_each(|(sum, entry)| *sum += factor * f32::from(entry));
+}
+
+/// Lane k of pack j becomes lane j of pack k.
+#[inline(always)]
+pub fn transpose<S: Simd>(_simd: S, packs: [Pack; LANES]) -> [Pack; LANES] {
+    let mut transposed = [Pack::ZERO; LANES];
+    #[cfg(target_arch = "x86_64")]
+    if [TypeId::of::<pulp::x86::V3>(), TypeId::of::<pulp::x86::V4>()].contains(&TypeId::of::<S>()) {
+        use std::arch::x86_64::{__m256d, _mm256_permute2f128_pd, _mm256_unpackhi_pd, _mm256_unpacklo_pd};
+        let (rows, columns): (&[[__m256d; 2]], &mut [[__m256d; 2]]) =
+            (bytemuck::cast_slice(&packs), bytemuck::cast_slice_mut(&mut transposed));
+        for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+            let [a, b, c, d] = [rows[4 * i][j], rows[4 * i + 1][j], rows[4 * i + 2][j], rows[4 * i + 3][j]];
+            // SAFETY: a value of either type exists only on a CPU that has AVX2.
+            unsafe {
+                let even = [_mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)];
+                let odd = [_mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)];
+                columns[4 * j][i] = _mm256_permute2f128_pd::<0x20>(even[0], even[1]);
+                columns[4 * j + 1][i] = _mm256_permute2f128_pd::<0x20>(odd[0], odd[1]);
+                columns[4 * j + 2][i] = _mm256_permute2f128_pd::<0x31>(even[0], even[1]);
+                columns[4 * j + 3][i] = _mm256_permute2f128_pd::<0x31>(odd[0], odd[1]);
+            }
+        }
+        return transposed;
+    }
+    for (k, column) in transposed.iter_mut().enumerate() {
+        *column = lanes!(|J| packs[J].0[k]);
+    }
+    transposed
 }
 
 /// Asks for the cache line that a stream will reach about one memory latency after `value`.

@@ -26,9 +26,9 @@ pub struct Elimination {
 /// The factors of one matrix.
 #[derive(Debug)]
 pub struct StaticLu {
-    pub(super) elimination: Arc<Elimination>,
+    elimination: Arc<Elimination>,
     /// Strict lower, strict upper, then the inverse pivots.
-    pub(super) values: Vec<f64>,
+    values: Vec<f64>,
 }
 
 impl Elimination {
@@ -93,18 +93,29 @@ impl Elimination {
         stable
     }
 
-    /// Overwrites the vector in each lane with its solution.
-    pub fn solve_lanewise(&self, factors: &[Pack], x: &mut [Pack]) {
+    /// Overwrites `W` vectors in each lane with their solutions. `is_reached` says for the first rows whether the vectors
+    /// have an entry there, and is spread along the elimination tree.
+    pub fn solve_lanewise<const W: usize>(&self, factors: &[Pack], is_reached: &mut [bool], x: &mut [[Pack; W]]) {
         let (lower_values, rest) = factors.split_at(self.lower.entries());
         let (upper_values, pivots) = rest.split_at(self.upper.entries());
-        dispatch!(|simd| {
-            for i in 0..pivots.len() {
-                x[i] = x[i] - self.lower.lanewise_row(simd, i, lower_values, x);
+        dispatch!(
+            by_width | simd | {
+                for i in 0..pivots.len() {
+                    if is_reached.get(i) == Some(&false) {
+                        continue;
+                    }
+                    if let Some(parent) = self.upper.row(i).first().and_then(|&j| is_reached.get_mut(j as usize)) {
+                        *parent = true;
+                    }
+                    let sums = self.lower.lanewise_row(simd, i, lower_values, x);
+                    (0..W).for_each(|w| x[i][w] = x[i][w] - sums[w]);
+                }
+                for (i, &pivot) in pivots.iter().enumerate().rev() {
+                    let sums = self.upper.lanewise_row(simd, i, upper_values, x);
+                    (0..W).for_each(|w| x[i][w] = (x[i][w] - sums[w]) * pivot);
+                }
             }
-            for (i, &pivot) in pivots.iter().enumerate().rev() {
-                x[i] = (x[i] - self.upper.lanewise_row(simd, i, upper_values, x)) * pivot;
-            }
-        });
+        );
     }
 }
 

@@ -11,7 +11,7 @@ use super::integrator::{Integrator, Totals};
 use super::jacobian::Jacobian;
 use super::stiffness::Stiffness;
 use super::{faces, terms};
-use crate::algebra::{Factors, LANES, Matrix, Pack, Pages, Singular, Sparse, Table, dispatch, lane, set_lane};
+use crate::algebra::{Factors, LANES, Matrix, Pack, Pages, Schur, Singular, Sparse, Table, dispatch, lane, set_lane};
 use crate::case::{Flux, Problem};
 use crate::element::{Layout, MacroElement};
 use crate::mesh::Embedding;
@@ -122,13 +122,20 @@ impl<'a> Assembler<'a> {
             let factor_alone = |k: usize| {
                 let matrix = Sparse { pattern: couplings, values: &Vec::from_iter(lane(&a, k)) };
                 let factors = Factors::sparse(&element.elimination, matrix, &mut self.scratch);
-                Ok((k, Arc::new(factors.map_err(|Singular| singular(cells[k]))?)))
+                Ok((k, factors.map_err(|Singular| singular(cells[k]))?))
             };
             pivoted.push((0..LANES).filter(|&k| !stable[k]).map(factor_alone).collect::<Result<_>>()?);
         }
         let stiffness = (parts.diffusive == Diffusive::Weights).then(|| self.stiffness_of(layout));
-        let store =
-            Arc::new(Store { element: Arc::clone(element), layout: Arc::clone(layout), parts, stiffness, packs });
+        let schur = Schur::new([1, 2, 3].map(|block| &layout.patterns[block]));
+        let store = Arc::new(Store {
+            element: Arc::clone(element),
+            layout: Arc::clone(layout),
+            parts,
+            stiffness,
+            schur,
+            packs,
+        });
         let bundle = |(number, pivoted)| Arc::new(Bundle { store: Arc::clone(&store), number, pivoted });
         let bundles = Vec::from_iter(pivoted.into_iter().enumerate().map(bundle));
         let operator = |(k, totals)| {

@@ -3,16 +3,15 @@
 //! Only A is kept as a matrix, in its factors. B, C and D are applied from the factors of the numerical flux at the
 //! faces' points, and from the weights of the reference stiffness. That is a quarter of the memory, and loses no digit.
 
-use std::array::from_fn;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::faces::{self, Unknowns};
 use super::stiffness::Stiffness;
-use crate::algebra::{Factors, LANES, Matrix, Pack, Pages, SolveScratch, Table, dispatch, lane};
+use crate::algebra::{Factors, LANES, Pack, Pages, Schur, SolveScratch, Table, dispatch, set_lane};
 use crate::case::{Form, Problem};
 use crate::element::{Layout, MacroElement};
-use crate::solver::{self, LocalOperator, Panels, Steps};
+use crate::solver::{self, Panels, Steps};
 
 /// How the diffusive part of B, C and D is kept.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,6 +69,7 @@ pub(super) struct Store {
     pub layout: Arc<Layout>,
     pub parts: Parts,
     pub stiffness: Option<Arc<Stiffness>>,
+    pub schur: Schur,
     pub packs: Pages<Pack>,
 }
 
@@ -77,7 +77,7 @@ pub struct Bundle {
     pub(super) store: Arc<Store>,
     pub(super) number: usize,
     /// The lanes whose A needed pivoting, and so has factors of its own.
-    pub(super) pivoted: Vec<(usize, Arc<Factors>)>,
+    pub(super) pivoted: Vec<(usize, Factors)>,
 }
 
 impl Bundle {
@@ -103,6 +103,20 @@ impl Bundle {
         }
     }
 
+    /// Applies A⁻¹ to `W` vectors in each lane.
+    fn solve<const W: usize>(&self, has_entry: &mut [bool], x: &mut [[Pack; W]]) {
+        let solve_alone = |&(lane, ref factors): &(usize, Factors)| {
+            let mut columns = Table::from_fn(x.len(), W, |i, w| x[i][w].0[lane]);
+            factors.solve(&mut columns, &mut SolveScratch::default());
+            (lane, columns)
+        };
+        let alone = Vec::from_iter(self.pivoted.iter().map(solve_alone));
+        self.store.element.elimination.solve_lanewise(self.part(&self.store.parts.lu), has_entry, x);
+        for (lane, columns) in alone {
+            x.iter_mut().enumerate().for_each(|(i, row)| set_lane(row, lane, columns.values(i)));
+        }
+    }
+
     /// `sums += factor *` the mass matrix times `values`.
     pub fn add_mass(&self, factor: f64, values: &Table, sums: &mut Table) {
         let mass = self.part(&self.store.parts.mass);
@@ -125,17 +139,7 @@ impl Steps for Bundle {
     }
 
     fn solve_a(&self, panels: &mut Panels) {
-        let x = &mut panels.interior;
-        let solve_alone = |(lane, factors): &(usize, Arc<Factors>)| {
-            let mut column = Table::from_fn(x.rows(), 1, |i, _| x[(i, *lane)]);
-            factors.solve(&mut column, &mut SolveScratch::default());
-            (*lane, column)
-        };
-        let alone = Vec::from_iter(self.pivoted.iter().map(solve_alone));
-        self.store.element.elimination.solve_lanewise(self.part(&self.store.parts.lu), x.packs_mut());
-        for (lane, column) in alone {
-            x.column_mut(lane).zip(column.column(0)).for_each(|(entry, value)| *entry = value);
-        }
+        self.solve::<1>(&mut [], panels.interior.packs_mut().as_chunks_mut().0);
     }
 
     fn apply_c_and_d(&self, panels: &mut Panels) {
@@ -158,27 +162,21 @@ impl Steps for Bundle {
 }
 
 impl solver::Bundle for Bundle {
-    fn unpack(&self, k: usize) -> LocalOperator {
-        let Store { element, layout, parts, stiffness, .. } = &*self.store;
-        let (kept, count, mut masses) = (self.part(&parts.diffusion), layout.sub_faces.len(), Table::default());
-        let [b, c, d] = [1, 2, 3].map(|block| {
-            let (span, (factors, sign), mut values) = (layout.span(block), self.face_factors(block), Vec::new());
-            match stiffness {
-                Some(stiffness) => {
-                    stiffness.append(&from_fn(|term| kept.get(term).map_or(0.0, |pack| pack.0[k])), span, &mut values)
-                }
-                None if kept.is_empty() => values.resize(span.len(), 0.0),
-                None => values.extend(lane(&kept[span.start - layout.span(1).start..][..span.len()], k)),
-            }
-            let factor = |number: usize, point: usize| sign * factors[point * count + number].0[k];
-            let factors = Table::from_fn(count, factors.len() / count, factor);
-            faces::add_block(element, layout, block, (&factors, &mut masses), &mut values);
-            Matrix::Sparse(Arc::clone(&layout.patterns[block]), values)
+    fn condense(&self, Panels { interior, work: [values, work @ ..], .. }: &mut Panels, matrices: &mut [Table; LANES]) {
+        let Store { element, layout, parts, stiffness, schur, .. } = &*self.store;
+        let (kept, span) = (self.part(&parts.diffusion), layout.span(1).start..layout.entries());
+        values.reshape(span.len(), LANES);
+        match stiffness {
+            Some(stiffness) => stiffness.combine(kept, span, values.packs_mut()),
+            None if kept.is_empty() => values.packs_mut().fill(Pack::ZERO),
+            None => values.packs_mut().copy_from_slice(kept),
+        }
+        let mut rest = values.packs_mut();
+        let blocks = [1, 2, 3].map(|block| {
+            let values = rest.split_off_mut(..layout.span(block).len()).expect("the spans follow each other");
+            faces::add_block_lanewise(element, layout, block, (self.face_factors(block), work), values);
+            &*values
         });
-        let a = match self.pivoted.iter().find(|(lane, _)| *lane == k) {
-            Some((_, factors)) => Arc::clone(factors),
-            None => Arc::new(Factors::of_values(&element.elimination, lane(self.part(&parts.lu), k).collect())),
-        };
-        LocalOperator::new(a, b, c, d)
+        schur.complements(blocks, |x, has_entry| self.solve(has_entry, x), (interior, matrices));
     }
 }

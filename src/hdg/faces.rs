@@ -41,6 +41,39 @@ fn add_restricted(restriction: &Table, block: usize, mass: &[f64], targets: &[u3
     targets.iter().zip(entries).for_each(|(&target, entry)| values[target as usize] += entry);
 }
 
+/// [`add_block`] for B, C or D of a cell in each lane. The factors go by point and then by sub-face, and have a sign.
+pub(super) fn add_block_lanewise(
+    element: &MacroElement,
+    layout: &Layout,
+    block: usize,
+    ((factors, sign), [at_points, masses]): ((&[Pack], f64), &mut [Table; 2]),
+    values: &mut [Pack],
+) {
+    let (count, size) = (layout.sub_faces.len(), element.face.basis.size());
+    at_points.reshape(element.face_values.rows(), LANES);
+    for (number, sub_face) in layout.sub_faces.iter().enumerate() {
+        dispatch!(|_simd| {
+            at_points.packs_mut().iter_mut().enumerate().for_each(|(k, factor)| *factor = factors[k * count + number]);
+            masses.reset(size * size, LANES);
+        });
+        masses.add_transposed_product(sign, &element.face_products, at_points);
+        let (targets, mass) = (&sub_face.targets[block], masses.packs());
+        dispatch!(|simd| match sub_face.tables.restriction.as_ref().filter(|_| block < 3) {
+            None => targets.iter().zip(mass).for_each(|(&target, &entry)| values[target as usize] += entry),
+            Some(restriction) => {
+                for (entry, &target) in targets.iter().enumerate() {
+                    // The mass matrix is symmetric, so C is the transpose of B.
+                    let [node, trace] =
+                        if block == 1 { [entry / size, entry % size] } else { [entry % size, entry / size] };
+                    for k in 0..size {
+                        values[target as usize].add_scaled(simd, restriction[(k, node)], mass[k * size + trace]);
+                    }
+                }
+            }
+        });
+    }
+}
+
 /// Which unknowns of a cell.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Unknowns {

@@ -50,6 +50,19 @@ impl Stiffness {
         });
     }
 
+    /// The same for a cell in each lane, overwriting `values`.
+    pub fn combine(&self, weights: &[Pack], span: Range<usize>, values: &mut [Pack]) {
+        let terms: [_; 6] = std::array::from_fn(|k| &self.0.values(k % self.0.rows())[span.clone()]);
+        let weights: [_; 6] = std::array::from_fn(|k| weights.get(k).copied().unwrap_or_default());
+        dispatch!(|simd| for (entry, value) in values[..span.len()].iter_mut().enumerate() {
+            let mut sum = Pack::ZERO;
+            for k in 0..6 {
+                sum.add_scaled(simd, terms[k][entry], weights[k]);
+            }
+            *value = sum;
+        });
+    }
+
     /// `out += factor *` one block times x, for a cell in each lane.
     pub fn add_lanewise(
         &self,

@@ -4,6 +4,7 @@ use macrohdg_runtime::Actor;
 
 use super::domain::Domain;
 use crate::Result;
+use crate::algebra::LANES;
 use crate::case::Flux;
 use crate::element::MacroElement;
 use crate::hdg::{Assembler, LocalLu};
@@ -77,7 +78,11 @@ impl Sizes {
                 // As panels, and joined.
                 sizes.condensing += 2.0 * traces * traces / holders;
             } else {
-                largest = largest.max(traces * traces);
+                largest = largest.max(if is_bundled {
+                    LANES as f64 * (traces * traces + b + c + d)
+                } else {
+                    traces * traces
+                });
             }
         }
         sizes.condensing += largest;

@@ -14,12 +14,12 @@ use super::forcing::Forcing;
 use super::linear::LinearSolver;
 use super::operators::Operators;
 use super::solution::{NodeWeights, Solution};
-use crate::algebra::{Matrix, Table};
+use crate::algebra::Matrix;
 use crate::case::{Condition, Form};
 use crate::hdg::Loads;
 use crate::mesh;
 use crate::planning::Domain;
-use crate::solver::{Data, LocalOperator, Panels};
+use crate::solver::{Condenser, Data, LocalOperator};
 use crate::{Error, Result};
 
 /// Sources may miss the boundary fluxes by these shares, through quadrature and faceted walls: without a word, and at all.
@@ -264,8 +264,8 @@ impl Pin {
     /// The penalty is the largest diagonal entry of the cell, so that it does not spoil the condition of the system.
     fn add(domain: &Domain, operators: &mut Operators, cell: usize) -> Self {
         let (space, class) = (&domain.space, domain.classes.partition_point(|class| class.cells.end <= cell));
-        let (side, mut matrix) = (space.cells.get(cell)[0], Table::default());
-        operators.classes[class].local.matrices().condense(&mut Panels::default(), &mut matrix);
+        let (side, mut condenser) = (space.cells.get(cell)[0], Condenser::default());
+        let matrix = condenser.condense(&operators.classes[class].local);
         let penalty = (0..matrix.rows()).fold(0.0, |largest: f64, i| largest.max(matrix[(i, i)].abs()));
         let term = LocalOperator::without_interior(Matrix::from_triplets(space.face_size(), vec![(0, 0, penalty)]));
         operators.system.add_face_terms(Arc::new(term), &[side]);

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::algebra::Table;
 use crate::hdg::{Assembler, BoundaryData, BoundaryTerms, CellOperator, Coefficients, LocalLu, Signature, State};
 use crate::planning::{Domain, shares_blocks};
-use crate::solver::{Fault, Local, Panels, Sharing, Side, System};
+use crate::solver::{Condenser, Fault, Local, Sharing, Side, System};
 
 /// When the coefficients are taken, and the factor 1/(γ Δt) of the mass matrix: zero in a steady problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -131,12 +131,12 @@ impl Operators {
 
     /// See [`crate::solver::preconditioner::FaceMatrices`]. A term on one face is its own.
     pub fn face_matrices(&self, domain: &Domain) -> impl FnMut(usize, &mut Table) -> std::result::Result<(), Fault> {
-        let (mut assembler, Stage { time, shift }) = (None, self.stage);
+        let (mut assembler, mut condenser, Stage { time, shift }) = (None, Condenser::default(), self.stage);
         move |group, matrix| {
             let assembler = assembler.get_or_insert_with(|| Assembler::new(domain.problem, domain.element));
             match domain.classes.get(group).filter(|_| !domain.problem.is_nonlinear()) {
                 Some(class) => assembler.face_matrix(domain.first_cell(class), domain.state(time), shift, matrix)?,
-                None => self.system.groups[group].operator.matrices().condense(&mut Panels::default(), matrix),
+                None => matrix.clone_from(condenser.condense(&self.system.groups[group].operator)),
             }
             Ok(())
         }

@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::space::{FaceSpace, Side};
-use crate::algebra::Table;
+use super::space::{FaceSpace, Numbering, Side};
+use crate::algebra::{LANES, Pack, Table, dispatch, flat, transpose};
 
 /// Which block of an element's matrix: the side of its rows, then that of its columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
@@ -21,49 +21,58 @@ impl Block {
     /// Adds the block to `entries`, which go by columns.
     pub fn add(self, face: &FaceSpace, matrix: &Table, entries: &mut [f64]) {
         let (first, orders) = self.numbering(face);
-        extract(matrix, first, orders, entries, |entry, value| *entry += value);
+        extract::<true>(matrix, first, orders, entries);
     }
 
     /// Overwrites `entries` with the block.
     pub fn copy(self, face: &FaceSpace, matrix: &Table, entries: &mut [f64]) {
         let (first, orders) = self.numbering(face);
-        extract(matrix, first, orders, entries, |entry, value| *entry = value);
+        extract::<false>(matrix, first, orders, entries);
     }
 
     /// The same for Pᵀ S if `axis` is 0, and for S P if it is 1. They have a table for each side along that axis.
     pub fn copy_projected(self, face: &FaceSpace, axis: usize, tables: &[Table], entries: &mut [f64]) {
         let (mut first, mut orders) = self.numbering(face);
-        (first[axis], orders[axis]) = (0, face.coarse_permutation(self.orientations[axis]));
-        extract(&tables[usize::from(self.sides[axis])], first, orders, entries, |entry, value| *entry = value);
+        (first[axis], orders[axis]) = (0, &face.numberings(self.orientations[axis])[1]);
+        extract::<false>(&tables[usize::from(self.sides[axis])], first, orders, entries);
     }
 
     /// The block's first row and column, and the numbers that the faces have for its rows and columns.
-    fn numbering(self, face: &FaceSpace) -> ([usize; 2], [&[u32]; 2]) {
-        (self.sides.map(|side| usize::from(side) * face.size()), self.orientations.map(|k| face.permutation(k)))
+    fn numbering(self, face: &FaceSpace) -> ([usize; 2], [&Numbering; 2]) {
+        (self.sides.map(|side| usize::from(side) * face.size()), self.orientations.map(|k| &face.numberings(k)[0]))
     }
 }
 
-fn extract(
-    matrix: &Table,
-    first: [usize; 2],
-    [rows, columns]: [&[u32]; 2],
-    entries: &mut [f64],
-    put: impl Fn(&mut f64, f64),
-) {
-    // Four rows at a time read each column's number once.
-    let (size, row) = (rows.len(), |i: usize| &matrix.values(first[0] + i)[first[1]..][..columns.len()]);
-    let (fours, rest) = rows.as_chunks::<4>();
-    for (i, places) in (0..).step_by(4).zip(fours) {
-        let (values, places) = ([row(i), row(i + 1), row(i + 2), row(i + 3)], places.map(|place| place as usize));
-        assert!(places.iter().all(|&place| place < size));
+fn extract<const ADDS: bool>(matrix: &Table, first: [usize; 2], [rows, columns]: [&Numbering; 2], entries: &mut [f64]) {
+    let (rows, columns, size) = (&rows.in_cell, &columns.on_face, rows.in_cell.len());
+    let (values, stride) = (flat(matrix.packs()), matrix.width() * LANES);
+    let values = &values[first[0] * stride + first[1]..];
+    if size.min(columns.len()) < LANES {
         for (j, &column) in columns.iter().enumerate() {
-            let entries = &mut entries[column as usize * size..][..size];
-            (0..4).for_each(|k| put(&mut entries[places[k]], values[k][j]));
+            for (entry, &i) in entries[column as usize * size..][..size].iter_mut().zip(rows) {
+                *entry = values[i as usize * stride + j] + if ADDS { *entry } else { -0.0 };
+            }
         }
+        return;
     }
-    for (i, &place) in (size - rest.len()..).zip(rest) {
-        for (&column, &value) in columns.iter().zip(row(i)) {
-            put(&mut entries[column as usize * size + place as usize], value);
+    // The last square in each direction overlaps the one before.
+    dispatch!(|simd| for next_row in (0..size).step_by(LANES) {
+        let i = next_row.min(size - LANES);
+        let is_new = Pack(std::array::from_fn(|k| f64::from(i + k >= next_row)));
+        for next_column in (0..columns.len()).step_by(LANES) {
+            let (j, mut square) = (next_column.min(columns.len() - LANES), [Pack::ZERO; LANES]);
+            for (pack, &row) in square.iter_mut().zip(&rows[i..][..LANES]) {
+                pack.0.copy_from_slice(&values[row as usize * stride + j..][..LANES]);
+            }
+            for (k, (pack, &column)) in transpose(simd, square).into_iter().zip(&columns[j..][..LANES]).enumerate() {
+                let entries: &mut [f64; LANES] =
+                    entries[column as usize * size + i..].first_chunk_mut().expect("the square lies in the block");
+                if !ADDS {
+                    *entries = pack.0;
+                } else if j + k >= next_column {
+                    *entries = (Pack(*entries) + pack * is_new).0;
+                }
+            }
         }
-    }
+    });
 }

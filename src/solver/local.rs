@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::algebra::{Factors, Matrix, PANEL_COLUMNS, SolveScratch, Table};
+use crate::algebra::{Factors, LANES, Matrix, PANEL_COLUMNS, SolveScratch, Table};
 
 /// The vectors of up to [`PANEL_COLUMNS`] cells that share an operator, one in each column.
 #[derive(Default)]
@@ -37,7 +37,8 @@ pub trait Steps {
 
 /// The operators of as many cells as a pack has lanes. Each acts on its own column.
 pub trait Bundle: Steps + Send + Sync {
-    fn unpack(&self, lane: usize) -> LocalOperator;
+    /// The dense D − C A⁻¹ B of each.
+    fn condense(&self, panels: &mut Panels, matrices: &mut [Table; LANES]);
 }
 
 /// The operator of a group of elements.
@@ -48,11 +49,29 @@ pub enum Local {
     Lane(Arc<dyn Bundle>, usize),
 }
 
-impl Local {
-    pub fn matrices(&self) -> Arc<LocalOperator> {
-        match self {
-            Self::Own(operator) => Arc::clone(operator),
-            Self::Lane(bundle, lane) => Arc::new(bundle.unpack(*lane)),
+/// Makes the dense D − C A⁻¹ B of one operator after another.
+#[derive(Default)]
+pub struct Condenser {
+    panels: Panels,
+    matrices: [Table; LANES],
+    /// The bundle that those belong to, if they do.
+    bundle: Option<Arc<dyn Bundle>>,
+}
+
+impl Condenser {
+    pub fn condense(&mut self, operator: &Local) -> &Table {
+        match operator {
+            Local::Own(operator) => {
+                self.bundle = None;
+                operator.condense(&mut self.panels, &mut self.matrices[0]);
+                &self.matrices[0]
+            }
+            Local::Lane(bundle, lane) => {
+                if !self.bundle.as_ref().is_some_and(|last| Arc::ptr_eq(last, bundle)) {
+                    self.bundle.insert(Arc::clone(bundle)).condense(&mut self.panels, &mut self.matrices);
+                }
+                &self.matrices[*lane]
+            }
         }
     }
 }
@@ -85,7 +104,7 @@ impl LocalOperator {
     }
 
     /// The dense D − C A⁻¹ B.
-    pub fn condense(&self, panels: &mut Panels, condensed: &mut Table) {
+    fn condense(&self, panels: &mut Panels, condensed: &mut Table) {
         condensed.reshape(self.trace_size(), self.trace_size());
         for panel in 0..self.panel_count() {
             condensed.set_columns(panel * PANEL_COLUMNS, self.condense_panel(panel, panels));

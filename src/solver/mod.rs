@@ -30,7 +30,7 @@ mod tests;
 pub use fault::Fault;
 pub use goal::Goal;
 pub use iteration::{Convergence, Monitor, TraceSolver, Trouble};
-pub use local::{Bundle, Local, LocalOperator, Panels, Steps};
+pub use local::{Bundle, Condenser, Local, LocalOperator, Panels, Steps};
 pub use operator::OperatorForm;
 pub use preconditioned::{Method, Tally};
 pub use prediction::PREDICTOR_VECTORS;

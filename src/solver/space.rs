@@ -19,8 +19,16 @@ pub struct FaceSpace {
     pub components: usize,
     /// P, from the values at the vertices to those at the nodes. Its range is the coarse space.
     pub prolongation: Table,
-    /// For each orientation, the face's own number for each row and for each column of P as a cell numbers them.
-    permutations: Vec<[Vec<u32>; 2]>,
+    /// For each orientation, of the rows and of the columns of P.
+    numberings: Vec<[Numbering; 2]>,
+}
+
+/// How a cell's numbers for some unknowns differ from the face's own.
+pub(super) struct Numbering {
+    /// For each as the cell numbers it.
+    pub on_face: Vec<u32>,
+    /// The inverse.
+    pub in_cell: Vec<u32>,
 }
 
 impl FaceSpace {
@@ -30,11 +38,15 @@ impl FaceSpace {
         let entry =
             |i: usize, j: usize| if i / nodes == j / vertices { linear[(i % nodes, j % vertices)] } else { 0.0 };
         let repeat = |order: Vec<u32>| {
-            (0..components * order.len()).map(|k| (k - k % order.len()) as u32 + order[k % order.len()]).collect()
+            let place = |k: usize| (k - k % order.len()) as u32 + order[k % order.len()];
+            let on_face = Vec::from_iter((0..components * order.len()).map(place));
+            let mut in_cell = on_face.clone();
+            on_face.iter().zip(0..).for_each(|(&place, k)| in_cell[place as usize] = k);
+            Numbering { on_face, in_cell }
         };
         Self {
             prolongation: Table::from_fn(components * nodes, components * vertices, entry),
-            permutations: permutations.map(|orders| orders.map(repeat)).collect(),
+            numberings: permutations.map(|orders| orders.map(repeat)).collect(),
             components,
         }
     }
@@ -51,11 +63,16 @@ impl FaceSpace {
     /// For each unknown as a cell numbers it, its number on the face.
     #[inline(always)]
     pub fn permutation(&self, orientation: u8) -> &[u32] {
-        &self.permutations[usize::from(orientation)][0]
+        &self.numberings(orientation)[0].on_face
     }
 
     pub fn coarse_permutation(&self, orientation: u8) -> &[u32] {
-        &self.permutations[usize::from(orientation)][1]
+        &self.numberings(orientation)[1].on_face
+    }
+
+    #[inline(always)]
+    pub(super) fn numberings(&self, orientation: u8) -> &[Numbering; 2] {
+        &self.numberings[usize::from(orientation)]
     }
 }
 

@@ -164,7 +164,7 @@ impl Monitor for AtMost {
 
 fn solve(actor: &mut Actor, system: &System, b: &[f64], method: Method, iterations: usize) -> Result<Vec<f64>> {
     let mut face_matrices = |group: usize, matrix: &mut Table| {
-        system.groups[group].operator.matrices().condense(&mut Panels::default(), matrix);
+        matrix.clone_from(Condenser::default().condense(&system.groups[group].operator));
         Ok(())
     };
     let goal = Goal { tolerance: 1e-12, max_iterations: 999, contrast: 1.0, reduction: None };
@@ -184,10 +184,9 @@ fn every_form_takes_the_solution_to_the_right_hand_side() {
     for (components, actors) in [(1, 1), (2, 1), (1, 3), (2, 4)] {
         Ladder { components, ..LADDER }.on_actors(actors, |actor, system, b, exact| {
             for form in FORMS {
-                let (mut operator, mut matrix, mut w) = (Operator::new(system, form), Table::default(), b.to_vec());
+                let (mut operator, mut w) = (Operator::new(system, form), b.to_vec());
                 for (number, group) in system.groups.iter().enumerate() {
-                    group.operator.matrices().condense(&mut Panels::default(), &mut matrix);
-                    operator.add(system, number, &matrix);
+                    operator.add(system, number, Condenser::default().condense(&group.operator));
                 }
                 operator.finish(actor, system)?;
                 operator.apply(actor, system, exact, &mut w)?;

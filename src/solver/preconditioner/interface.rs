@@ -4,7 +4,7 @@ use macrohdg_runtime::{Actor, Failure};
 
 use crate::algebra::{Precision, Table};
 use crate::solver::fault::Result;
-use crate::solver::local::Panels;
+use crate::solver::local::{Condenser, Local, Panels};
 use crate::solver::sizes::SystemSizes;
 use crate::solver::space::TraceSpace;
 use crate::solver::system::System;
@@ -85,8 +85,11 @@ impl<'a, 'f> Setup<'a, 'f> {
     /// Collective. Lends `take` each group's number and its D − C A⁻¹ B. Those are dear, and too many to keep. The
     /// holders of a shared one divide its panels.
     pub fn condense(&mut self, actor: &mut Actor, mut take: impl FnMut(usize, &Table) -> Result<()>) -> Result<()> {
-        let (mut keep, mut panels, mut own) = (self.keep.take(), Panels::default(), Table::default());
-        let operator = |group: usize| self.system.groups[group].operator.matrices();
+        let (mut keep, mut panels, mut condenser) = (self.keep.take(), Panels::default(), Condenser::default());
+        let operator = |group: usize| match &self.system.groups[group].operator {
+            Local::Own(operator) => operator,
+            Local::Lane(..) => unreachable!("the cells of a bundle share with no other"),
+        };
         let mut shared = self.system.sharing.divide(
             actor,
             |group| operator(group).panel_count(),
@@ -96,10 +99,7 @@ impl<'a, 'f> Setup<'a, 'f> {
         for group in 0..self.system.groups.len() {
             actor.progress()?;
             let shared = shared.remove(&group);
-            let matrix = shared.as_deref().unwrap_or_else(|| {
-                operator(group).condense(&mut panels, &mut own);
-                &own
-            });
+            let matrix = shared.as_deref().unwrap_or_else(|| condenser.condense(&self.system.groups[group].operator));
             keep.iter_mut().for_each(|keep| keep(group, matrix));
             take(group, matrix)?;
         }

@@ -42,6 +42,14 @@ impl Splitting {
 
         let (mut entries, constant) = (vec![0.0; reference.size().pow(2) + LANES], vec![1.0; reference.size()]);
         setup.condense(actor, |group, matrix| {
+            for Draft { triangle, sources, projects, .. } in &drafts {
+                for &(_, number) in sources.get(group) {
+                    triangle.blocks.foresee(number);
+                    if *projects {
+                        triangle.projected.foresee(number);
+                    }
+                }
+            }
             let projected = coarse.as_mut().map(|coarse| coarse.add(system, group, matrix));
             for (axis, Draft { triangle, sources, .. }) in drafts.iter_mut().enumerate() {
                 for &(block, number) in sources.get(group) {
