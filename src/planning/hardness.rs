@@ -3,13 +3,12 @@
 use macrohdg_runtime::Actor;
 
 use super::domain::Domain;
+use super::order::BOX_STRETCH;
 use crate::Result;
 use crate::case::Transport;
 use crate::mesh::vector::{self, dot};
 use crate::mesh::{CellMap, EDGES, FaceId};
 
-/// The aspect ratio of the cells of a square and of a cube, which count as not stretched.
-const BOX_ASPECT: [f64; 2] = [2.0, 2.45];
 /// A few slivers cost a few iterations however flat they are, so no cell counts for more than this.
 const MOST_STRETCH: f64 = 30.0;
 /// A conductor that is this much better than its neighbour all but floats in it.
@@ -36,7 +35,7 @@ impl Hardness {
             let diffusivity = (0..dimension).map(|i| transport.diffusivity[i][i]).fold(0.0, f64::max);
             let advection = speed * map.size();
             conductions[cell.index()] = diffusivity + advection;
-            let stretch = aspect_ratio(&map, transport, diffusivity) / BOX_ASPECT[dimension - 2];
+            let stretch = aspect_ratio(&map, transport, diffusivity) / BOX_STRETCH[dimension - 2].sqrt();
             // Where nothing diffuses it is not a number, and counts as none.
             stretches += if stretch > 1.0 { stretch.min(MOST_STRETCH) } else { 1.0 };
             peclets += if advection > diffusivity { (advection / diffusivity).min(1e9).ln() } else { 0.0 };

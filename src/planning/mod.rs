@@ -11,6 +11,7 @@ pub mod refusal;
 mod sizes;
 mod survey;
 mod traces;
+mod walk;
 
 pub use auto::Plan;
 pub use domain::{BoundaryFace, Domain};

@@ -5,7 +5,8 @@
 use bytemuck::{Pod, Zeroable};
 use macrohdg_runtime::Actor;
 
-use super::order::{FaceFlow, Order};
+use super::order::Order;
+use super::walk::FaceFlow;
 use crate::Result;
 use crate::algebra::Lists;
 use crate::case::{Condition, Problem};

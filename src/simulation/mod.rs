@@ -31,6 +31,7 @@ mod projection;
 mod relaxation;
 pub mod report;
 mod scalar;
+mod scales;
 mod schedule;
 mod scheme;
 mod solution;

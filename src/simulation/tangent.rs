@@ -11,8 +11,8 @@ use super::defect::Defect;
 use super::discrete::Discrete;
 use super::linear::LinearSolver;
 use super::operators::{OperatorCache, Operators, Stage};
+use super::scales::even_scales;
 use super::solution::Solution;
-use crate::algebra::dot;
 use crate::case::{Condition, Material};
 use crate::hdg::{Composite, Scale, State, Triplet};
 use crate::mesh::CellId;
@@ -21,8 +21,6 @@ use crate::rendezvous::first_words;
 use crate::solver::{Convergence, Data, Goal, Local, Recovered, Side, System};
 use crate::{ErrorKind, Result};
 
-/// Cells of an actor that show the size of each variable's equations.
-const SAMPLED_CELLS: usize = 16;
 /// A set-up suits a variable whose size is within this factor of the one that it was made for.
 const MOST_RESCALING: f64 = 100.0;
 /// A variable that has no contact where another has one is tied across it, this much more tightly than across its cell.
@@ -148,32 +146,7 @@ impl<'a> Tangent<'a> {
         let diagonals = |composite: &mut Composite, member: usize, cell: CellId| {
             composite.diagonals(member, members[member].0.cell_of(cell), members[member].1, stage.shift)
         };
-        let sampled = domain.cells.iter().step_by(domain.cells.len().div_ceil(SAMPLED_CELLS).max(1));
-        let mut sums = vec![0.0; count * (count + 2)];
-        for (member, sums) in sums.chunks_mut(count + 2).enumerate() {
-            for &cell in sampled.clone() {
-                let terms = [1.0].into_iter().chain(diagonals(&mut composite, member, cell)?);
-                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-            }
-        }
-        actor.sum(&mut sums)?;
-        let mut unknowns = units.to_vec();
-        for _ in 0..count {
-            // A variable that is still zero will be about what the others make it.
-            let made = |member: usize| {
-                let row = &sums[member * (count + 2) + 2..][..count];
-                Some(dot(row, &unknowns) / row[member]).filter(|made| made.is_normal() && unknowns[member] == 0.0)
-            };
-            match (0..count).find_map(|member| Some((member, made(member)?))) {
-                Some((member, made)) => unknowns[member] = made,
-                None => unknowns.iter_mut().filter(|unit| **unit == 0.0).take(1).for_each(|unit| *unit = 1.0),
-            }
-        }
-        let scale = |(member, (sums, unknown)): (usize, (&[f64], f64))| {
-            let rows = [sums[2 + member], sums[1]].map(|sum| if sum > 0.0 { sums[0] / (sum * unknown) } else { 1.0 });
-            Scale { unknown, rows }
-        };
-        self.scales = sums.chunks(count + 2).zip(unknowns).enumerate().map(scale).collect();
+        self.scales = even_scales(actor, &domain.cells, units, |member, cell| diagonals(&mut composite, member, cell))?;
 
         let mut operators = Vec::with_capacity(domain.cells.len());
         for (place, &id) in domain.cells.iter().enumerate() {

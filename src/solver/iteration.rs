@@ -164,15 +164,9 @@ impl TraceSolver {
                 }
             }
 
-            // A little below what is wanted, so that the true residual gets there too; and no deeper than round-off.
-            let mut target = (0.9 * wanted).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual));
-            if is_half {
-                // Cycles of equal depth keep the basis short.
-                let fall = 0.8 * wanted / residual;
-                target = residual * fall.powf(fall.log(DEEPEST_HALF_CYCLE).ceil().recip());
-            }
-            let longest = allowed.min(method.restart);
+            let target = cycle_target(residual, wanted, is_half);
             let mut cycle = Cycle { from: residual, target, expected: residual, iterations: 0, is_predicted };
+            let longest = allowed.min(method.restart);
             let apply = |actor: &mut Actor, v: &[f64], w: &mut [f64]| operator.apply(actor, system, v, w);
             let weights = gmres.cycle(actor, residual, apply, |estimate| {
                 (cycle.expected, cycle.iterations) = (estimate, cycle.iterations + 1);
@@ -189,6 +183,17 @@ impl TraceSolver {
             last = Some(cycle);
         }
     }
+}
+
+/// Where a cycle from this `residual` ends: a little below what is wanted, so that the true residual gets there too, and
+/// no deeper than round-off.
+fn cycle_target(residual: f64, wanted: f64, is_half: bool) -> f64 {
+    if is_half {
+        // Cycles of equal depth keep the basis short.
+        let fall = 0.8 * wanted / residual;
+        return residual * fall.powf(fall.log(DEEPEST_HALF_CYCLE).ceil().recip());
+    }
+    (0.9 * wanted).max(DEEPEST_CYCLE * residual).max(f64::EPSILON.min(0.01 * residual))
 }
 
 impl Cycle {

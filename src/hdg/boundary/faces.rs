@@ -1,14 +1,15 @@
-//! The conditions on boundaries and interfaces, one face at a time.
+//! Integrates a condition over one face.
 
 use std::sync::Arc;
 
-use super::cell::{Cell, State};
-use super::projector::Projector;
-use super::sampler::{Correction, Points, Sampler};
+use super::conditions::{FluxCondition, boundary_formulas, contact, flux_condition, inflow};
 use crate::Result;
 use crate::algebra::{LANES, Matrix, Pack, Pattern, Sparse, Table, flat};
-use crate::case::{Boundary, Coefficient, Condition, Form, Problem};
+use crate::case::{Coefficient, Condition, Form, Problem};
 use crate::element::MacroElement;
+use crate::hdg::cell::{Cell, State};
+use crate::hdg::projector::Projector;
+use crate::hdg::sampler::{Correction, Points, Sampler};
 use crate::solver::LocalOperator;
 
 /// Below this share of |a|, a·n is the round-off of a flow along the face, and must not cost the face a matrix.
@@ -40,78 +41,26 @@ pub struct BoundaryData {
     pub head_on: f64,
 }
 
-/// A flux condition at one point, as the equation ⟨−F + `matrix` û, μ⟩ = ⟨`load`, μ⟩.
-struct FluxCondition {
-    matrix: f64,
-    load: f64,
-    /// The integrand of [`BoundaryData::misdirected`].
-    misdirected: f64,
-}
-
-/// F = g.
-fn total_flux(g: f64, normal_velocity: f64) -> FluxCondition {
-    FluxCondition { matrix: 0.0, load: -g, misdirected: normal_velocity.max(0.0) }
-}
-
-/// F − (a·n) û = g.
-fn diffusive_flux(g: f64, normal_velocity: f64) -> FluxCondition {
-    FluxCondition { matrix: normal_velocity, load: -g, misdirected: (-normal_velocity).max(0.0) }
-}
-
-/// F − (a·n) û = h û − h u∞. The energy estimate holds where h + a·n/2 ≥ 0.
-fn transfer(h: f64, h_ambient: f64, normal_velocity: f64) -> FluxCondition {
-    FluxCondition { matrix: normal_velocity + h, load: h_ambient, misdirected: (-normal_velocity - 2.0 * h).max(0.0) }
-}
-
-/// Where the flow enters, it brings `value` in place of û.
-fn inflow(usual: FluxCondition, value: f64, normal_velocity: f64) -> FluxCondition {
-    let entering = normal_velocity.min(0.0);
-    FluxCondition { matrix: usual.matrix - entering, load: usual.load - entering * value, misdirected: 0.0 }
-}
-
-/// At a contact, F = (h + a⁺) û − (h − a⁻) û′ for the trace û′ beyond it: the flow carries what is upwind. Gives both factors.
-fn contact(h: f64, normal_velocity: f64) -> [f64; 2] {
-    [h + normal_velocity.max(0.0), h - normal_velocity.min(0.0)]
-}
-
-/// The condition at one point of its samples. It is linear in those and in a·n.
-fn flux_condition(condition: &Condition, given: &Table, point: usize, normal_velocity: f64) -> FluxCondition {
-    match condition {
-        Condition::TotalFlux(_) => total_flux(given[(0, point)], normal_velocity),
-        Condition::Transfer { .. } => transfer(given[(0, point)], given[(1, point)], normal_velocity),
-        _ => diffusive_flux(given[(0, point)], normal_velocity),
-    }
-}
-
 /// The row, the column and the value of an entry.
 pub type Triplet = (usize, usize, f64);
 
-/// What a condition is sampled for, row by row: g, or h and h u∞; and then any inflow.
-pub fn boundary_formulas(boundary: &Boundary) -> Vec<Coefficient> {
-    let mut formulas = Vec::from_iter(boundary.data().into_iter().map(|(_, datum)| datum.clone()));
-    if let Condition::Transfer { coefficient, ambient } = &boundary.condition {
-        formulas[1].expr = &coefficient.expr * &ambient.expr;
-    }
-    formulas
-}
-
 /// One actor's workspace.
 pub struct BoundaryTerms<'a> {
-    problem: &'a Problem,
-    element: &'a MacroElement,
+    pub(super) problem: &'a Problem,
+    pub(super) element: &'a MacroElement,
     conditions: Vec<Sampler>,
     velocities: Vec<Sampler>,
     /// The derivatives of both, for each variable of the problem's block.
-    slopes: Vec<[Vec<Sampler>; 2]>,
-    projector: Projector,
+    pub(super) slopes: Vec<[Vec<Sampler>; 2]>,
+    pub(super) projector: Projector,
     couplings: Arc<Pattern>,
-    points: Points,
+    pub(super) points: Points,
     /// The quadrature weights, measure included, and the sub-faces that they belong to.
-    weights: Vec<Pack>,
+    pub(super) weights: Vec<Pack>,
     sub_faces: Vec<usize>,
     areas: Vec<Pack>,
-    samples: Table,
-    velocity: Table,
+    pub(super) samples: Table,
+    pub(super) velocity: Table,
 }
 
 impl<'a> BoundaryTerms<'a> {
@@ -213,75 +162,6 @@ impl<'a> BoundaryTerms<'a> {
         })
     }
 
-    /// How the condition's equation changes through its formulas, with the variable at place `column` of the block. That
-    /// equation is û − g for a value. A contact has two, and `trace` has both its traces.
-    pub fn slope(
-        &mut self,
-        (cell, side, entry): (Cell, usize, usize),
-        state: State,
-        column: usize,
-        trace: &[f64],
-    ) -> Result<Vec<Triplet>> {
-        let (flows, boundary) = (self.sample(cell, side, entry, state)?, self.problem.physics.entry(entry));
-        let ([conditions, velocities], mut slopes) = (&mut self.slopes[column], Table::default());
-        conditions[entry].sample_leniently(&self.points, state.time, &mut slopes)?;
-        velocities[cell.material()].sample_leniently(&self.points, state.time, &mut self.velocity)?;
-        if let Condition::Contact(_) = boundary.condition {
-            return Ok(self.contact_slope(&flows, &slopes, trace));
-        }
-        let (mut factors, reference) = (vec![0.0; flows.len()], flat(&cell.layout.surface.weights));
-        for (point, nodes, values) in self.each_point() {
-            let (weight, a_n, turning) = (flat(&self.weights)[point], flows[point][0], self.across(point));
-            let trace: f64 = nodes.iter().zip(values).map(|(&node, value)| trace[node as usize] * value).sum();
-            factors[point] = match boundary.condition {
-                Condition::Value(_) => -reference[point % reference.len()] * slopes[(0, point)],
-                _ => {
-                    let FluxCondition { matrix, load, .. } =
-                        flux_condition(&boundary.condition, &slopes, point, turning);
-                    let (last, is_advective) = (slopes.rows() - 1, self.problem.physics.form == Form::Advective);
-                    let brought = match boundary.inflow.is_some() && a_n < 0.0 {
-                        true => turning * (self.samples[(last, point)] - trace) + a_n * slopes[(last, point)],
-                        false => 0.0,
-                    };
-                    weight * ((matrix - if is_advective { turning } else { 0.0 }) * trace - load + brought)
-                }
-            };
-        }
-        let entries = Vec::from_iter(self.entries(&self.mass(|point| factors[point])));
-        if entries.is_empty() || !matches!(boundary.condition, Condition::Value(_)) {
-            return Ok(entries);
-        }
-        let mut columns = vec![vec![0.0; trace.len()]; trace.len()];
-        entries.into_iter().for_each(|(i, j, value)| columns[j][i] = value);
-        columns.iter_mut().for_each(|column| self.projector.solve(column));
-        Ok((0..trace.len())
-            .flat_map(|i| columns.iter().enumerate().map(move |(j, column)| (i, j, column[i])))
-            .collect())
-    }
-
-    /// Its formulas see the mean of both traces, so each has half of the slope.
-    fn contact_slope(&self, flows: &[[f64; 2]], slopes: &Table, traces: &[f64]) -> Vec<Triplet> {
-        let (size, mut factors) = (self.element.face.size(), vec![[0.0; 2]; flows.len()]);
-        for (point, nodes, values) in self.each_point() {
-            let at = |first: usize| {
-                nodes.iter().zip(values).map(|(&node, value)| traces[first + node as usize] * value).sum()
-            };
-            let ([own, beyond], turning, h): ([f64; 2], _, _) =
-                ([0, size].map(at), self.across(point), slopes[(0, point)]);
-            let [out, back] = if flows[point][0] > 0.0 { [h + turning, h] } else { [h, h - turning] };
-            let rows = match self.problem.physics.form {
-                Form::Advective => [back * (own - beyond), out * (beyond - own)],
-                _ => [out * own - back * beyond, back * beyond - out * own],
-            };
-            factors[point] = rows.map(|row| flat(&self.weights)[point] * row / 2.0);
-        }
-        let of_row = |row: usize| {
-            let both = |(i, j, value)| [0, size].map(|first| (row * size + i, first + j, value));
-            Vec::from_iter(self.entries(&self.mass(|point| factors[point][row])).flat_map(both))
-        };
-        (0..2).flat_map(of_row).collect()
-    }
-
     /// Those of a matrix on one face.
     pub fn entries<'m>(&'m self, values: &'m [f64]) -> impl Iterator<Item = Triplet> {
         (!values.is_empty()).then(|| Sparse { pattern: &self.couplings, values }.triplets()).into_iter().flatten()
@@ -307,7 +187,7 @@ impl<'a> BoundaryTerms<'a> {
     }
 
     /// Samples an entry's formulas on one side of a cell. Gives a·n and |a| at each point.
-    fn sample(&mut self, cell: Cell, side: usize, entry: usize, state: State) -> Result<Vec<[f64; 2]>> {
+    pub(super) fn sample(&mut self, cell: Cell, side: usize, entry: usize, state: State) -> Result<Vec<[f64; 2]>> {
         self.place(
             cell,
             side,
@@ -329,7 +209,7 @@ impl<'a> BoundaryTerms<'a> {
     }
 
     /// The normal component of `velocity`.
-    fn across(&self, point: usize) -> f64 {
+    pub(super) fn across(&self, point: usize) -> f64 {
         self.velocity.column(point).zip(&self.points.normal).map(|(a, n)| a * flat(n)[point]).sum()
     }
 
@@ -368,7 +248,7 @@ impl<'a> BoundaryTerms<'a> {
     }
 
     /// Each quadrature point's number, the nodes of its sub-face, and their basis functions there.
-    fn each_point(&self) -> impl Iterator<Item = (usize, &[u32], &[f64])> {
+    pub(super) fn each_point(&self) -> impl Iterator<Item = (usize, &[u32], &[f64])> {
         let MacroElement { face, face_values, .. } = self.element;
         let padded = face_values.rows().next_multiple_of(LANES);
         self.sub_faces.iter().enumerate().flat_map(move |(k, &sub_face)| {
@@ -386,7 +266,7 @@ impl<'a> BoundaryTerms<'a> {
     }
 
     /// Empty if every weight is zero.
-    fn mass(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+    pub(super) fn mass(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut mass = Vec::new();
         for (point, nodes, values) in self.each_point() {
             let weight = weight(point);
