@@ -13,7 +13,7 @@ from cases import ADVECTIVE, DIFFUSIVE, EXACT, GENERAL, LARGEST, LAYER, gmsh_cub
 from continuous import errors, fenicsx
 from features import features
 from product import ROOT, Run, Settings, check, in_turns, profile, quickest, run, run_parts, table
-from scaling import clock, forecast, release, speed_up, weak
+from scaling import clock, forecast, release, speed_up, unshared, weak
 from tetrahedra import save_tetrahedra
 
 
@@ -198,6 +198,7 @@ if __name__ == "__main__":
         errors,
         peer,
         release,
+        unshared,
         clock,
         speed_up,
         weak,

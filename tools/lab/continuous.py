@@ -33,12 +33,17 @@ def on_two_ranks(mesh: Path, settings: Settings) -> Run:
     environment = {**os.environ, "CC": "cc", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     printed = subprocess.check_output([HOME / "bin/mpiexec", "-n", "2", "-bind-to", "core", *program], env=environment)
     figures = json.loads(printed.splitlines()[-1])
-    return Run(figures, figures["seconds"])
+    return Run(figures, figures["seconds"], figures["in_kernel"])
 
 
 def rival(settings: Settings, scratch: Path) -> Callable[[], Run]:
     install()
     return partial(on_two_ranks, save_tetrahedra(LAYER, settings, scratch), settings)
+
+
+def outside_kernel(each: Run) -> float:
+    """The seconds on two cores without the kernel's, most of which go into finding and clearing new pages."""
+    return each.wall - each.in_kernel / 2
 
 
 def fenicsx(scratch: Path, only: str) -> str:
@@ -50,16 +55,21 @@ def fenicsx(scratch: Path, only: str) -> str:
         ("general", GENERAL, 2.5),
     ]
     for name, settings, least in (contest for contest in contests if only in ("", contest[0])):
-        ours, theirs = in_turns(layer(settings), rival(settings, scratch), repeats=3)
-        ratio = statistics.median(other.wall / own.wall for own, other in zip(ours, theirs, strict=True))
+        ours, theirs = in_turns(layer(settings), rival(settings, scratch), repeats=5)
+        pairs = list(zip(ours, theirs, strict=True))
+        ratio = statistics.median(other.wall / own.wall for own, other in pairs)
+        outside = statistics.median(outside_kernel(other) / outside_kernel(own) for own, other in pairs)
         errors = ["", ""] if "time" in settings else [run(LAYER, {**settings, **EXACT})["error.l2"], theirs[0]["error"]]
         seconds = [median(tries, lambda each: each.wall) for tries in (ours, theirs)]
         rows.append(
             [name, ours[0]["mesh.elements"], seconds[0], ours[0].gibibytes, errors[0]]
             + [seconds[1], theirs[0]["gibibytes"], errors[1], ratio, verdict(f"{name} against FEniCSx", ratio, least)]
+            + [outside]
         )
     figures = ["seconds", "GiB", "L2 error"]
-    return table(["case", "tetrahedra", *figures, "FEniCSx: seconds", *figures[1:], "ratio", "bound"], rows)
+    return table(
+        ["case", "tetrahedra", *figures, "FEniCSx: seconds", *figures[1:], "ratio", "bound", "outside the kernel"], rows
+    )
 
 
 def errors(scratch: Path, _only: str) -> str:

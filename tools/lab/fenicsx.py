@@ -74,7 +74,7 @@ def solve(path: str, degree: int, kappa: float, width: float, speed: float, swir
     ]
 
     WORLD.Barrier()
-    started = time.perf_counter()
+    before, started = resource.getrusage(resource.RUSAGE_SELF), time.perf_counter()
     matrix, load = petsc.assemble_matrix(left, bcs=walls), petsc.assemble_vector(right)
     matrix.assemble()
     petsc.apply_lifting(load, [left], [walls])
@@ -91,13 +91,18 @@ def solve(path: str, degree: int, kappa: float, width: float, speed: float, swir
         solver.solve(rhs, values)
     answer.x.scatter_forward()
     WORLD.Barrier()
-    seconds = time.perf_counter() - started
+    seconds, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF)
 
     if not solver.is_converged:
         raise SystemExit("FEniCSx did not converge")
-    kibibytes = WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    kibibytes, in_kernel = WORLD.allreduce(after.ru_maxrss), WORLD.allreduce(after.ru_stime - before.ru_stime)
     square = fem.assemble_scalar(fem.form((answer - layer) ** 2 * ufl.dx(degree=2 * degree + 2)))
-    return {"seconds": seconds, "gibibytes": kibibytes / 2**20, "error": WORLD.allreduce(square) ** 0.5}
+    return {
+        "seconds": seconds,
+        "in_kernel": in_kernel,
+        "gibibytes": kibibytes / 2**20,
+        "error": WORLD.allreduce(square) ** 0.5,
+    }
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import resource
 import statistics
 import subprocess
 import sys
@@ -23,10 +24,11 @@ Settings = Mapping[str, object]
 
 @dataclass(frozen=True)
 class Run:
-    """The report of a run, and the wall time of its whole process."""
+    """The report of a run, the wall time of its whole process, and the CPU time that the kernel spent for it."""
 
     report: Any
     wall: float
+    in_kernel: float = 0.0
 
     def __getitem__(self, key: str) -> Any:  # noqa: ANN401
         value = self.report
@@ -81,12 +83,13 @@ def run(
     with tempfile.TemporaryDirectory() as scratch:
         folder = out or Path(scratch)
         command = [*launcher(ranks), binary, "run", str(ROOT / "configs" / case), "--quiet", "--out", str(folder)]
-        started = time.perf_counter()
+        before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
         ended = subprocess.run([*command, *flags(settings), *extra], capture_output=True, text=True)
         wall = time.perf_counter() - started
         if ended.returncode not in (0, NOT_CONVERGED):
             raise SystemExit(f"{case} failed with {dict(settings)}:\n{ended.stderr}")
-        return Run(json.loads((folder / "report.json").read_text()), wall)
+        in_kernel = resource.getrusage(resource.RUSAGE_CHILDREN).ru_stime - before.ru_stime
+        return Run(json.loads((folder / "report.json").read_text()), wall, in_kernel)
 
 
 def check(case: str, settings: Settings, extra: Sequence[str] = ()) -> Run:

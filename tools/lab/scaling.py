@@ -33,19 +33,42 @@ def built(commit: str, scratch: Path) -> str:
         subprocess.run(["tar", "-x", "-C", scratch], input=sources, check=True)
         subprocess.run(["cargo", "build", "--release", "--locked", "--target-dir", "target"], cwd=scratch, check=True)
         binary.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copytree(scratch / "configs", binary.with_name("configs"), dirs_exist_ok=True)
         shutil.move(scratch / "target/release/macrohdg", binary)
     return str(binary)
+
+
+def against(binary: str, case: str, settings: Settings, repeats: int = REPEATS) -> tuple[float, float]:
+    """Our time and memory over those of another binary."""
+    old, new = in_turns(partial(run, case, settings, binary=binary), partial(run, case, settings), repeats=repeats)
+    time = statistics.median(after.wall / before.wall for before, after in zip(old, new, strict=True))
+    return time, median(new, lambda each: each.gibibytes) / median(old, lambda each: each.gibibytes)
 
 
 def release(scratch: Path, commit: str) -> str:
     binary, rows = built(commit or FIRST_RELEASE, scratch), []
     cases = {"advective": ADVECTIVE, "diffusive": DIFFUSIVE, "general": GENERAL, "largest": LARGEST}
     for name, settings in {**cases, **large_cases(scratch)}.items():
-        old, new = in_turns(partial(run, LAYER, settings, binary=binary), layer(settings), repeats=REPEATS)
-        time = statistics.median(after.wall / before.wall for before, after in zip(old, new, strict=True))
-        memory = median(new, lambda each: each.gibibytes) / median(old, lambda each: each.gibibytes)
+        time, memory = against(binary, LAYER, settings)
         rows.append([name, time, verdict(f"{name} time", time, most=1.05), memory, verdict(name, memory, most=1.05)])
     return table(["case", "time ×", "bound", "memory ×", "bound"], rows)
+
+
+def unshared(scratch: Path, commit: str) -> str:
+    """The piston and the mixer are that commit's own cases. Each mesh is sized for its m, as far as it can be."""
+    binary, rows = built(commit or FIRST_RELEASE, scratch), []
+    piston, mixer = (str(Path(binary).with_name("configs") / name) for name in ("cooled-part.toml", "mixer.toml"))
+    for m, coarseness in [(1, 0.8), (2, 1.6), (4, 3.2)]:
+        cases: list[tuple[str, Settings]] = [
+            (LAYER, {**GENERAL, **gmsh_cube(scratch, coarseness)}),
+            (piston, {"mesh.refine": int(m == 1)}),
+            (mixer, {"mesh.refine": {1: 3, 2: 2, 4: 1}[m]}),
+        ]
+        for p in (1, 2, 3):
+            sizes = {"discretization.m": m, "discretization.p": p, "runtime.threads": 2, "output.fields": False}
+            pairs = (against(binary, case, {**settings, **sizes}, repeats=3) for case, settings in cases)
+            rows.append([m, p, *(f"{time:.2f}, {memory:.2f}" for time, memory in pairs)])
+    return table(["m", "p", "Gmsh cube: time ×, memory ×", "piston", "mixer"], rows)
 
 
 def clock(scratch: Path, _only: str) -> str:
