@@ -89,6 +89,8 @@ impl Plan {
         let is_large = system.read > STREAMED_ENTRIES * memory.machine.actors;
         // Errors that repeat all over the mesh would add up.
         let is_unshared = 2.0 * system.distinct > system.assembled;
+        // A single pin holds the level of u more weakly than rounding would push it.
+        let bears_half = is_unshared && contrast < MOST_HALF_CONTRAST && !memory.is_pinned;
         let wanted = Method {
             preconditioner: settings.preconditioner.unwrap_or(if system.is_triangular {
                 &sweep::KIND
@@ -97,7 +99,7 @@ impl Plan {
             }),
             operator: OperatorForm::Factored,
             fused: true,
-            precision: match (is_single, is_large && is_unshared && contrast < MOST_HALF_CONTRAST) {
+            precision: match (is_single, is_large && bears_half) {
                 (true, true) => Precision::Half,
                 (true, false) => Precision::Single,
                 (false, _) => Precision::Double,

@@ -2,7 +2,7 @@
 
 use super::sizes::Sizes;
 use crate::algebra::{LANES, Precision};
-use crate::case::{Case, Form, Problem};
+use crate::case::{Case, Condition, Form, Problem};
 use crate::element::MacroElement;
 use crate::mesh::Mesh;
 use crate::solver::{Method, OperatorForm, PREDICTOR_VECTORS};
@@ -24,6 +24,9 @@ const WORKSPACE_PER_POINT: f64 = 40.0;
 /// Trace vectors beside the Krylov basis: the solution, the right-hand side, and four in the preconditioned operator.
 const TRACE_VECTORS: f64 = 6.0;
 const NEWTON_VECTORS: f64 = 6.0;
+/// Where nothing fixes the level of u, one unknown is pinned. That doubles the iterations, and two further solves have
+/// these trace vectors.
+const PINNED_VECTORS: usize = 4;
 
 /// With fewer Krylov vectors than this, GMRES stalls.
 pub(super) const SHORT_RESTART: usize = 10;
@@ -89,6 +92,7 @@ pub struct MemoryModel {
     pub sizes: Sizes,
     /// What no method changes.
     fixed: Footprint,
+    pub(super) is_pinned: bool,
 }
 
 impl MemoryModel {
@@ -108,7 +112,8 @@ impl MemoryModel {
         let newton = problem.block.len() as f64
             * sizes.cells
             * (NEWTON_VECTORS * (element.cell.size() + 2 * element.face.size()) as f64 + stored);
-        let predicting = if case.time.is_some() { PREDICTOR_VECTORS } else { 0 };
+        let is_pinned = floats(problem);
+        let further = if case.time.is_some() { PREDICTOR_VECTORS } else { PINNED_VECTORS * usize::from(is_pinned) };
         let per_rank = PROCESS_BYTES + if machine.ranks > 1.0 { MPI_BYTES } else { 0.0 } + TABLES_PER_RANK * table;
         let fixed = Footprint {
             mesh: machine.ranks * per_rank + (Mesh::BYTES_PER_CELL as f64 + INDEX_BYTES_PER_CELL) * sizes.cells,
@@ -118,10 +123,10 @@ impl MemoryModel {
             vectors: (cell_vectors * problem.block.len().max(1)) as f64 * on_cells
                 + held
                 + WORD * newton
-                + WORD * (predicting as f64 * sizes.system.unknowns + flow as f64 * sizes.cells),
+                + WORD * (further as f64 * sizes.system.unknowns + flow as f64 * sizes.cells),
             ..Footprint::default()
         };
-        Self { machine, sizes, fixed }
+        Self { machine, sizes, fixed, is_pinned }
     }
 
     pub fn footprint(&self, method: &Method) -> Footprint {
@@ -151,7 +156,7 @@ impl MemoryModel {
 
     fn usual_basis(&self, method: &Method) -> usize {
         let usual = (method.preconditioner.iterations)(&self.sizes.system)
-            .map_or(method.restart, |usual| usual.min(method.restart));
+            .map_or(method.restart, |usual| method.restart.min(if self.is_pinned { 2 * usual } else { usual }));
         // A cycle in half precision takes about half of those.
         if method.precision == Precision::Half { usual.div_ceil(2) } else { usual }
     }
@@ -186,4 +191,14 @@ impl MemoryModel {
         let affordable = 0.5 * budget * nodes / (WORD * unknowns);
         unknowns.min(affordable.max(SHORT_RESTART as f64)).min((budget / actors).sqrt() / WORD) as usize
     }
+}
+
+/// Whether the case itself shows that u is known only up to a constant.
+fn floats(problem: &Problem) -> bool {
+    problem.case.time.is_none()
+        && problem.materials.iter().all(|material| !material.advects() && material.reaction.expr.is_zero())
+        && !problem
+            .physics
+            .entries()
+            .any(|entry| matches!(entry.condition, Condition::Value(_) | Condition::Transfer { .. }))
 }

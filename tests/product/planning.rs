@@ -59,7 +59,15 @@ fn check_knows_the_memory_of_a_run() {
         "solver.tolerance=1e-6",
     ];
     let degree = ["--set", "mesh.box=[1, 1, 1]", "--set", "discretization={ m = 1, p = 8 }", "--threads", "6"];
-    for arguments in [&size[..], &degree] {
+    let floating = [
+        "--set=mesh.box=[16, 16, 16]",
+        "--set=discretization={ m = 1, p = 2 }",
+        "--set=equation={ diffusivity = 1, source = 'x - 0.5' }",
+        "--set=boundary=[{ diffusive_flux = 0 }]",
+        "--set=solver.tolerance=1e-8",
+        "--set=output.fields=false",
+    ];
+    for arguments in [&size[..], &degree, &floating] {
         let estimate = check(&folder, arguments)["bytes_per_node"].as_f64().unwrap();
         assert_near(estimate, folder.solve(arguments).succeeds().number("memory.peak_bytes"), 0.25);
     }

@@ -62,8 +62,9 @@ pub fn load(path: &Path, bytes: &[u8], name: &str, layouts: &[usize]) -> Result<
     };
     let alone = on(1);
     for &actors in layouts {
-        let (together, alone) = (on(actors).map(|field| field.checksum()), alone.as_ref().map(DataField::checksum));
-        assert_eq!(together, alone.map_err(Clone::clone), "{actors} actors");
+        // Of two faults in a file, each layout may meet another first.
+        let outcome = |field: &Result<DataField>| field.as_ref().map(DataField::checksum).map_err(crate::Error::kind);
+        assert_eq!(outcome(&on(actors)), outcome(&alone), "{actors} actors");
     }
     alone
 }
