@@ -60,7 +60,7 @@ fn check_knows_the_memory_of_a_run() {
     ];
     let degree = ["--set", "mesh.box=[1, 1, 1]", "--set", "discretization={ m = 1, p = 8 }", "--threads", "6"];
     let floating = [
-        "--set=mesh.box=[16, 16, 16]",
+        "--set=mesh={ box = [16, 16, 16] }",
         "--set=discretization={ m = 1, p = 2 }",
         "--set=equation={ diffusivity = 1, source = 'x - 0.5' }",
         "--set=boundary=[{ diffusive_flux = 0 }]",
