@@ -20,6 +20,12 @@ COMMAND = Path(sys.executable).with_name("macrohdg")
 POINTS = np.random.default_rng(1).uniform(0.05, 0.95, (50, 2))
 
 
+@pytest.fixture(autouse=True)
+def heeds_ctrl_c():
+    """A job that a script starts in the background ignores SIGINT, and so would the solves that only it ends."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def square(**keys):
     return macrohdg.Case({"mesh": {"box": [3, 3]}, "equation": {"diffusivity": 1}, "boundary": [{"value": 0}], **keys})
 
