@@ -12,7 +12,7 @@ VARIABLES = ("x", "y", "z", "t")
 
 
 def variables_of(key: str, function: Callable[..., Any]) -> list[str]:
-    """What to pass for each parameter: by its name, or by its place if none has such a name."""
+    """What to pass for each positional parameter: by its name, or by its place if none has such a name."""
     function = function.pyfunc if isinstance(function, np.vectorize) else function
     try:
         parameters = list(inspect.signature(function).parameters.values())
@@ -34,22 +34,35 @@ def variables_of(key: str, function: Callable[..., Any]) -> list[str]:
     return list(VARIABLES[: len(names)])
 
 
+def keywords_of(function: Callable[..., Any]) -> list[str]:
+    """Those of x, y, z and t that it takes only by their names."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        return []
+    return [one.name for one in parameters if one.kind == one.KEYWORD_ONLY and one.name in VARIABLES]
+
+
 class Function:
     """One component of a user's function, as the native half calls it."""
 
     def __init__(self, key: str, function: Callable[..., Any], component: int | None = None) -> None:
         self.key, self.function, self.component = key, function, component
-        self.variables = variables_of(key, function)
-        self.uses_time = "t" in self.variables
+        self.variables, self.keywords = variables_of(key, function), keywords_of(function)
+        self.uses_time = "t" in self.variables + self.keywords
 
     def at(self, points: np.ndarray, time: float) -> Any:  # noqa: ANN401
         values = dict(zip(VARIABLES, [*points, time], strict=True))
-        return self.function(*(values[name] for name in self.variables))
+        return self.function(
+            *(values[name] for name in self.variables), **{name: values[name] for name in self.keywords}
+        )
 
     def __call__(self, coordinates: bytearray, time: float) -> bytes:
         points = np.frombuffer(coordinates).reshape(3, -1)
         values = self.at(points, time)
-        values = np.asarray(values if self.component is None else values[self.component])
+        values = values if self.component is None else values[self.component]
+        # What is masked has no value, and the solver says where.
+        values = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else np.asarray(values)
         if values.dtype.kind not in "biuf" or values.shape not in ((), points[0].shape):
             raise InputError(
                 f"{self.key}: a function must return a real number, or one for each of its {points.shape[1]} points, "

@@ -37,7 +37,7 @@ def endless():
 def test_functions_of_arrays_stand_for_formulas():
     sizes = []
 
-    def exact(x, y, t):
+    def exact(x, y, *, t=0):
         sizes.append(x.size)
         return (1 + t) * x * y
 
@@ -78,6 +78,8 @@ def test_errors_and_warnings_are_the_commands():
         square(solver={"max_iterations": 1}).set("equation.source", "x").solve()
     with pytest.raises(macrohdg.InputError, match=r"equation.source: .* shape \(2,\)"):
         square().set("equation.source", lambda x, y: [1, 2]).solve()
+    with pytest.raises(macrohdg.InputError, match="equation.source.*NaN"):
+        square().set("equation.source", lambda x: np.ma.masked_greater(x, 0.5)).solve()
     with pytest.raises(macrohdg.InputError, match="mesh.box.1"):
         square().set("mesh.box", [1, None])
     with pytest.raises(macrohdg.InputError, match="this one takes x, y, time"):

@@ -21,7 +21,8 @@ enum Converter {
 
 /// A format's name, its extensions, and words that it has near its start.
 #[rustfmt::skip]
-const OTHERS: [(&str, &[&str], &[&str], Converter); 15] = [
+const OTHERS: [(&str, &[&str], &[&str], Converter); 16] = [
+    ("an LS-DYNA keyword file", &["k", "key", "dyn"], &["*keyword"], Converter::ParaView),
     ("an Abaqus input file", &["inp"], &["*heading", "*node"], Converter::Meshio("vtu")),
     ("an Exodus file", &["e", "exo", "ex2", "exii", "g", "gen"], &[], Converter::Meshio("vtu")),
     ("a Netgen mesh", &["vol"], &["mesh3d"], Converter::Meshio("vtk")),

@@ -30,7 +30,7 @@ impl Mesh {
                 "is flat: its corners lie in one plane. Remove it, or mesh that place again"
             } else if is_tangled(&map) {
                 "is tangled: its curved sides cross, or those of a simplex that it is split into. \
-                 In Gmsh, set Mesh.HighOrderOptimize = 2 or use smaller elements along the curve"
+                 In Gmsh, set Mesh.HighOrderOptimize = 2 (1 with pyramids) or use smaller elements along the curve"
             } else {
                 continue;
             };

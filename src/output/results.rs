@@ -150,7 +150,11 @@ impl Results {
         // The run has failed already, and that failure is the one to report.
         drop(self.folder.remove_temporaries());
         match (&self.series, aside) {
-            (Some(series), _) if series.has_advanced() => drop(series.break_off(&self.folder)),
+            (Some(series), _)
+                if series.has_advanced() && (aside.is_none() || self.folder.join(CHECKPOINT).exists()) =>
+            {
+                drop(series.break_off(&self.folder))
+            }
             (_, Some(aside)) => {
                 let cleared = if self.resumed { Ok(()) } else { self.folder.clear(&[]) };
                 drop(cleared.and_then(|()| self.folder.take_back(aside)));

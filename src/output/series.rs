@@ -76,7 +76,10 @@ impl Series {
         record.settled = record.steps.len();
         self.publish(folder, &mut record)?;
         let listed: HashSet<_> = record.grids.iter().map(|(number, ..)| stem(*number)).collect();
-        folder.prune(STEPS, |name| !listed.contains(name.split('.').next().unwrap_or(name)))
+        folder.prune(STEPS, |name| !listed.contains(name.split('.').next().unwrap_or(name)))?;
+        // A step that was taken again on one rank has no use for its earlier pieces.
+        let has_index = |stem: &str| folder.join(&format!("{STEPS}/{stem}.pvtu")).exists();
+        folder.prune(STEPS, |name| name.split_once(".rank-").is_some_and(|(stem, _)| !has_index(stem)))
     }
 
     /// On the first rank, once the run has failed: lists what is known to be whole.

@@ -99,3 +99,30 @@ fn a_steady_case_takes_the_last_snapshot_and_either_kind_of_data() {
         1e-12,
     );
 }
+
+#[test]
+fn a_field_that_jumps_between_cells_is_the_same_on_any_layout() {
+    let folder = Folder::with_case(
+        "mesh.box = [4, 4]\ndiscretization = { m = 1, p = 1 }\nequation = { diffusivity = 1, source = 10 }\n\
+         boundary = [{ value = 0 }]\nsolver.tolerance = 1e-12",
+    );
+    folder.solve(&["--out", "first"]).succeeds();
+    let half = [
+        "mesh={ box = [4, 8], upper = [0.5, 1] }",
+        "boundary=[{ on = 'xmax', value = { file = 'first/solution.vtu', field = 'u' } }, { value = 0 }]",
+    ];
+    let [one, three] = [1, 3].map(|ranks| folder.solve_on_with(ranks, &half).succeeds().number("solution.integral"));
+    assert_near(three, one, 1e-10);
+}
+
+#[test]
+fn a_time_that_a_series_lists_twice_takes_its_later_file() {
+    let folder = Folder::with_case("mesh.box = [2, 2]\nequation.diffusivity = 1\nboundary = [{ value = 1 }]");
+    folder.solve(&["--out", "first"]).succeeds();
+    folder.solve(&["--out", "again", "--set", "boundary.0.value=2"]).succeeds();
+    let entry = |run| format!("<DataSet timestep='0' part='0' file='{run}/solution.vtu'/>");
+    let entries = entry("first") + &entry("again");
+    folder.write("runs.pvd", format!("<VTKFile type='Collection'><Collection>{entries}</Collection></VTKFile>"));
+    let run = folder.solve_with(&["equation.source={ file = 'runs.pvd', field = 'u' }"]);
+    assert_near(run.number("budget.source"), 2.0, 1e-6);
+}

@@ -41,9 +41,9 @@ fn the_results_of_a_transient_run_survive() {
 }
 
 #[test]
-fn the_grid_of_a_first_step_survives() {
+fn a_run_that_fails_before_its_first_checkpoint_brings_the_earlier_one_back() {
     let run = ["run", "case.toml", "--set", "time={ step = 0.1, end = 0.2 }", "--set", "output.every=1"];
-    assert_files_survive(1, [&run; 2], &["case.out/solution.steps/step-000000.vtu"]);
+    assert_files_survive(1, [&run; 2], &["case.out/solution.steps/step-000000.vtu", "case.out/solution.checkpoint"]);
 }
 
 #[cfg(feature = "mpi")]

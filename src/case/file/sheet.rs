@@ -57,7 +57,7 @@ pub fn read(bytes: &[u8], wanted: &Columns) -> Result<Vec<(u64, [f64; 2])>, Faul
     {
         return Err((Some(line), "the first column has no name, so name the argument's with `by`".into()));
     }
-    let (decimal, mut table) = (wanted.decimal.or_else(|| decimal_mark(&body, separator)), Vec::new());
+    let (decimal, mut table) = (wanted.decimal.or_else(|| decimal_mark(&body, columns, separator)), Vec::new());
     for (line, cells) in &body {
         let pair = columns.map(|column| cells.get(column).map_or("", String::as_str));
         let is_units =
@@ -151,17 +151,25 @@ fn no_column(text: &str, wanted: &str) -> Fault {
     }
 }
 
-/// What the numbers show the decimal mark to be. `1,500` and `1.500` alone do not.
-fn decimal_mark(rows: &[Row], separator: u8) -> Option<char> {
-    let cells = || rows.iter().flat_map(|row| &row.1);
-    let proves = |mark: char, other: char| {
-        cells().any(|cell| number(cell, Some(mark)).is_ok() && number(cell, Some(other)).is_err())
+/// What the numbers in two columns show the decimal mark to be. `1,500` and `1.500` alone do not. Other columns may confirm
+/// that a mark is a decimal one, but never make it a thousands separator: they may hold notes or version numbers.
+fn decimal_mark(rows: &[Row], columns: [usize; 2], separator: u8) -> Option<char> {
+    let all = Vec::from_iter(rows.iter().flat_map(|row| &row.1));
+    let own = Vec::from_iter(rows.iter().flat_map(|row| columns.map(|column| row.1.get(column))).flatten());
+    let proofs = |cells: &[&String]| {
+        [['.', ','], [',', '.']].map(|[mark, other]| {
+            cells.iter().any(|cell| number(cell, Some(mark)).is_ok() && number(cell, Some(other)).is_err())
+        })
     };
-    match (proves('.', ','), proves(',', '.'), cells().any(|cell| cell.contains(','))) {
-        (true, false, _) => Some('.'),
-        (false, true, _) => Some(','),
-        (false, false, true) if separator == b';' => Some(','),
-        (false, false, false) if separator != b';' => Some('.'),
+    let has = |mark: char| own.iter().any(|cell| cell.contains(mark) && number(cell, Some(mark)).is_ok());
+    match (proofs(&own), [has('.'), has(',')]) {
+        ([true, false], _) => Some('.'),
+        ([false, true], _) => Some(','),
+        ([false, false], [true, false]) if separator != b';' && proofs(&all) != [false, true] => Some('.'),
+        ([false, false], [false, true]) if separator == b';' => Some(','),
+        ([false, false], marks) if marks == proofs(&all) && marks[0] != marks[1] => {
+            Some(if marks[0] { '.' } else { ',' })
+        }
         _ => None,
     }
 }
@@ -222,6 +230,8 @@ mod tests {
         for (text, line, cause) in [
             ("t,T air\n0,1\n\n\n1,2,5\n", 5, "decimal commas"),
             ("t\tT air\n0\t1\n1,500\t2\n", 3, "thousands separator"),
+            ("t;T air;note\n0;1.125;a, b\n1;2.250;ok\n", 2, "thousands separator"),
+            ("t\tT air\tversion\n0\t1,125\t1.0\n", 2, "thousands separator"),
             ("t,T air\n0,1\n1,n/a\n", 3, "`n/a` in the column `T air` is not a number"),
             ("t,T air\n12:00,1\n", 2, "times as seconds"),
             ("title\nt,T aire\n0,1\n", 2, "did you mean `T aire`"),

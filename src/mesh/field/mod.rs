@@ -226,8 +226,7 @@ impl External for DataField {
             let mut points = (0..count).map(|i| (i, self.sampled_at([x[i], y[i], z[i]]))).peekable();
             while let Some(&(_, first)) = points.peek() {
                 let (holding, cover) = self.holding_at(snapshot, first)?;
-                let smooth = holding.summary.layout == Layout::Points && self.along.is_none();
-                let mut walker = holding.search.walker(smooth, self.axes());
+                let mut walker = holding.search.walker(self.axes());
                 while let Some((i, point)) = points.next_if(|&(_, point)| cover.contains(point)) {
                     let (found, local) =
                         walker.locate(point).ok_or_else(|| self.far_outside(point, &holding.summary))?;

@@ -75,22 +75,21 @@ impl Search {
         Self { tree: Tree::new(&Vec::from_iter(patches.iter().map(|patch| patch.bounds))), patches, bounds }
     }
 
-    /// `smooth` says that both cells give the same value on a common face, and `axes` is the problem's dimension.
-    pub fn walker(&self, smooth: bool, axes: usize) -> Walker<'_> {
-        // Where the sides differ, the result must not depend on the order of the points.
-        let depth_to_stay = if smooth { -TOLERANCE } else { WELL_INSIDE };
-        Walker { search: self, axes, depth_to_stay, last: None }
+    /// `axes` is the problem's dimension.
+    pub fn walker(&self, axes: usize) -> Walker<'_> {
+        Walker { search: self, axes, last: None }
     }
 
-    /// Any cell that has the point `depth` inside it, or else the first of those that touch it.
-    fn inside(&self, point: Point, depth: f64) -> Option<(Found<'_>, Point)> {
+    /// The cell that has the point well inside it, or else the first of those that touch it. Even point data may jump
+    /// between cells, as ours do, and the result must not depend on the order of the points.
+    fn inside(&self, point: Point) -> Option<(Found<'_>, Point)> {
         let mut touching: Option<(Found, Point)> = None;
         let holding = self.tree.find(point, |patch| {
             let patch = &self.patches[patch as usize];
             patch.tree.find(point, |index| {
                 let found = Found::new(patch, index);
                 let local = found.cell.locate(point, -TOLERANCE)?;
-                if found.cell.holds(local, depth) {
+                if found.cell.holds(local, WELL_INSIDE) {
                     return Some((found, local));
                 }
                 if touching.as_ref().is_none_or(|(first, _)| found.number() < first.number()) {
@@ -125,17 +124,15 @@ impl Search {
 pub struct Walker<'a> {
     search: &'a Search,
     axes: usize,
-    depth_to_stay: f64,
     last: Option<Found<'a>>,
 }
 
 impl<'a> Walker<'a> {
     /// The cell that gives a point its value, and the local coordinates in it.
     pub fn locate(&mut self, point: Point) -> Option<(&Found<'a>, Point)> {
-        let mut local = self.last.as_ref().and_then(|last| last.cell.locate(point, self.depth_to_stay));
+        let mut local = self.last.as_ref().and_then(|last| last.cell.locate(point, WELL_INSIDE));
         if local.is_none() && point.iter().all(|x| x.is_finite()) {
-            let found =
-                self.search.inside(point, self.depth_to_stay).or_else(|| self.search.nearby(point, self.axes))?;
+            let found = self.search.inside(point).or_else(|| self.search.nearby(point, self.axes))?;
             (self.last, local) = (Some(found.0), Some(found.1));
         }
         self.last.as_ref().zip(local)

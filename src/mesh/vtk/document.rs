@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use serde::Deserialize;
 
 use super::array::Encoding;
@@ -44,8 +45,12 @@ impl Document {
             }
             [b'{'] => serde_json::from_slice(&input.bytes(0..input.length())).map_err(|fault| fault.to_string()).map(
                 |Series { files }| {
-                    let piece =
-                        |Entry { name, time }| Piece { source: Some(name), time: Some(time), ..Piece::default() };
+                    let piece = |Entry { name, time }| Piece {
+                        source: Some(name),
+                        time: Some(time),
+                        part: Some(String::new()),
+                        ..Piece::default()
+                    };
                     files.into_iter().map(piece).collect()
                 },
             ),
@@ -68,6 +73,13 @@ impl Document {
         }
         let time = |piece: &Piece| piece.time.unwrap_or_default() + 0.0;
         whole.pieces.retain(|piece| piece.source.is_some());
+        // A run that was restarted lists some times again, and its later files are the ones that count.
+        let mut seen = FxHashSet::default();
+        whole.pieces.reverse();
+        whole.pieces.retain(|piece| {
+            piece.part.is_none() || seen.insert((time(piece).to_bits(), piece.part.clone(), piece.name.clone()))
+        });
+        whole.pieces.reverse();
         whole.pieces.sort_by(|a, b| time(a).total_cmp(&time(b)));
         let parts = whole.pieces.chunk_by(|a, b| time(a) == time(b));
         Ok(parts.map(|parts| (time(&parts[0]), Arc::new(whole.listing(parts.iter().map(listed).collect())))).collect())

@@ -20,6 +20,8 @@ pub struct Piece {
     pub source: Option<String>,
     pub name: Option<String>,
     pub time: Option<f64>,
+    /// Its place among those of its time, if the list gives one.
+    pub part: Option<String>,
     /// What has been derived together with another array, and not yet taken.
     pub derived: Mutex<FxHashMap<String, Vec<f64>>>,
 }

@@ -124,6 +124,7 @@ impl Parser<'_> {
                 source: attribute(element, "file").filter(|file| !file.is_empty()),
                 name: attribute(element, "name").or(block).filter(|name| !name.is_empty()),
                 time: numbers(element, "timestep")?.map(|[time]| time),
+                part: attribute(element, "part").map(|part| format!("{} {part}", word("group"))),
                 ..Piece::default()
             }),
             "DataArray" | "Array" => self.array(element, parent)?,
