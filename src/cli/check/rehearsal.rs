@@ -15,7 +15,8 @@ use crate::{Error, Result};
 
 /// Enough for "auto" to have judged the sweep, and for GMRES to have found its pace.
 const ITERATIONS: usize = 16;
-/// The first steps have the set-up and poor predictions, and the last has the results. The one before is like all others.
+/// The first steps have the set-up and poor predictions, and the last has the results. The two before are like all others,
+/// and the second of them has the time of a snapshot if the case has any.
 const STEPS: usize = 5;
 /// The share of this machine's free memory that a rehearsal may take.
 const ROOM: f64 = 0.7;
@@ -58,16 +59,17 @@ pub fn predict(cast: Cast, survey: &Survey) -> Result<Prediction> {
     let work = (each(times.solve) - waiting).max(0.0) / stand_for;
     let (mut setup, mut results) = (times.setup, seconds - times.mesh - times.setup - times.solve);
     let mut iterations = solver.total_iterations as f64;
-    if let (Some(time), [.., (before, _), (after, usual), _]) = (&case.time, &steps[..]) {
+    if let (Some(time), &[.., first, second, third @ (_, usual), _]) = (&case.time, &steps[..]) {
         let count = ((time.end / time.step - 1e-9).ceil() as usize).max(1);
-        let (more, snapshots) =
-            (count.saturating_sub(STEPS) as f64, case.output.every.map_or(0, |every| (count - 1) / every));
+        let more = count.saturating_sub(STEPS) as f64;
+        let snapshots = case.output.every.map_or(0, |every| (count - 1) / every) + case.output.times.len();
         // Operators that change in time are built in every step.
         let built = if solver.setups > 2 { times.setup } else { times.load } / STEPS as f64;
         setup += more * built;
-        results += more * (after - before - built - *usual as f64 * each(times.solve)).max(0.0);
-        results += (snapshots + case.output.times.len()) as f64 * times.output / 2.0;
-        iterations += more * *usual as f64;
+        let [plain, writing] = [(first, second), (second, third)]
+            .map(|(from, to)| (to.0 - from.0 - built - to.1 as f64 * each(times.solve)).max(0.0));
+        results += more * plain.min(writing) + snapshots.saturating_sub(1) as f64 * (writing - plain).max(0.0);
+        iterations += more * usual as f64;
     } else if !solver.converged {
         let goal = survey.plan.goal(false);
         iterations = expected_iterations(&solver.history, goal.when_cut_off()).min(goal.max_iterations as f64);
@@ -90,7 +92,8 @@ fn rehearse(whole: &Case, problems: &[case::Model], is_part: bool, model: Model)
         None if problems[0].problems.len() > 1 || problems[0].problems[0].is_nonlinear() => {}
         None => case.solver.max_iterations = case.solver.max_iterations.min(ITERATIONS),
     }
-    (case.adapt, case.output.every, case.output.times) = (None, None, Vec::new());
+    let has_snapshots = case.output.every.is_some() || !case.output.times.is_empty();
+    (case.adapt, case.output.every, case.output.times) = (None, has_snapshots.then_some(STEPS - 2), Vec::new());
     case.output.probes.retain(|_| !is_part);
     let folder =
         tempfile::tempdir().map_err(|cause| Error::other(format!("cannot make a temporary folder: {cause}")))?;
