@@ -11,6 +11,8 @@ use crate::expression::{Expr, Interval, Switch, Timeline, Variable};
 const LEAST_MISFIT: f64 = 0.01;
 /// What changes at a switch by less than this share of its change over a step only kinks.
 const LEAST_JUMP: f64 = 1e-6;
+/// A ramp is as good as a jump if it ends within this share of the step, and changes this many times more than all around it.
+const QUICK_RAMP: (f64, f64) = (0.125, 4.0);
 const ROUND_OFF: f64 = 1e-11;
 
 impl Problem {
@@ -61,8 +63,15 @@ impl Problem {
 
     /// Collective. Whether any coefficient jumps at a switch, as against the `step` around it.
     pub fn jumps(&self, actor: &mut Actor, Switch { before, after, .. }: Switch, step: f64) -> Result<bool> {
-        let (mesh, times) = (&*self.mesh, [before - step.min(before) / 2.0, before, after, after + step / 2.0]);
-        let mut sizes = Vec::new();
+        let ([early, ramp], late) =
+            ([0.5, QUICK_RAMP.0].map(|share| (before - share * step).max(0.0)), after + step / 2.0);
+        Ok(self.leaps(actor, [before - step.min(before) / 2.0, before, after, late], LEAST_JUMP)?
+            || self.leaps(actor, [early, ramp, after, late], QUICK_RAMP.1)?)
+    }
+
+    /// Collective. Whether any coefficient changes between the middle two times by this `factor` of what it does outside them.
+    fn leaps(&self, actor: &mut Actor, times: [f64; 4], factor: f64) -> Result<bool> {
+        let (mesh, mut sizes, is_jump) = (&*self.mesh, Vec::new(), |[jump, change]: [f64; 2]| jump > factor * change);
         let mut measure = |coefficient: &Coefficient, points: &dyn Fn(f64, &Expr) -> Result<Vec<f64>>| -> Result<()> {
             let mut timeline = Timeline::new([&coefficient.expr]);
             let parts = times.map(|time| timeline.at(time));
@@ -99,8 +108,4 @@ fn changes(values: &[Vec<f64>], k: usize) -> [f64; 2] {
     let [early, before, after, late] = [0, 1, 2, 3].map(|time| values[time][k]);
     let jump = (after - before).abs() - ROUND_OFF * after.abs();
     [jump, (before - early).abs() + (late - after).abs()]
-}
-
-fn is_jump([jump, change]: [f64; 2]) -> bool {
-    jump > LEAST_JUMP * change
 }

@@ -88,13 +88,39 @@ impl Affine {
     }
 
     fn scaled(self, factor: f64) -> Self {
-        Self::new(self.linear.map(|value| factor * value), self.rest * Interval::point(factor)).inheriting(self)
+        Self::new(self.linear.map(|value| factor * value), self.rest * Interval::point(factor))
+            .within(self.bound.range * Interval::point(factor))
+            .inheriting(self)
     }
 
     fn plus(self, other: Self) -> Self {
         Self::new(from_fn(|k| self.linear[k] + other.linear[k]), self.rest + other.rest)
+            .within(self.bound.range + other.bound.range)
             .inheriting(self)
             .inheriting(other)
+    }
+
+    /// The tangent at the middle of both ranges, plus a rest of second order. So x² − 2x + 1 is nearly as tight as (x − 1)².
+    /// `product` multiplies intervals.
+    fn times(self, other: Self, product: fn(Interval, Interval) -> Interval) -> Self {
+        let [x, y] = [self, other].map(|factor| factor.bound.range);
+        let ([a, b], plain) = ([x, y].map(|range| range.low.midpoint(range.high)), product(x, y));
+        if !plain.width().is_finite() || !(a * b).is_finite() {
+            return Self::of(Bound::smooth(plain)).inheriting(self).inheriting(other);
+        }
+        let rest = product(x + Interval::point(-a), y + Interval::point(-b)) + Interval::point(-a * b);
+        let linear = from_fn(|k| b * self.linear[k] + a * other.linear[k]);
+        Self::new(linear, self.rest * Interval::point(b) + other.rest * Interval::point(a) + rest)
+            .within(plain)
+            .inheriting(self)
+            .inheriting(other)
+    }
+
+    /// With what else is known of its range.
+    fn within(mut self, range: Interval) -> Self {
+        let Interval { low, high } = self.bound.range;
+        self.bound.range = Interval::around([low, high].map(|end| end.max(range.low).min(range.high)));
+        self
     }
 
     fn constant(self) -> Option<f64> {
@@ -156,7 +182,7 @@ impl Enclosure {
                 }
                 Instruction::Unary(operation, [x]) => unary(operation, values[x], patch.rules),
                 Instruction::Binary(Binary::Multiply | Binary::Chain, [a, b]) if a == b => {
-                    Affine::of(Bound { range: values[a].bound.range.square(), ..values[a].bound })
+                    values[a].times(values[a], |x, _| x.square())
                 }
                 Instruction::Binary(operation, [a, b]) => binary(operation, values[a], values[b], patch.rules),
                 Instruction::Select([condition, a, b]) => select(values[condition].bound, values[a], values[b]),
@@ -205,7 +231,7 @@ fn binary(operation: Binary, a: Affine, b: Affine, rules: f64) -> Affine {
         (Multiply | Chain, Some(factor), _) => b.scaled(factor),
         (Multiply | Chain, _, Some(factor)) => a.scaled(factor),
         (Divide, _, Some(divisor)) if divisor != 0.0 => a.scaled(divisor.recip()),
-        (Multiply | Chain, ..) => general(x * y, false, 0.0),
+        (Multiply | Chain, ..) => a.times(b, |x, y| x * y),
         (Divide, ..) => general(x.binary(operation, y), false, orders(y)),
         (Power, ..) => {
             let range = x.binary(operation, y);
@@ -269,6 +295,12 @@ mod tests {
         }
     }
 
+    #[test]
+    fn a_square_that_is_multiplied_out_is_bounded_to_second_order() {
+        let range = bound("x*x - 0.6*x + 0.09", [[0.301, 0.0], [0.302, 0.0], [0.301, 0.001]]).range;
+        assert!(range.low > 0.7e-6 && range.high < 4.1e-6, "{range:?}");
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(15), ..ProptestConfig::default() })]
 
@@ -280,7 +312,8 @@ mod tests {
             let at = |axis: usize| [(0..3).map(|k| weights[k] * corners[k][axis]).sum::<f64>() / weights.iter().sum::<f64>()];
             let formulas = "sin(x) - cos(2*y); tan(x/3); asin(x/4) + acos(y/4); atan2(x, y); cosh(x) / (2 + sinh(y)^2); x / y; \
                 log(abs(x)) + sqrt(5 + y); floor(x) * sign(y); min(x, y) - max(x, y^2); x^17 + abs(y)^x + y^-18; \
-                if(x < y || x == 1, erf(x), erfc(y)); erfcx(x) * atan(y) - tanh(x * y); x >= 0 && y != 2";
+                if(x < y || x == 1, erf(x), erfc(y)); erfcx(x) * atan(y) - tanh(x * y); x >= 0 && y != 2; \
+                (x*x - 3*x*y + y) * (x - y) - 2 * sin(x) * y";
             for text in formulas.split(';') {
                 let (range, mut value) = (bound(text, corners).range, [0.0]);
                 let mut program = Program::compile(&[Scope::default().parse(text).unwrap()]);

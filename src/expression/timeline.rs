@@ -7,6 +7,8 @@ use super::{Expr, Points, Program, Variable};
 
 /// A switch is found to this share of its time, which is a few dozen roundings.
 const RESOLUTION: f64 = 1e-14;
+/// One near zero counts as this far into the search.
+const EARLIEST: f64 = 1e-6;
 /// Bounds that one search may take. Only a condition that is all but an equality for long needs more than a hundred.
 const MOST_BOUNDS: usize = 10_000;
 
@@ -72,15 +74,17 @@ impl Timeline {
 
     /// The first between two times. A front that moves through space is none.
     pub fn switch(&mut self, from: f64, to: f64) -> Option<Switch> {
-        let (mut pending, resolution) = (vec![(from, to)], RESOLUTION * from.abs().max(to.abs()));
+        let (mut pending, least) = (vec![(from, to)], EARLIEST * (to - from));
         for _ in 0..if self.branches.1 > 0 { MOST_BOUNDS } else { 0 } {
             let (from, to) = pending.pop()?;
             if !self.enclosure.bounds(&Patch::of_times(from, to, 1.0)).any(|bound| bound.may_switch) {
                 continue;
             }
+            let resolution = RESOLUTION * from.abs().max(to.abs()).max(least);
             let (middle, [before, after]) = (from.midpoint(to), [from - resolution, to + resolution]);
             if to - from > resolution {
-                pending.extend([(middle, to), (from, middle)]);
+                // The halves overlap, since a kink at the very end of one is none.
+                pending.extend([(middle - resolution / 4.0, to), (from, middle)]);
             } else if self.branches.differ([before, after]) {
                 let round = |digits: usize| format!("{middle:.digits$e}").parse().unwrap_or(middle);
                 let time = (0..16).map(round).find(|time| (before..=after).contains(time)).unwrap_or(middle);

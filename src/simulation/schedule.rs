@@ -58,7 +58,7 @@ impl<'a> Schedule<'a> {
         loop {
             let far = self.towards(now, now + FORESIGHT * length, length);
             // The end leaves no mark on the steps before it, so that a run can go on beyond it.
-            let steps = (far.length / length - SLACK).ceil();
+            let steps = (far.length / length - SLACK).ceil().max(1.0);
             let even = if far.end < self.time.end { far.length / steps } else { length };
             let stride = self.towards(now, now + even, even);
             if self.pulses.allow(now, stride.end) || length < self.shortest(now) {
@@ -75,8 +75,8 @@ impl<'a> Schedule<'a> {
 
     /// The switch on which a step starts, if there is one.
     pub fn switch_at(&mut self, stride: Stride) -> Option<Switch> {
-        let slack = slack(stride.start, stride.length.max(self.time.fixed_step().unwrap_or(0.0)));
-        self.timeline.switch(stride.start - 2.0 * slack, stride.start + 2.0 * slack)
+        let blur = 2.0 * blur(stride.start, stride.length.max(self.time.fixed_step().unwrap_or(0.0)));
+        self.timeline.switch(stride.start - blur, stride.start + blur)
     }
 
     fn towards(&mut self, now: f64, mut end: f64, step: f64) -> Stride {
@@ -86,8 +86,8 @@ impl<'a> Schedule<'a> {
         for stop in output.into_iter().chain([self.time.end]) {
             end = if stop <= end + slack { stop } else { end };
         }
-        let switch = self.timeline.switch(now + self::slack(now, step), end + slack);
-        let end = switch.map(|switch| switch.time).filter(|&time| time < end - slack).unwrap_or(end);
+        let switch = self.timeline.switch(now + blur(now, step), end + blur(end, step));
+        let end = switch.map(|switch| switch.time).filter(|&time| time < end - blur(end, step)).unwrap_or(end);
         Stride {
             start: now,
             length: if (end - now - step).abs() <= slack { step } else { end - now },
@@ -99,7 +99,12 @@ impl<'a> Schedule<'a> {
 }
 
 fn slack(time: f64, step: f64) -> f64 {
-    SLACK * step + 1e-13 * time
+    SLACK * step + blur(time, step)
+}
+
+/// How far from a time a switch may be found that lies on it. This is far less than the slack, in which a flash would be lost.
+fn blur(time: f64, step: f64) -> f64 {
+    1e-13 * time + 1e-18 * step
 }
 
 #[cfg(test)]
