@@ -2,6 +2,7 @@
 
 use pulp::Simd;
 
+use super::narrow::Lanes;
 use super::simd::{LANES, Pack, dispatch, prefetch};
 use super::sparse::Pattern;
 
@@ -43,30 +44,31 @@ impl Pattern {
 
     /// One row times `W` vectors in each lane.
     #[inline(always)]
-    pub(super) fn lanewise_row<S: Simd, const W: usize>(
+    pub(super) fn lanewise_row<S: Simd, T: Lanes, const W: usize>(
         &self,
         simd: S,
         row: usize,
-        values: &[Pack],
-        x: &[[Pack; W]],
-    ) -> [Pack; W] {
-        let (entries, mut sums) = (self.row(row).iter().zip(&values[self.span(row)]), [Pack::ZERO; W]);
+        values: &[T],
+        x: &[[T; W]],
+    ) -> [T; W] {
+        let (entries, mut sums) = (self.row(row).iter().zip(&values[self.span(row)]), [T::zeroed(); W]);
         if W == 1 {
-            let mut other = Pack::ZERO;
+            let mut other = T::zeroed();
             for (&column, value) in entries {
                 prefetch(value);
                 sums[0].add_product(simd, *value, x[column as usize][0]);
                 // Two sums in turns hide the latency of the additions.
                 (sums[0], other) = (other, sums[0]);
             }
-            sums[0] += other;
+            sums[0] = sums[0] + other;
             return sums;
         }
         // As many sums at a time as take eight registers.
-        for pass in 0..W.div_ceil(S::F64_LANES) {
+        let at_once = S::F64_LANES * size_of::<Pack>() / size_of::<T>();
+        for pass in 0..W.div_ceil(at_once) {
             for (&column, &value) in entries.clone() {
                 let x = &x[column as usize];
-                for w in pass * S::F64_LANES..W.min((pass + 1) * S::F64_LANES) {
+                for w in pass * at_once..W.min((pass + 1) * at_once) {
                     sums[w].add_product(simd, value, x[w]);
                 }
             }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::narrow::Lanes;
 use super::simd::{LANES, Pack, dispatch, fetch, transpose};
 use super::sparse::Pattern;
 use super::table::Table;
@@ -11,7 +12,7 @@ use super::table::Table;
 const WIDTH: usize = LANES;
 
 /// A few columns of a matrix in each lane, by rows.
-pub type Strip = [[Pack; WIDTH]];
+type Strip<T> = [[T; WIDTH]];
 
 /// The patterns of B, C and D.
 pub struct Schur {
@@ -27,17 +28,18 @@ impl Schur {
         Self { sizes: [b.rows(), d.rows()], c: Arc::clone(c), transposes }
     }
 
-    /// `solve` applies A⁻¹ to a strip, and is told which of its rows have entries.
-    pub fn complements(
+    /// `solve` applies A⁻¹ to a strip, and is told which of its rows have entries. The results are multiplied by `unit`.
+    pub fn complements<T: Lanes>(
         &self,
-        [b, c, d]: [&[Pack]; 3],
-        mut solve: impl FnMut(&mut Strip, &mut [bool]),
+        ([b, c, d], unit): ([&[T]; 3], Pack),
+        mut solve: impl FnMut(&mut Strip<T>, &mut [bool]),
         (scratch, complements): (&mut Table, &mut [Table; LANES]),
     ) {
         let [inner, size] = self.sizes;
         scratch.reshape(inner + size, WIDTH * LANES);
         complements.iter_mut().for_each(|complement| complement.reshape(size, size));
-        let (strips, mut has_entry) = (scratch.packs_mut().as_chunks_mut().0, vec![false; inner]);
+        let (strips, mut has_entry) =
+            (&mut bytemuck::cast_slice_mut(scratch.packs_mut())[..inner + size], vec![false; inner]);
         for first in (0..size).step_by(WIDTH) {
             let (columns, (x, of_d)) = (first..size.min(first + WIDTH), strips.split_at_mut(inner));
             has_entry.fill(false);
@@ -52,9 +54,9 @@ impl Schur {
                     | for (i, of_d) in of_d.iter().enumerate() {
                         // Those of a large matrix have left the cache since their last use.
                         outputs.iter().for_each(|output| fetch(output.as_ptr().wrapping_add((i + 1) * width)));
-                        let (mut row, product) = (*of_d, self.c.lanewise_row(simd, i, c, x));
+                        let (mut row, product) = ([Pack::ZERO; WIDTH], self.c.lanewise_row(simd, i, c, x));
                         for w in 0..WIDTH {
-                            row[w].add_scaled(simd, -1.0, product[w]);
+                            row[w] = (of_d[w] - product[w]).widen() * unit;
                         }
                         let transposed = transpose(simd, row);
                         for lane in 0..LANES {
@@ -67,15 +69,15 @@ impl Schur {
 }
 
 /// Makes a strip some columns of a sparse matrix. `found` hears of the row of each entry.
-fn extract(
+fn extract<T: Lanes>(
     (transpose, positions): &(Pattern, Vec<u32>),
-    values: &[Pack],
+    values: &[T],
     columns: Range<usize>,
-    strip: &mut Strip,
+    strip: &mut Strip<T>,
     mut found: impl FnMut(usize),
 ) {
     dispatch!(|_simd| {
-        strip.fill([Pack::ZERO; WIDTH]);
+        strip.fill([T::zeroed(); WIDTH]);
         for (w, column) in (0..WIDTH).zip(columns) {
             for (&row, &position) in transpose.row(column).iter().zip(&positions[transpose.span(column)]) {
                 strip[row as usize][w] = values[position as usize];
@@ -89,8 +91,10 @@ fn extract(
 mod tests {
     use std::array::from_fn;
 
+    use bytemuck::Zeroable;
+
     use super::super::simd::at_each_width;
-    use super::super::{Elimination, Sparse, invert, lane};
+    use super::super::{Elimination, Narrow, Sparse, invert, lane};
     use super::*;
 
     #[test]
@@ -114,8 +118,18 @@ mod tests {
                 let elimination = Elimination::new(&a);
                 let (mut factors, mut found) = (vec![Pack::ZERO; elimination.entries()], Default::default());
                 assert_eq!(elimination.factor_lanewise(&a, &values[0], &mut factors), [true; LANES]);
-                Schur::new([&b, &c, &d]).complements(
-                    [&values[1], &values[2], &values[3]],
+                let (schur, mut rough) = (Schur::new([&b, &c, &d]), <[Table; LANES]>::default());
+                let mut rounded =
+                    [&factors, &values[1], &values[2], &values[3]].map(|own| vec![Narrow::zeroed(); own.len()]);
+                let multiple = elimination.round_lanewise(&factors, &mut rounded[0]);
+                (1..4).for_each(|block| Narrow::round(&values[block], multiple, &mut rounded[block]));
+                schur.complements(
+                    ([&rounded[1], &rounded[2], &rounded[3]], Pack::splat(1.0) / multiple),
+                    |x, has_entry| elimination.solve_lanewise(&rounded[0], has_entry, x),
+                    (&mut Table::default(), &mut rough),
+                );
+                schur.complements(
+                    ([&values[1], &values[2], &values[3]], Pack::splat(1.0)),
                     |x, has_entry| elimination.solve_lanewise(&factors, has_entry, x),
                     (&mut Table::default(), &mut found),
                 );
@@ -127,7 +141,7 @@ mod tests {
                         },
                     );
                     let exact = d.view() - c.view() * invert(a.view()).unwrap() * b.view();
-                    assert!((found.view() - exact).norm_max() < 1e-12);
+                    assert!((found.view() - &exact).norm_max() < 1e-12 && (rough[k].view() - exact).norm_max() < 1e-5);
                 }
             }
         });

@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use super::narrow::{Lanes, Narrow};
 use super::simd::{LANES, Pack, dispatch, flat, flat_mut};
 use super::sparse::{Pattern, Sparse, with_width};
 use super::table::Table;
@@ -93,9 +94,18 @@ impl Elimination {
         stable
     }
 
+    /// Rounds the factors of a multiple of each lane's matrix, whose last pivot is one. Gives that multiple.
+    pub fn round_lanewise(&self, factors: &[Pack], out: &mut [Narrow]) -> Pack {
+        let (count, multiple) = (self.lower.entries(), factors[factors.len() - 1].abs());
+        Narrow::round(&factors[..count], Pack::splat(1.0), out);
+        Narrow::round(&factors[count..2 * count], multiple, &mut out[count..]);
+        Narrow::round(&factors[2 * count..], Pack::splat(1.0) / multiple, &mut out[2 * count..]);
+        multiple
+    }
+
     /// Overwrites `W` vectors in each lane with their solutions. `is_reached` says for the first rows whether the vectors
     /// have an entry there, and is spread along the elimination tree.
-    pub fn solve_lanewise<const W: usize>(&self, factors: &[Pack], is_reached: &mut [bool], x: &mut [[Pack; W]]) {
+    pub fn solve_lanewise<T: Lanes, const W: usize>(&self, factors: &[T], is_reached: &mut [bool], x: &mut [[T; W]]) {
         let (lower_values, rest) = factors.split_at(self.lower.entries());
         let (upper_values, pivots) = rest.split_at(self.upper.entries());
         dispatch!(
@@ -108,11 +118,11 @@ impl Elimination {
                         *parent = true;
                     }
                     let sums = self.lower.lanewise_row(simd, i, lower_values, x);
-                    (0..W).for_each(|w| x[i][w] = x[i][w] - sums[w]);
+                    (0..W).for_each(|w| x[i][w] = (x[i][w] - sums[w]).flushed());
                 }
                 for (i, &pivot) in pivots.iter().enumerate().rev() {
                     let sums = self.upper.lanewise_row(simd, i, upper_values, x);
-                    (0..W).for_each(|w| x[i][w] = (x[i][w] - sums[w]) * pivot);
+                    (0..W).for_each(|w| x[i][w] = ((x[i][w] - sums[w]) * pivot).flushed());
                 }
             }
         );

@@ -1,13 +1,13 @@
 //! Gives interior faces their interfaces, and each interface its direction.
 
-use std::array::from_fn;
-
 use macrohdg_runtime::Actor;
 
-use super::selection::{Centroids, Member, assign, point};
-use super::{Coefficient, Physics};
+use super::material::vector;
+use super::selection::{Centroids, Member, assign};
+use super::{Coefficient, Components, Physics};
 use crate::Result;
-use crate::mesh::{FaceId, Mesh, Point};
+use crate::expression::{Expr, Variable};
+use crate::mesh::{FaceId, Mesh};
 
 /// An interior face, on the actor that has its inner cell.
 #[derive(Clone, Copy)]
@@ -36,8 +36,9 @@ impl Member for Interior {
     }
 }
 
-/// Collective. Labels the faces of each interface with its number, counted from one. Gives their directions.
-pub fn label(actor: &mut Actor, physics: &Physics, mesh: &Mesh, labels: &mut [u32]) -> Result<Vec<Point>> {
+/// Collective. Labels the faces of each interface with its number, counted from one. Gives their directions, as cosines
+/// with the normal.
+pub fn label(actor: &mut Actor, physics: &Physics, mesh: &Mesh, labels: &mut [u32]) -> Result<Vec<Expr>> {
     if physics.interfaces.is_empty() {
         return Ok(Vec::new());
     }
@@ -55,17 +56,21 @@ pub fn label(actor: &mut Actor, physics: &Physics, mesh: &Mesh, labels: &mut [u3
         labels[face.index()] = labels[face.index()].max(theirs);
     }
     actor.sum(facing.as_flattened_mut())?;
-    let direction = |(given, facing): (&Option<_>, [f64; 3])| match given {
-        Some((coordinates, origin)) => match point(mesh, Vec::as_slice(coordinates), origin, 0.0)? {
-            [0.0, 0.0, 0.0] => Err(origin.error("cannot be zero; give the way in which the flux counts as positive")),
-            direction => Ok(direction),
-        },
-        None => {
+    let cosine = |(given, facing): (&Option<Components>, [f64; 3])| {
+        let Some(given) = given else {
             // Round-off must not decide a tie.
             let most =
                 (1..3).fold(0, |most, axis| if facing[axis] > (1.0 + 1e-6) * facing[most] { axis } else { most });
-            Ok(from_fn(|axis| f64::from(axis == most)))
+            return Ok(Expr::variable(Variable::normal(most)));
+        };
+        let way = vector(given, mesh.dimension())?.map(|component| component.expr);
+        if way.iter().all(Expr::is_zero) || way.iter().any(|one| one.uses_state() || one.uses(Variable::T)) {
+            return Err(given.origin.error(
+                "cannot be zero, or use more than x, y and z; give the way in which the flux counts as positive",
+            ));
         }
+        let along = (0..3).map(|axis| &way[axis] * Expr::variable(Variable::normal(axis))).sum::<Expr>();
+        Ok(along / way.iter().map(|one| one * one).sum::<Expr>().sqrt())
     };
-    physics.interfaces.iter().map(|interface| &interface.direction).zip(facing).map(direction).collect()
+    physics.interfaces.iter().map(|interface| &interface.direction).zip(facing).map(cosine).collect()
 }

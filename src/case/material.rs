@@ -58,7 +58,7 @@ impl Material {
         let mut material = Self {
             diffusivity: Diffusivity::new(diffusivity, dimension)?,
             velocity: match given {
-                Some(Velocity::Given(components)) => velocity(components, dimension)?,
+                Some(Velocity::Given(components)) => vector(components, dimension)?,
                 Some(Velocity::Flux { times, .. }) => array::from_fn(|axis| {
                     let flux = Expr::variable(Variable::flux(axis)) + if axis == 0 { LEAST_SPEED } else { 0.0 };
                     Coefficient {
@@ -186,7 +186,8 @@ fn divergence(dimension: usize, revolves: bool, component: impl Fn(usize) -> Exp
     spreading + (0..dimension).map(|axis| component(axis).total_derivative(axis)).sum::<Expr>()
 }
 
-fn velocity(components: &Components, dimension: usize) -> Result<[Coefficient; 3]> {
+/// The three components of a vector in a mesh of this dimension.
+pub(super) fn vector(components: &Components, dimension: usize) -> Result<[Coefficient; 3]> {
     let Components { values, from_file, origin } = components;
     match &values[..] {
         _ if values.len() == dimension => {}

@@ -9,7 +9,7 @@ use super::material::own_value;
 use super::selection::{self, Centroids};
 use super::{Case, Coefficient, Condition, Material, Origin, Physics, Spot, Velocity, interfaces, supplies};
 use crate::expression::{Expr, Variable};
-use crate::mesh::{FaceId, Mesh, Point};
+use crate::mesh::{FaceId, Mesh};
 use crate::{Result, text};
 
 /// One actor's part of a variable's equation, ready to solve.
@@ -25,8 +25,8 @@ pub struct Problem {
     /// By cell label: one for each region, then the variable's own equation if any cell is left to it, and then those
     /// that supplies have added to.
     pub materials: Vec<Material>,
-    /// Of each interface.
-    pub directions: Vec<Point>,
+    /// For each interface, the cosine between a face's normal and the way in which its flux counts.
+    pub(super) directions: Vec<Expr>,
     /// The variable whose flux is its velocity, and whether its own is any other's.
     pub carrier: Option<usize>,
     pub carries: bool,
@@ -140,6 +140,16 @@ impl Problem {
 
     pub fn condition_on(&self, mesh: &Mesh, face: FaceId) -> Option<&Condition> {
         self.entry_of(mesh, face).map(|entry| &self.physics.entry(entry).condition)
+    }
+
+    /// That cosine at the centroids of some faces of an interface.
+    pub fn cosines(
+        &self,
+        mesh: &Mesh,
+        interface: usize,
+        faces: impl Iterator<Item = FaceId> + Clone,
+    ) -> Result<Vec<f64>> {
+        Centroids::faces(mesh, faces).sample(&self.directions[interface])
     }
 
     /// Collective. Where its supplies at points and along segments enter such a mesh.

@@ -195,7 +195,7 @@ pub type Coordinates = (Vec<f64>, Origin);
 pub struct Interface {
     /// One that only measures has a diffusive flux of zero.
     pub entry: Boundary,
-    pub direction: Option<Coordinates>,
+    pub direction: Option<Components>,
 }
 
 #[derive(Clone, Debug)]

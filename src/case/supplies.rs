@@ -74,7 +74,7 @@ pub fn spots(actor: &mut Actor, physics: &Physics, mesh: &Mesh, intervals: usize
         let Place::Points(given) = place else { continue };
         let ends = given.iter().map(|(at, origin)| point(mesh, at, origin, mesh.bounds()[0][2]));
         let (points, shares): (Vec<_>, Vec<_>) = match ends.collect::<Result<Vec<_>>>()?[..] {
-            [from, to] => along(from, to, -smallest[0] / intervals as f64).unzip(),
+            [from, to] => along([from, to], -smallest[0] / intervals as f64, mesh.revolves()).unzip(),
             ref at => (at.to_vec(), vec![1.0]),
         };
         for ((located, &at), share) in
@@ -98,12 +98,14 @@ pub fn spots(actor: &mut Actor, physics: &Physics, mesh: &Mesh, intervals: usize
     Ok(spots)
 }
 
-/// A composite rule on a segment, for nodes that are this `spacing` apart.
-fn along(from: Point, to: Point, spacing: f64) -> impl Iterator<Item = (Point, f64)> {
+/// A composite rule on a segment, for nodes that are this `spacing` apart. One that `revolves` is weighted by the area that it
+/// sweeps, unless it lies on the axis.
+fn along([from, to]: [Point; 2], spacing: f64, revolves: bool) -> impl Iterator<Item = (Point, f64)> {
     let pieces = (PIECES_FOR_A_NODE * vector::distance(from, to) / spacing).ceil().clamp(1.0, MOST_PIECES);
     let Rule { points, weights } = Rule::new(1, 3);
     (0..pieces as usize * points.len()).map(move |k| {
         let share = ((k / points.len()) as f64 + points[k % points.len()][1]) / pieces;
-        (vector::add_scaled(from, share, vector::sub(to, from)), weights[k % points.len()] / pieces)
+        let (point, middle) = (vector::add_scaled(from, share, vector::sub(to, from)), from[0].midpoint(to[0]));
+        (point, weights[k % points.len()] / pieces * if revolves && middle > 0.0 { point[0] / middle } else { 1.0 })
     })
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::faces::{self, Unknowns};
 use super::stiffness::Stiffness;
-use crate::algebra::{Factors, LANES, Pack, Pages, Schur, SolveScratch, Table, dispatch, set_lane};
+use crate::algebra::{Factors, LANES, Narrow, Pack, Pages, Schur, SolveScratch, Table, dispatch, set_lane};
 use crate::case::{Form, Problem};
 use crate::element::{Layout, MacroElement};
 use crate::solver::{self, Panels, Steps};
@@ -162,7 +162,8 @@ impl Steps for Bundle {
 }
 
 impl solver::Bundle for Bundle {
-    fn condense(&self, Panels { interior, work: [values, work @ ..], .. }: &mut Panels, matrices: &mut [Table; LANES]) {
+    fn condense(&self, is_rough: bool, panels: &mut Panels, matrices: &mut [Table; LANES]) {
+        let Panels { interior, work: [values, work @ ..], .. } = panels;
         let Store { element, layout, parts, stiffness, schur, .. } = &*self.store;
         let (kept, span) = (self.part(&parts.diffusion), layout.span(1).start..layout.entries());
         values.reshape(span.len(), LANES);
@@ -177,6 +178,19 @@ impl solver::Bundle for Bundle {
             faces::add_block_lanewise(element, layout, block, (self.face_factors(block), work), values);
             &*values
         });
-        schur.complements(blocks, |x, has_entry| self.solve(has_entry, x), (interior, matrices));
+        if !is_rough || !self.pivoted.is_empty() {
+            let solve = |x: &mut _, has_entry: &mut _| self.solve(has_entry, x);
+            return schur.complements((blocks, Pack::splat(1.0)), solve, (interior, matrices));
+        }
+        work[0].reshape((parts.lu.len() + layout.entries()).div_ceil(2), LANES);
+        let (lu, mut rest) = bytemuck::cast_slice_mut::<_, Narrow>(work[0].packs_mut()).split_at_mut(parts.lu.len());
+        let multiple = element.elimination.round_lanewise(self.part(&parts.lu), lu);
+        let blocks = blocks.map(|block| {
+            let rounded = rest.split_off_mut(..block.len()).expect("there is room for the whole layout");
+            Narrow::round(block, multiple, rounded);
+            &*rounded
+        });
+        let solve = |x: &mut _, has_entry: &mut _| element.elimination.solve_lanewise(lu, has_entry, x);
+        schur.complements((blocks, Pack::splat(1.0) / multiple), solve, (interior, matrices));
     }
 }

@@ -25,6 +25,13 @@ impl Cell<'_> {
         Mapping::new(&self.mesh.map(self.id), element.cell.m, self.mesh.revolves())
     }
 
+    /// Those of its quadrature points, measure included.
+    pub fn weights<'e>(&self, element: &'e MacroElement) -> impl Iterator<Item = Pack> + use<'e> {
+        let (mapping, volume) = (self.mapping(element), &element.volume);
+        let weights = (0..volume.packs()).zip(volume.weights.iter().cycle());
+        weights.map(move |(pack, &weight)| weight * mapping.metric(volume, pack).volume)
+    }
+
     pub fn support(&self) -> Support {
         Support {
             map: self.mesh.map(self.id),

@@ -1,7 +1,7 @@
 //! Samples any formula of the state: inside cells, or where supplies enter.
 
 use super::cell::{Cell, State};
-use super::sampler::{Points, Sampler};
+use super::sampler::{Correction, Points, Sampler};
 use crate::Result;
 use crate::algebra::{Pack, Table};
 use crate::case::{Coefficient, Material, Problem, Spot};
@@ -39,9 +39,22 @@ impl<'a> CellFormula<'a> {
     }
 
     pub fn integrate(&mut self, cell: Cell, state: State) -> Result<f64> {
-        let (mapping, volume) = (cell.mapping(self.element), &self.element.volume);
-        let samples = self.sample(cell, state)?.iter().zip(volume.weights.iter().cycle()).enumerate();
-        Ok(samples.map(|(pack, (&value, &weight))| (value * weight * mapping.metric(volume, pack).volume).sum()).sum())
+        self.integrate_corrected(cell, state, Correction::default())
+    }
+
+    /// With what the usual rule misses.
+    pub fn integrate_corrected(&mut self, cell: Cell, state: State, detail: Correction) -> Result<f64> {
+        if self.sample(cell, state)?.is_empty() {
+            return Ok(0.0);
+        }
+        detail.apply_inside(self.element, &mut self.samples);
+        Ok(self
+            .samples
+            .row(0)
+            .iter()
+            .zip(cell.weights(self.element))
+            .map(|(&value, weight)| (value * weight).sum())
+            .sum())
     }
 }
 

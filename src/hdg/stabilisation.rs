@@ -4,7 +4,7 @@ use super::point::{FacePoint, VolumePoint};
 use crate::algebra::Pack;
 use crate::case::Discretization;
 
-/// τ is at least this share of the cell's largest speed, so that a face that nothing crosses keeps an equation.
+/// τ is at least this share of the cell's largest speed |a| + (|r| + c/Δt) h + κ/ℓ, so that a face that nothing crosses keeps an equation.
 const LEAST_TAU: f64 = 1e-12;
 
 /// The constant in the bound on τₛ. On cells up to 1,000:1, 2 was stable at every degree tried, and 3 was not.

@@ -31,7 +31,8 @@ pub struct FaceFactors {
     pub trace: Pack,
 }
 
-/// −(u, a·∇w), whose a is that of the streamline test function. In the advective form (a·∇u, w), with [`advection_on_faces`].
+/// −(a u, ∇w) = (−u, a·∇w). The `streamline` part is tested with a·∇w, so the velocity is there already. In the advective
+/// form it is (a·∇u, w), with [`advection_on_faces`].
 #[inline(always)]
 pub fn advection(at: &VolumePoint, form: Form, sum: &mut Integrand) {
     match form {

@@ -2,7 +2,7 @@
 
 use macrohdg_runtime::{Actor, Packet};
 
-use super::{CellId, Mesh, NONE};
+use super::{CellId, FaceId, Mesh, NONE};
 use crate::Result;
 
 pub struct Components {
@@ -17,15 +17,23 @@ pub struct Components {
 impl Components {
     /// Collective.
     pub fn new(actor: &mut Actor, mesh: &Mesh) -> Result<Self> {
+        Self::between(actor, mesh, None)
+    }
+
+    /// Collective. The same if some faces are `walls`, which both their actors must know.
+    pub fn between(actor: &mut Actor, mesh: &Mesh, walls: Option<&dyn Fn(FaceId) -> bool>) -> Result<Self> {
+        let is_open = |face| !walls.is_some_and(|is_wall| is_wall(face));
         let one = Self { of_cells: vec![0; mesh.cell_count()], first_cells: vec![0], descriptions: Vec::new() };
-        if mesh.whole.is_connected {
+        if mesh.whole.is_connected && walls.is_none() {
             return Ok(one);
         }
         // Each of this actor's own components takes the lowest number that its neighbours know, until none changes.
-        let (own, mut lowest) = own_components(mesh);
+        let (own, mut lowest) = own_components(mesh, is_open);
         loop {
             let (own_of, mut has_changed) = (|face| own[mesh.own_cell(face).index()] as usize, false);
-            for (face, theirs) in mesh.swap(actor, |face| lowest[own_of(face)])? {
+            for (face, theirs) in
+                mesh.swap(actor, |face| lowest[own_of(face)])?.into_iter().filter(|&(face, _)| is_open(face))
+            {
                 has_changed |= theirs < lowest[own_of(face)];
                 lowest[own_of(face)] = lowest[own_of(face)].min(theirs);
             }
@@ -55,13 +63,14 @@ impl Components {
 }
 
 /// The component of each cell if ghosts connected nothing, and the lowest number in each.
-fn own_components(mesh: &Mesh) -> (Vec<u32>, Vec<u32>) {
+fn own_components(mesh: &Mesh, is_open: impl Fn(FaceId) -> bool) -> (Vec<u32>, Vec<u32>) {
     let (mut components, mut lowest, mut pending) = (vec![NONE; mesh.cell_count()], Vec::new(), Vec::<CellId>::new());
     for seed in mesh.cells() {
         pending.extend((components[seed.index()] == NONE).then_some(seed));
         lowest.extend(pending.first().map(|&seed| mesh.number(seed)));
         while let Some(cell) = pending.pop() {
-            for other in mesh.sides(cell).iter().flat_map(|side| mesh.cells_of(side.face)).flatten() {
+            let faces = mesh.sides(cell).iter().map(|side| side.face).filter(|&face| is_open(face));
+            for other in faces.flat_map(|face| mesh.cells_of(face)).flatten().chain([cell]) {
                 if std::mem::replace(&mut components[other.index()], lowest.len() as u32 - 1) == NONE {
                     pending.push(other);
                 }

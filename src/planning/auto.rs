@@ -12,8 +12,8 @@ use crate::case::{Case, Flux, LocalSolver, SolverSettings};
 use crate::element::MacroElement;
 use crate::format::bytes;
 use crate::hdg::LocalLu;
-use crate::solver::preconditioner::{Kind, direct, ilu, multilevel, sweep};
-use crate::solver::{Goal, Method, OperatorForm, Trouble};
+use crate::solver::preconditioner::{Kind, direct, ilu, multilevel, sweep, symmetric};
+use crate::solver::{Goal, Method, OperatorForm, SystemSizes, Trouble};
 
 /// With the continuous flux, dense LU beats sparse LU of the uneliminated system at 1,000 unknowns, by a falling margin.
 const MOST_DENSE_UNKNOWNS: usize = 2000;
@@ -37,16 +37,16 @@ const LEAST_JUMPS: f64 = 0.05;
 const CIRCLING_PECLET: f64 = 500.0;
 /// A dense product runs about this much faster, entry for entry, than the sparse steps.
 const DENSE_ADVANTAGE: f64 = 2.0;
-/// A sweep that suits the problem has converged by this many iterations.
-const SWEEP_TRIAL: usize = 8;
+/// A sweep that suits the problem has converged by this many iterations, and symmetric ones have shown their pace by the second.
+const SWEEP_TRIALS: [(&Kind, usize); 2] = [(&sweep::KIND, 8), (&symmetric::KIND, 16)];
 /// A restart grows by this factor, at most twice: beyond that, orthogonalising costs more than the iterations saved.
 const RESTART_GROWTH: usize = 4;
 /// The time of an operation and of a stored number in the direct solver, over that of an entry of S in an iteration.
 /// Fronts run at the speed of matrix products, and an iteration at that of memory.
 const DIRECT_COSTS: Fill = Fill { operations: 0.05, entries: 4.0 };
 /// A time step may change u by less than the tolerance, and many such steps add up. So a stage also cuts the residual of
-/// its prediction by this factor.
-const STAGE_REDUCTION: f64 = 1e-3;
+/// its prediction by this factor, and Newton's method its first step.
+pub const STAGE_REDUCTION: f64 = 1e-3;
 
 /// How a problem is solved, with nothing left at "auto".
 pub struct Plan {
@@ -87,16 +87,11 @@ impl Plan {
         // Blocks that are in the cache gain nothing from single precision.
         let is_single = system.read > CACHED_ENTRIES * memory.machine.actors && contrast < MOST_SINGLE_CONTRAST;
         let is_large = system.read > STREAMED_ENTRIES * memory.machine.actors;
-        // Errors that repeat all over the mesh would add up.
-        let is_unshared = 2.0 * system.distinct > system.assembled;
-        // A single pin holds the level of u more weakly than rounding would push it.
-        let bears_half = is_unshared && contrast < MOST_HALF_CONTRAST && !memory.is_pinned;
+        // Errors that repeat all over the mesh would add up, and a single pin holds the level of u more weakly than
+        // rounding would push it.
+        let bears_half = system.is_unshared() && contrast < MOST_HALF_CONTRAST && !memory.is_pinned;
         let wanted = Method {
-            preconditioner: settings.preconditioner.unwrap_or(if system.is_triangular {
-                &sweep::KIND
-            } else {
-                &multilevel::KIND
-            }),
+            preconditioner: settings.preconditioner.unwrap_or_else(|| sweeps_for(&system)),
             operator: OperatorForm::Factored,
             fused: true,
             precision: match (is_single, is_large && bears_half) {
@@ -134,7 +129,7 @@ impl Plan {
 
     /// Whether a cycle of this length must end, so that the method can be judged.
     pub fn ends_trial(&self, length: usize) -> bool {
-        length >= SWEEP_TRIAL && self.has_chosen(&sweep::KIND)
+        SWEEP_TRIALS.iter().any(|&(kind, trial)| length >= trial && self.has_chosen(kind))
     }
 
     /// Collective. Changes the method if another promises more after `spent` iterations, and says whether it did.
@@ -157,7 +152,7 @@ impl Plan {
                     candidates.push(factored);
                 }
             }
-            Trouble::Slow { .. } if self.has_chosen(&sweep::KIND) => {
+            Trouble::Slow { .. } if self.has_chosen(&sweep::KIND) || self.has_chosen(&symmetric::KIND) => {
                 candidates.push(Method { preconditioner: &multilevel::KIND, ..now });
             }
             Trouble::Slow { iterations } if self.has_chosen(&multilevel::KIND) || self.has_chosen(&ilu::KIND) => {
@@ -243,6 +238,18 @@ impl Plan {
         let condenses = has_many_products && is_faster && memory.fits(&condensed);
         let operator = settings.operator.unwrap_or(if condenses { condensed.operator } else { OperatorForm::Factored });
         Method { operator, ..condensed }
+    }
+}
+
+/// What "auto" starts with, unless the case [defeats sweeps](defeats_sweeps).
+fn sweeps_for(system: &SystemSizes) -> &'static Kind {
+    if system.is_triangular {
+        &sweep::KIND
+    } else if system.is_flushed && system.is_unshared() && system.assembled > STREAMED_ENTRIES {
+        // Only on many blocks that differ does a coarse level cost enough to do without.
+        &symmetric::KIND
+    } else {
+        &multilevel::KIND
     }
 }
 

@@ -96,7 +96,9 @@ impl<'a> Domain<'a> {
     ) -> Result<Self> {
         let traces = Traces::new(members);
         let (mut order, faces) = traces.order(actor, element, (problem, mesh), flow.as_deref())?;
-        order.is_triangular &= !Congruence::timeline(problem).varies();
+        let is_steady = !Congruence::timeline(problem).varies();
+        order.is_triangular &= is_steady;
+        order.is_flushed &= is_steady && !problem.is_nonlinear();
         let (cells, classes) = classify(actor, problem, element, (mesh, &traces))?;
         let sharing = Sharing::agree(actor, classes.iter().map(|class| class.signature.clone()))?;
         let bundled = bundled(problem, mesh, &cells, &classes, &sharing);

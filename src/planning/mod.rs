@@ -13,7 +13,7 @@ mod survey;
 mod traces;
 mod walk;
 
-pub use auto::Plan;
+pub use auto::{Plan, STAGE_REDUCTION};
 pub use domain::{BoundaryFace, Domain};
 pub use forecast::{Forecast, Link, expected_iterations};
 pub use memory::{Footprint, Machine, memory_budget, process_budget};

@@ -9,6 +9,10 @@ use crate::algebra::Lists;
 /// Above this Péclet number on every macro-element, one sweep is nearly a direct solve.
 const TRIANGULAR_PECLET: f64 = 1e4;
 
+/// A sweep carries an error across the domain with the flow, but only across one cell by diffusion. While the mean of
+/// κ L / (|a| h²), the cells that it diffuses across on its way, is below this, a coarse level saves few iterations.
+const MOST_SWEPT_SPREAD: f64 = 0.25;
+
 /// The squared aspect ratio of the cells of a square and of a cube, which count as not stretched.
 pub(super) const BOX_STRETCH: [f64; 2] = [4.0, 6.0];
 
@@ -18,6 +22,8 @@ pub struct Order {
     pub levels: Vec<u64>,
     /// Whether diffusion is so weak on every macro-element that the trace matrix is all but triangular in this order.
     pub is_triangular: bool,
+    /// Whether it flushes errors out of the domain before they have diffused far.
+    pub is_flushed: bool,
     /// Whether the flow outruns diffusion across any macro-element.
     pub is_advective: bool,
     /// How much more strongly some faces are coupled than others: the largest diffusivity over the least transport
@@ -33,7 +39,7 @@ impl Order {
     /// Collective. `cells` has the faces of each of this actor's cells, and `squared_aspect_ratios` is their sum.
     pub fn new(
         actor: &mut Actor,
-        dimension: usize,
+        (dimension, diameter): (usize, f64),
         cells: &Lists<u32>,
         faces: &[FaceFlow],
         squared_aspect_ratios: f64,
@@ -45,7 +51,9 @@ impl Order {
                 [-advection / diffusion, -advection - diffusion, diffusion, advection - diffusion, speed, leaving];
             std::array::from_fn(|k| extremes[k].max(values[k]))
         });
-        let mut sums = [squared_aspect_ratios, cells.count() as f64];
+        let inside = faces.iter().filter(|face| !face.is_boundary && face.cells[0].is_some());
+        let spreads = inside.clone().map(|face| face.flow.diffusivity * diameter / (face.advection() * face.size));
+        let mut sums = [squared_aspect_ratios, cells.count() as f64, spreads.sum(), inside.count() as f64];
         actor.max(&mut extremes)?;
         actor.sum(&mut sums)?;
         let (least_peclet, least_transport, most_diffusion) = (-extremes[0], -extremes[1], extremes[2].max(0.0));
@@ -56,11 +64,13 @@ impl Order {
             true => walk.follow_flow(actor, if is_triangular { 0.0 } else { LEAST_LOOP })?,
             false => Vec::new(),
         };
+        let is_enclosed = extremes[5] < LEAST_LOOP * extremes[4];
         Ok(Self {
             levels: (0..faces.len()).map(|face| walk.level(face)).collect(),
             is_triangular,
             is_advective,
-            is_enclosed: extremes[5] < LEAST_LOOP * extremes[4],
+            is_flushed: !is_enclosed && sums[2] < MOST_SWEPT_SPREAD * sums[3],
+            is_enclosed,
             contrast: sums[0] / sums[1] / BOX_STRETCH[dimension - 2] * most_diffusion / least_transport,
             loops: if dimension == 2 { loops } else { Vec::new() },
         })
@@ -126,7 +136,8 @@ mod tests {
                 }
                 let number = |id: usize| faces.partition_point(|face| face.id < id as u64) as u32;
                 own.iter().for_each(|&cell| cells.push(self.sides(cell).map(number)));
-                let Order { levels, loops, .. } = Order::new(actor, 2, &cells, &faces, own.len() as f64)?;
+                let Order { levels, loops, .. } =
+                    Order::new(actor, (2, SIDE as f64), &cells, &faces, own.len() as f64)?;
                 for sides in (0..own.len()).map(|cell| cells.get(cell).iter().map(|&face| face as usize)) {
                     let unshared = sides.filter(|&face| !faces[face].is_shared());
                     assert!(unshared.clone().all(|a| unshared.clone().all(|b| a == b || levels[a] != levels[b])));

@@ -46,7 +46,7 @@ impl Sizes {
             classes.clone().map(|(class, holders)| (class.cells.clone(), if shares_blocks { holders } else { 1.0 }));
         let mut sizes = Self {
             cells: domain.cells.len() as f64,
-            system: SystemSizes::of(&domain.space, groups, domain.order.is_triangular),
+            system: SystemSizes::of(&domain.space, groups, [domain.order.is_triangular, domain.order.is_flushed]),
             ..Self::default()
         };
         let (size, fields) = (element.cell.size() as f64, (1 + element.dimension()) as f64);

@@ -12,7 +12,7 @@ use crate::algebra::Lists;
 use crate::case::{Condition, Problem};
 use crate::element::MacroElement;
 use crate::hdg::{Coefficients, DiscreteFlow, Flow};
-use crate::mesh::{CellId, FaceId, Mesh};
+use crate::mesh::{CellId, FaceId, Mesh, vector};
 use crate::solver::Face;
 
 /// Set in the id of a twin. The names of faces have 34 bits.
@@ -119,7 +119,8 @@ impl<'a> Traces<'a> {
             flows[face.index()].cells[0] = link;
             known.push(known[face.index()]);
         }
-        let mut order = Order::new(actor, mesh.dimension(), &cells, &flows, stretches.iter().sum())?;
+        let extent = (mesh.dimension(), vector::distance(mesh.bounds()[0], mesh.bounds()[1]));
+        let mut order = Order::new(actor, extent, &cells, &flows, stretches.iter().sum())?;
         order.loops.retain(|&cell| (cell as usize) < mesh.cell_count());
         let faces = flows.iter().zip(known).zip(std::mem::take(&mut order.levels));
         Ok((

@@ -90,7 +90,7 @@ impl<'a> Control<'a> {
             let before = self.schedule.switch_at(stride).map_or(now, |switch| switch.before.max(0.0));
             context.model.case.hold_fields(actor, context.model.mesh(), [before.min(now), stride.end])?;
             match attempt {
-                0 => self.stepper.begin(variables, before)?,
+                0 => self.stepper.begin(actor, variables, before)?,
                 _ => self.stepper.go_back(actor, variables)?,
             }
             let scheme = self.scheme(actor, stride, seen, attempt)?;

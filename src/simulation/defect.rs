@@ -100,6 +100,10 @@ impl<'a> Defect<'a> {
 
     /// Whether it is small enough for a linear solve to square it.
     pub fn is_finite(&self) -> bool {
-        [&self.cells, &self.faces, &self.values].into_iter().flatten().all(|value| value.abs() < 1e140)
+        self.entries().all(|value| value.abs() < 1e140)
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = f64> {
+        [&self.cells, &self.faces, &self.values].into_iter().flatten().copied()
     }
 }

@@ -34,7 +34,7 @@ pub fn descend<'a>(
         if newton.tangent.set_up(actor, context, members, (task.stage, task.bases, true), &newton.units)?.is_err() {
             break;
         }
-        let (step, convergence) = newton.tangent.solve(actor, context, (members, &newton.defects), FORCING)?;
+        let (step, convergence) = newton.solve_tangent(actor, context, members, FORCING)?;
         newton.tangent.release();
         newton.find_units(actor, members, Some(&step))?;
         let size = newton.size(actor, &step)?;

@@ -58,6 +58,18 @@ impl Detail {
         }
     }
 
+    /// For a formula that is only looked at.
+    pub fn silent(self) -> Self {
+        Self { has_warned: true, ..self }
+    }
+
+    /// Collective. On the cells of one material, or on all, by their places.
+    pub fn update_cells(&mut self, actor: &mut Actor, domain: &Domain, label: Option<usize>, time: f64) -> Result<()> {
+        let cells = domain.each_cell().enumerate();
+        let cells = cells.filter(|(_, cell)| label.is_none_or(|label| domain.mesh.cell_label(cell.id) == label));
+        self.update(actor, (domain, &domain.element.cell), cells.map(|(key, cell)| (key, cell.support())), time)
+    }
+
     /// Collective. `supports` are this actor's, each with its key, and `space` is theirs.
     pub fn update(
         &mut self,

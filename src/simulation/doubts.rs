@@ -7,11 +7,10 @@ use super::budget::Account;
 use super::discrete::Discrete;
 use super::principle::allowed_range;
 use super::report::Variable;
-use super::solution::range;
-use crate::case::{Condition, Form, Problem};
+use super::unresolved;
+use crate::case::{Condition, Form, Problem, SolverSettings};
 use crate::expression::Interval;
 use crate::format::significant;
-use crate::hdg::mean_jump;
 use crate::mesh::vector;
 use crate::{Result, warnings};
 
@@ -25,11 +24,6 @@ const LARGEST_OVERSHOOT: f64 = 0.02;
 const LARGEST_LOSS: f64 = 0.01;
 /// A velocity has a divergence that can show in u if this share of it appears or vanishes. Less is quadrature.
 const LEAST_DIVERGENCE: f64 = 1e-3;
-/// A face does not hold its layer if u misses the trace by this share of their range; or by a smaller one, if that is half
-/// of their range on its cell. A boundary does not if this share of it does not. A singular corner touches less.
-const LARGEST_JUMP: f64 = 0.15;
-const LEAST_JUMP: f64 = 0.02;
-const MOST_UNRESOLVED: f64 = 0.1;
 /// Bounds that move more than this share of u between cells do more than cut off overshoot.
 const MOST_MOVED: f64 = 0.05;
 /// No flow without a closed streamline keeps what it carries for this many passages of the domain, on average.
@@ -69,17 +63,19 @@ pub fn examine(
     (report, measure): (&Variable, f64),
     evidence: Evidence,
 ) -> Result<()> {
-    let (problem @ Problem { case, .. }, time) =
-        (discrete.problem(), report.time.as_ref().map_or(0.0, |time| time.end));
+    let (problem, time) = (discrete.problem(), report.time.as_ref().map_or(0.0, |time| time.end));
     let allowed = allowed_range(actor, discrete, time)?;
     // Bounds that have moved u have left its trace behind.
-    let layers = if evidence.tally.moved > MOST_MOVED { Vec::new() } else { unresolved_layers(actor, discrete)? };
+    if evidence.tally.moved <= MOST_MOVED {
+        unresolved::about_layers(actor, discrete)?;
+    }
+    unresolved::about_films(actor, &discrete.domain, time)?;
     let carried = only_carried(actor, discrete)?;
     if actor.id() != 0 {
         return Ok(());
     }
-    about_round_off(discrete, report);
-    let has_blamed_the_flow = about_the_range(discrete, allowed, &evidence);
+    // Round-off takes u out of its range too, and no finer mesh helps then.
+    let has_blamed_the_flow = !about_round_off(discrete, report) && about_the_range(discrete, allowed, &evidence);
     about_the_stay(discrete, measure, &evidence.account, carried);
     // A velocity that follows from the solution has the divergence that it is meant to have.
     let is_given = problem
@@ -89,17 +85,6 @@ pub fn examine(
     if is_given && !is_verified(problem, report, measure) && !has_blamed_the_flow {
         about_the_form(discrete, &evidence);
     }
-    let remedy = match (&case.adapt, &case.time) {
-        (Some(_), _) => "Raise adapt.levels",
-        (None, None) => "Add [adapt] to refine there",
-        (None, Some(_)) => "Refine there with mesh.refine_where, since [adapt] is for steady cases",
-    };
-    for boundary in layers.into_iter().map(|entry| &problem.physics.boundaries[entry]) {
-        boundary.data()[0].1.origin.warn(format_args!(
-            "\"{}\" has a boundary layer far thinner than its cells, so u near it and its diffusive flux may be wrong. {remedy}",
-            boundary.name
-        ));
-    }
     Ok(())
 }
 
@@ -108,8 +93,8 @@ fn is_verified(problem: &Problem, Variable { error, solution, .. }: &Variable, m
     problem.physics.is_manufactured() || error.as_ref().is_some_and(|error| error.l2 <= VERIFIED * size)
 }
 
-/// Round-off can spoil an answer that has a small residual. The balance shows that.
-fn about_round_off(discrete: &Discrete, Variable { solution, balance, .. }: &Variable) {
+/// Round-off can spoil an answer that has a small residual. The balance shows that. Gives whether it does.
+fn about_round_off(discrete: &Discrete, Variable { solution, balance, .. }: &Variable) -> bool {
     let offset = solution.min.abs().max(solution.max.abs()) / (solution.max - solution.min);
     let contrast = discrete.domain.order.contrast;
     let mut contacts = discrete.problem().physics.entries().filter_map(|entry| match &entry.condition {
@@ -117,12 +102,15 @@ fn about_round_off(discrete: &Discrete, Variable { solution, balance, .. }: &Var
         _ => None,
     });
     if *balance > LARGEST_IMBALANCE && contrast * offset > LEAST_MAGNIFICATION {
+        let SolverSettings { preconditioner, tolerance, .. } = discrete.problem().case.solver;
+        let is_tuned = preconditioner.is_some() || tolerance > SolverSettings::default().tolerance;
+        let defaults =
+            if is_tuned { "; or leave solver.preconditioner and solver.tolerance at their defaults" } else { "" };
         let remedy =
             if offset > 10.0 { "Subtract the constant part from u, as by taking °C for K; use" } else { "Use" };
         warnings::say(format_args!(
             "{} may be inaccurate: its fluxes fail to balance by {}%. The contrast of the diffusivities and the stretch of the \
-             cells magnify errors about {contrast:.0e} times. {remedy} a milder contrast or rounder cells; or leave \
-             solver.preconditioner and solver.tolerance at their defaults",
+             cells magnify errors about {contrast:.0e} times. {remedy} a milder contrast or rounder cells{defaults}",
             discrete.problem().physics.symbol(),
             significant(100.0 * balance, 2)
         ));
@@ -134,7 +122,10 @@ fn about_round_off(discrete: &Discrete, Variable { solution, balance, .. }: &Var
              leave the key out",
             significant(100.0 * balance, 2)
         ));
+    } else {
+        return false;
     }
+    true
 }
 
 /// Gives whether it has blamed the velocity.
@@ -143,7 +134,7 @@ fn about_the_range(
     allowed: Interval,
     &Evidence { seen, tally: Tally { moved, .. }, .. }: &Evidence,
 ) -> bool {
-    let (problem @ Problem { physics, .. }, number) = (discrete.problem(), |value| significant(value, 3));
+    let problem @ Problem { physics, .. } = discrete.problem();
     let diverges = physics.form == Form::Conservative && discrete.flow.divergent_share() > LEAST_DIVERGENCE;
     if let Some(bounds) = physics.bounds {
         if moved > MOST_MOVED && (diverges || bounds.union(allowed) != bounds) {
@@ -165,6 +156,8 @@ fn about_the_range(
     let [low, high] =
         [allowed.low, allowed.high].map(|end| significant(if end.abs() < 1e-6 * scale { 0.0 } else { end }, 6));
     let allows = if low == high { low.clone() } else { format!("{low} to {high}") };
+    let digits = 3 + (seen.magnitude() / seen.width().max(scale)).log10().clamp(0.0, 9.0) as usize;
+    let number = |value| significant(value, digits);
     let facts = format!(
         "{} runs from {} to {}, but its data allow only {allows}",
         physics.symbol(),
@@ -243,28 +236,4 @@ fn about_the_form(discrete: &Discrete, Evidence { account, tally, .. }: &Evidenc
         _ => return,
     };
     problem.origin("velocity").warn(advice);
-}
-
-/// Collective. The boundary entries on much of which u stays far from its trace.
-fn unresolved_layers(actor: &mut Actor, Discrete { domain, forcing, solution, .. }: &Discrete) -> Result<Vec<usize>> {
-    let whole = range(actor, &solution.u)?.union(range(actor, &solution.trace)?);
-    let whole = whole.width().max(1e-4 * whole.magnitude());
-    let (size, mut trace) = (domain.element.cell.size(), vec![0.0; domain.space.face_size()]);
-    let mut measures = vec![[0.0; 2]; domain.problem.physics.boundaries.len()];
-    for (face, data) in domain.boundary.iter().zip(&forcing.boundary) {
-        let cell = domain.cell_at(face);
-        domain.space.gather(&[domain.side(face)], &solution.trace, &mut trace, 1);
-        let u = &solution.u[face.cell * size..][..size];
-        let (jump, near) =
-            (mean_jump(domain.element, cell, face.side, u, &trace), Interval::around(u.iter().chain(&trace).copied()));
-        let largest = (near.width() / 2.0).clamp(LEAST_JUMP * whole, LARGEST_JUMP * whole);
-        let diffuses = !domain.problem.materials[domain.mesh.cell_label(cell.id)].diffusivity.is_zero();
-        measures[face.entry][usize::from(diffuses && jump.abs() > largest)] += data.weights.iter().sum::<f64>();
-    }
-    actor.sum(measures.as_flattened_mut())?;
-    let is_unresolved = |&entry: &usize| {
-        !domain.problem.physics.boundaries[entry].name.is_empty()
-            && measures[entry][1] > MOST_UNRESOLVED * (measures[entry][0] + measures[entry][1])
-    };
-    Ok((0..measures.len()).filter(is_unresolved).collect())
 }

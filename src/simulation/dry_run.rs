@@ -5,7 +5,8 @@ use std::sync::Arc;
 use macrohdg_runtime::Actor;
 
 use super::block;
-use super::forcing::{Forcing, initial_state};
+use super::forcing::Forcing;
+use super::initial::initial_state;
 use crate::Result;
 use crate::case::{Model, Problem};
 use crate::element::MacroElement;

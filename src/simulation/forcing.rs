@@ -5,7 +5,7 @@ use macrohdg_runtime::Actor;
 use super::detail::Detail;
 use crate::Result;
 use crate::algebra::Table;
-use crate::case::{Boundary, Coefficient, Condition};
+use crate::case::{Boundary, Condition};
 use crate::expression::Timeline;
 use crate::hdg::{
     BoundaryData, BoundaryTerms, Coefficients, Congruence, Correction, Loads, PointSupplies, boundary_formulas,
@@ -141,13 +141,7 @@ impl<'a> Forcing<'a> {
             }
         }
         for (label, detail) in self.source_details.iter_mut().enumerate() {
-            let cells = domain.each_cell().enumerate().filter(|(_, cell)| domain.mesh.cell_label(cell.id) == label);
-            detail.update(
-                actor,
-                (domain, &domain.element.cell),
-                cells.map(|(key, cell)| (key, cell.support())),
-                time,
-            )?;
+            detail.update_cells(actor, domain, Some(label), time)?;
         }
         Ok(())
     }
@@ -258,14 +252,4 @@ impl<'a> Forcing<'a> {
         self.sources.resize(loads.len(), 0.0);
         self.sources.iter_mut().zip(loads).for_each(|(source, load)| *source -= load);
     }
-}
-
-/// Collective. The L2 projection of an initial value or a guess.
-pub fn initial_state(actor: &mut Actor, domain: &Domain, initial: &Coefficient) -> Result<Vec<f64>> {
-    if let Some(value) = initial.expr.as_constant() {
-        return Ok(vec![value; domain.cells.len() * domain.element.cell.size()]);
-    }
-    let (mut detail, cells) = (Detail::new(initial, None), || domain.each_cell().enumerate());
-    detail.update(actor, (domain, &domain.element.cell), cells().map(|(key, cell)| (key, cell.support())), 0.0)?;
-    Loads::new(domain.problem, domain.element).project(initial, cells().map(|(key, cell)| (cell, detail.on(key))))
 }

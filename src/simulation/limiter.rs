@@ -2,6 +2,7 @@
 //!
 //! Each cell takes the nearest values within the bounds that have its own integral. Where its mean is beyond them, it
 //! passes the excess to its neighbours. What is left after a few rounds is spread over all cells that have room.
+//! It crosses a contact only if its own side is full.
 
 use std::rc::Rc;
 
@@ -11,21 +12,23 @@ use super::discrete::Discrete;
 use super::solution::NodeWeights;
 use crate::Result;
 use crate::algebra::dot;
-use crate::case::Material;
+use crate::case::{Condition, Material};
 use crate::expression::Interval;
 use crate::hdg::{Cell, CellFormula, Known, State};
-use crate::mesh::{FaceId, Mesh};
+use crate::mesh::{Components, FaceId};
 use crate::planning::Domain;
 
 /// An excess travels this many cells at most.
 const ROUNDS: usize = 3;
-/// u counts as varying by at least this share of its size.
+/// u counts as varying by at least this share of its size, or by the width of its bounds.
 const UNIFORM: f64 = 1e-3;
 
 pub struct Limiter {
     bounds: Interval,
     /// What u is conserved with: ∫ c φ in time, and ∫ φ otherwise. With a `storage`, they only shape the correction.
     weights: NodeWeights,
+    /// The parts of the mesh between its contacts, if it has any.
+    compartments: Option<Components>,
 }
 
 /// A cell's integral, and those that its bounds allow.
@@ -47,14 +50,18 @@ impl Content {
 }
 
 impl Limiter {
-    /// `None` if the case has no bounds.
-    pub fn new(Discrete { domain, .. }: &Discrete) -> Result<Option<Self>> {
+    /// Collective. `None` if the case has no bounds.
+    pub fn new(actor: &mut Actor, Discrete { domain, .. }: &Discrete) -> Result<Option<Self>> {
         let Some(bounds) = domain.problem.physics.bounds else { return Ok(None) };
         let weights = match domain.problem.case.time {
             Some(_) if !domain.problem.stores() => NodeWeights::of_capacity(domain)?,
             _ => NodeWeights::new(domain),
         };
-        Ok(Some(Self { bounds, weights }))
+        let has_contacts =
+            domain.problem.physics.entries().any(|entry| matches!(entry.condition, Condition::Contact(_)));
+        let compartments =
+            has_contacts.then(|| Components::between(actor, &domain.mesh, Some(&|face| is_contact(domain, face))));
+        Ok(Some(Self { bounds, weights, compartments: compartments.transpose()? }))
     }
 
     /// Collective. Gives what had to leave its cell, as a share of what the cells hold above the least mean.
@@ -74,19 +81,22 @@ impl Limiter {
             }
         }
         let mut contents = Vec::from_iter(domain.places.iter().map(|&place| by_place[place as usize]));
-        let (mut sums, mut least) = ([0.0; 4], [f64::MIN]);
+        let (mut sums, mut least) = ([0.0; 5], [f64::MIN]);
         for (cell, [measure, _]) in by_place.iter().zip(&integrals) {
             sums.iter_mut()
-                .zip([cell.excess().abs(), cell.amount, cell.amount.abs(), *measure])
+                .zip([cell.excess().abs(), cell.amount, cell.amount.abs(), *measure, cell.allowed.width().min(1e200)])
                 .for_each(|(sum, term)| *sum += term);
             least[0] = least[0].max(-cell.amount / measure);
         }
         actor.sum(&mut sums)?;
-        let [excess, amount, gross, measure] = sums;
+        let [excess, amount, gross, measure, span] = sums;
         if excess > 0.0 {
             actor.max(&mut least)?;
-            (0..ROUNDS).try_for_each(|_| pass_to_neighbours(actor, &domain.mesh, &mut contents))?;
-            spread(actor, (&components.of_cells, components.first_cells.len()), &mut contents)?;
+            (0..ROUNDS).try_for_each(|_| pass_to_neighbours(actor, domain, &mut contents))?;
+            for parts in self.compartments.iter().chain([&**components]) {
+                spread(actor, parts, &mut contents)?;
+            }
+            contents.iter_mut().for_each(|cell| cell.amount -= cell.excess());
         }
         let cells = self.weights.each_cell(domain).zip(solution.u.chunks_mut(size));
         for (((weights, u), cell), before) in cells.zip(domain.each_cell()).zip(by_place) {
@@ -98,8 +108,13 @@ impl Limiter {
                 }
             }
         }
-        Ok(if excess > 0.0 { excess / (amount + least[0] * measure).max(UNIFORM * gross).max(excess) } else { 0.0 })
+        let varying = (amount + least[0] * measure).max((UNIFORM * gross).min(span));
+        Ok(if excess > 0.0 { excess / varying.max(excess) } else { 0.0 })
     }
+}
+
+fn is_contact(domain: &Domain, face: FaceId) -> bool {
+    matches!(domain.problem.condition_on(&domain.mesh, face), Some(Condition::Contact(_)))
 }
 
 /// What a cell would store with other values of u.
@@ -159,13 +174,15 @@ fn project_stored(
 }
 
 /// Collective among neighbours. Each gets its share of an excess by its room, and no more than that.
-fn pass_to_neighbours(actor: &mut Actor, mesh: &Mesh, contents: &mut [Content]) -> Result<()> {
+fn pass_to_neighbours(actor: &mut Actor, domain: &Domain, contents: &mut [Content]) -> Result<()> {
+    let mesh = &domain.mesh;
     let mut ghosts = vec![[0.0; 2]; mesh.face_count()];
     let rooms = mesh.swap(actor, |face| contents[mesh.own_cell(face).index()].room())?;
     rooms.into_iter().for_each(|(face, room)| ghosts[face.index()] = room);
     let (mut changes, mut sent) = (vec![0.0; contents.len()], vec![0.0; mesh.face_count()]);
     for cell in mesh.cells().filter(|cell| contents[cell.index()].excess() != 0.0) {
         let (excess, faces) = (contents[cell.index()].excess(), mesh.sides(cell).iter().map(|side| side.face));
+        let faces = faces.filter(|&face| !is_contact(domain, face));
         let across = |face: FaceId| mesh.cells_of(face).into_iter().flatten().find(|&other| other != cell);
         let room = |face: FaceId| {
             across(face).map_or(ghosts[face.index()], |other| contents[other.index()].room())[usize::from(excess < 0.0)]
@@ -183,23 +200,25 @@ fn pass_to_neighbours(actor: &mut Actor, mesh: &Mesh, contents: &mut [Content]) 
     Ok(())
 }
 
-/// Collective. Within each component of the mesh. Cells that rest on a bound are left there, if the others have room enough.
-fn spread(actor: &mut Actor, (components, count): (&[u32], usize), contents: &mut [Content]) -> Result<()> {
-    let rooms = |cell: &Content| [cell.room()[0].min(cell.room()[1]), cell.room()[0], cell.room()[1]];
-    let mut sums = vec![[0.0; 4]; count];
-    for (cell, &component) in contents.iter_mut().zip(components) {
-        let excess = cell.excess();
-        cell.amount -= excess;
-        let terms = [excess].into_iter().chain(rooms(cell));
-        sums[component as usize].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+/// Collective. Within each part. Cells that rest on a bound are left there, if the others have room enough. What finds no
+/// room stays where it was.
+fn spread(actor: &mut Actor, parts: &Components, contents: &mut [Content]) -> Result<()> {
+    let rooms = |cell: &Content| {
+        let [up, down] = Content { amount: cell.amount - cell.excess(), ..*cell }.room();
+        [up.min(down), up, down]
+    };
+    let mut sums = vec![[0.0; 4]; parts.first_cells.len()];
+    for (cell, &part) in contents.iter().zip(&parts.of_cells) {
+        let terms = [cell.excess()].into_iter().chain(rooms(cell));
+        sums[part as usize].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
     }
     actor.sum(sums.as_flattened_mut())?;
-    for (cell, &component) in contents.iter_mut().zip(components) {
-        let [excess, totals @ ..] = sums[component as usize];
+    for (cell, &part) in contents.iter_mut().zip(&parts.of_cells) {
+        let [excess, totals @ ..] = sums[part as usize];
         let kind = if totals[0] >= excess.abs() { 0 } else { 1 + usize::from(excess < 0.0) };
-        if excess != 0.0 {
-            cell.amount += excess * (rooms(cell)[kind] / totals[kind].max(excess.abs()));
-        }
+        let placed = if totals[kind] < excess.abs() { totals[kind] / excess.abs() } else { 1.0 };
+        let share = if totals[kind] > 0.0 { rooms(cell)[kind] / totals[kind] } else { 0.0 };
+        cell.amount = cell.amount - placed * cell.excess() + placed * excess * share;
     }
     Ok(())
 }

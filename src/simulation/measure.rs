@@ -9,7 +9,7 @@ use crate::algebra::dot;
 use crate::case::Condition;
 use crate::element::Barycentric;
 use crate::hdg::{CellFormula, PointSupplies};
-use crate::mesh::{CellId, Located, Locator, Mesh, Point, vector};
+use crate::mesh::{CellId, Located, Locator, Mesh, Point};
 
 /// A flow through a surface is none if its net is below this share of its gross.
 const NO_NET_FLOW: f64 = 1e-6;
@@ -73,7 +73,7 @@ pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Resul
     for &(probe, cell, place) in &probes.0 {
         at_probes[probe] = space.evaluate(&solution.u[domain.places[cell.index()] as usize * space.size()..], place);
     }
-    let mut parts = [regions, surfaces(discrete)].concat();
+    let mut parts = [regions, surfaces(discrete)?].concat();
     let mut sums = Vec::from_iter(parts.iter().flat_map(|part| part.sums).chain(at_probes));
     let mut ends = Vec::from_iter(parts.iter().map(|part| part.ends));
     actor.sum(&mut sums)?;
@@ -114,22 +114,25 @@ pub fn measure(actor: &mut Actor, discrete: &Discrete, probes: &Probes) -> Resul
 }
 
 /// This actor's part of each entry. Each side of an interface counts half, with the sign of its direction.
-fn surfaces(Discrete { domain, forcing, solution, .. }: &Discrete) -> Vec<Part> {
+fn surfaces(Discrete { domain, forcing, solution, .. }: &Discrete) -> Result<Vec<Part>> {
     let (problem, mesh) = (domain.problem, &domain.mesh);
     let mut parts = vec![Part::EMPTY; problem.physics.entries().count()];
+    let mut cosines = Vec::new();
+    for (interface, entry) in (problem.physics.boundaries.len()..parts.len()).enumerate() {
+        let faces = domain.interfaces.iter().filter(|face| face.entry == entry).map(|face| domain.face(face));
+        cosines.push(problem.cosines(mesh, interface, faces)?.into_iter());
+    }
     for (face, data) in forcing.each_face(domain) {
         let (trace, outflow) =
             (domain.space.values(&[domain.side(face)], &solution.trace), solution.outflows[domain.side_number(face)]);
-        let (share, sign) =
-            match face.entry.checked_sub(problem.physics.boundaries.len()).map(|number| problem.directions[number]) {
-                None => (1.0, 1.0),
-                Some(direction) => {
-                    let outward = if mesh.own_cell(domain.face(face)) == domain.cells[face.cell] { 1.0 } else { -1.0 };
-                    let cosine =
-                        outward * vector::dot(mesh.face_normal(domain.face(face)), direction) / vector::norm(direction);
-                    (0.5, if cosine.abs() > ALONG { cosine.signum() } else { 0.0 })
-                }
-            };
+        let (share, sign) = match face.entry.checked_sub(problem.physics.boundaries.len()) {
+            None => (1.0, 1.0),
+            Some(interface) => {
+                let outward = if mesh.own_cell(domain.face(face)) == domain.cells[face.cell] { 1.0 } else { -1.0 };
+                let cosine = outward * cosines[interface].next().expect("each face has one");
+                (0.5, if cosine.abs() > ALONG { cosine.signum() } else { 0.0 })
+            }
+        };
         let (measure, integral, flow) =
             (data.weights.iter().sum::<f64>(), dot(&data.weights, &trace), data.flow.iter().sum::<f64>());
         let along = [outflow, flow, dot(&data.flow, &trace)].map(|term| share * sign * term);
@@ -147,7 +150,7 @@ fn surfaces(Discrete { domain, forcing, solution, .. }: &Discrete) -> Vec<Part> 
             &trace,
         );
     }
-    parts
+    Ok(parts)
 }
 
 /// Collective. What each supply delivers at this time.

@@ -18,6 +18,7 @@ mod failure;
 mod fields;
 mod flow;
 mod forcing;
+mod initial;
 mod limiter;
 mod linear;
 mod marking;
@@ -42,6 +43,7 @@ mod tangent;
 mod tests;
 mod transfer;
 mod transient;
+mod unresolved;
 mod variables;
 mod warnings;
 

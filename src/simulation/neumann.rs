@@ -215,10 +215,11 @@ impl PureNeumann {
             changes[component] =
                 if lags { (0.0, of_data / (1.0 - of_pin), false) } else { (of_data / of_source, 0.0, true) };
             if converged {
-                let judge = if forcing.is_imposed() { judge_flow } else { judge };
+                let (judge, key): (fn(_, &_, _, _) -> _, _) =
+                    if forcing.is_imposed() { (judge_flow, "velocity") } else { (judge, "source") };
                 let of_whom = domain.problem.physics.name.as_ref().map_or(String::new(), |name| format!(" of {name}"));
-                judge(actor, &(of_whom + &components.describe(component)), changes[component].0 * measure, gross)
-                    .map_err(|error| domain.problem.origin("source").error(error))?;
+                judge(&*actor, &(of_whom + &components.describe(component)), changes[component].0 * measure, gross)
+                    .map_err(|error| domain.problem.origin(key).error(error))?;
             }
         }
         for (k, load) in unit_loads.iter_mut().enumerate() {

@@ -13,6 +13,7 @@ use super::operators::Stage;
 use super::solution::Solution;
 use super::tangent::{Tangent, Verdict, agree_on};
 use crate::expression::Interval;
+use crate::planning::STAGE_REDUCTION;
 use crate::solver::Convergence;
 use crate::{Error, Result};
 
@@ -20,8 +21,6 @@ use crate::{Error, Result};
 const LIMITS: [(usize, f64); 2] = [(50, 1e-3), (25, 0.05)];
 /// A set-up costs about this many steps, so one is kept if it would converge within them.
 const STEPS_FOR_A_SETUP: f64 = 3.0;
-/// A stage also cuts its first step by this factor, as the stage of a linear problem cuts its residual.
-const STAGE_REDUCTION: f64 = 1e-3;
 /// No step below this is asked for, except by the tolerance itself; and one that stalls below the second is round-off.
 const LOWEST: f64 = 1e-12;
 const HIGHEST_FLOOR: f64 = 1e-7;
@@ -30,6 +29,12 @@ const FORCING: f64 = 0.2;
 const LOOSEST: f64 = 0.02;
 /// By how much a first step is thought to cut the error.
 const FIRST_CONTRACTION: f64 = 0.05;
+/// A variable whose answer is zero has no size of its own. So none is measured against less than these shares of its
+/// start, and of its largest solution so far.
+const LEAST_OF_START: f64 = 1e-10;
+const LEAST_OF_SOLUTION: f64 = 1e-6;
+/// Below this share of what the other variables would make it, their terms cancel. It is then measured against them.
+const CANCELLED: f64 = 1e-6;
 
 /// The variables of a block, in its order.
 pub type Members<'m, 'a> = [&'m mut Discrete<'a>];
@@ -52,9 +57,9 @@ pub struct Newton<'a> {
     pub tangent: Tangent<'a>,
     pub defects: Vec<Defect<'a>>,
     pub course: Course,
-    /// What each variable's steps are measured against, and the largest magnitude that it has had.
+    /// What each variable's steps are measured against, and the least that this may be.
     pub units: Vec<f64>,
-    largest: Vec<f64>,
+    floors: Vec<f64>,
     /// What to expect: the size of a solve's first step, and that of a step over the one before.
     first: f64,
     contraction: f64,
@@ -73,7 +78,7 @@ impl<'a> Newton<'a> {
     /// `is_affine` says that one step would do, if its solve were exact.
     pub fn new(tangent: Tangent<'a>, defects: Vec<Defect<'a>>, is_affine: bool) -> Self {
         let (units, contraction) = (vec![0.0; defects.len()], if is_affine { 0.0 } else { FIRST_CONTRACTION });
-        Self { tangent, defects, course: Course::default(), largest: units.clone(), units, first: 1.0, contraction }
+        Self { tangent, defects, course: Course::default(), floors: units.clone(), units, first: 1.0, contraction }
     }
 
     /// Collective. Starts from the variables' present state, and returns to it unless it converges or `rescue` does.
@@ -129,6 +134,7 @@ impl<'a> Newton<'a> {
         let (mut step, mut wants_setup) = (None, !self.tangent.is_ready(stage));
         if self.units.iter().all(|&unit| unit == 0.0) {
             self.find_units(actor, members, None)?;
+            self.raise_floors(LEAST_OF_START);
         }
         loop {
             let is_fresh = std::mem::take(&mut wants_setup);
@@ -259,12 +265,33 @@ impl<'a> Newton<'a> {
         [expected, goal]: [f64; 2],
     ) -> Result<Verdict<(Vec<Solution>, f64)>> {
         let forcing = (FORCING * self.contraction.max(goal / expected.max(goal))).min(LOOSEST);
-        let (step, Convergence { converged, history, .. }) =
-            self.tangent.solve(actor, context, (members, &self.defects), forcing)?;
+        let (step, Convergence { converged, history, .. }) = self.solve_tangent(actor, context, members, forcing)?;
         let all = &mut self.course.convergence.history;
         let from = all.last().copied().unwrap_or(1.0);
         all.extend(history.iter().skip(usize::from(!all.is_empty())).map(|residual| (from * residual).max(1e-300)));
         Ok(if converged { Ok((step, forcing)) } else { Err("the solve for a step did not converge".into()) })
+    }
+
+    /// Collective. A variable that is zero, lacks nothing and feels no other stays zero. The solve would give it round-off.
+    pub fn solve_tangent(
+        &mut self,
+        actor: &mut Actor,
+        context: &mut Context,
+        members: &Members<'_, 'a>,
+        tolerance: f64,
+    ) -> Result<(Vec<Solution>, Convergence)> {
+        let (mut step, convergence) = self.tangent.solve(actor, context, (members, &self.defects), tolerance)?;
+        for member in
+            (0..step.len()).filter(|&member| self.units[member] == 0.0 && self.tangent.scales.is_aloof(member))
+        {
+            let mut lacks = [f64::from(self.defects[member].entries().any(|value| value != 0.0))];
+            actor.max(&mut lacks)?;
+            if lacks == [0.0] {
+                step[member].u.fill(0.0);
+                step[member].trace.fill(0.0);
+            }
+        }
+        Ok((step, convergence))
     }
 
     /// Collective. A variable is measured against its range before and after the step, as a linear solve measures its trace.
@@ -276,16 +303,24 @@ impl<'a> Newton<'a> {
             ends.push(values.fold([f64::MIN; 2], |[low, high], value| [low.max(-value), high.max(value)]));
         }
         actor.max(ends.as_flattened_mut())?;
-        for ((unit, largest), [low, high]) in self.units.iter_mut().zip(&mut self.largest).zip(ends) {
+        let own = Vec::from_iter(ends.into_iter().map(|[low, high]| {
             let range = Interval { low: -low, high };
-            *unit = range.magnitude().min((100.0 * range.width()).max(1e-2 * range.magnitude())).max(1e-6 * *largest);
+            range.magnitude().min((100.0 * range.width()).max(1e-2 * range.magnitude()))
+        }));
+        for (member, unit) in self.units.iter_mut().enumerate() {
+            let made = self.tangent.scales.made(member, &own);
+            *unit = if own[member] < CANCELLED * made { made } else { own[member] }.max(self.floors[member]);
         }
         Ok(())
     }
 
     /// Notes the size of a solution, so that what decays to nothing is not solved for to its last digit.
     pub fn remember(&mut self) {
-        self.largest.iter_mut().zip(&self.units).for_each(|(largest, unit)| *largest = largest.max(*unit));
+        self.raise_floors(LEAST_OF_SOLUTION);
+    }
+
+    fn raise_floors(&mut self, share: f64) {
+        self.floors.iter_mut().zip(&self.units).for_each(|(floor, unit)| *floor = floor.max(share * unit));
     }
 
     /// Collective. The root mean square of a step over the nodes, in the variables' units.

@@ -59,7 +59,7 @@ pub fn run(actor: &mut Actor, mut context: Context) -> Result<Outcome> {
         (Probes::locate(actor, &variables.all[0].domain.mesh, &model.probes)?, Vec::new(), 0.0);
     for number in 0..variables.all.len() {
         let account = variables.account(actor, number, &[])?;
-        let limiter = Limiter::new(&variables.all[number])?.filter(|_| variables.has_converged());
+        let limiter = Limiter::new(actor, &variables.all[number])?.filter(|_| variables.has_converged());
         let moved = limiter.map_or(Ok(0.0), |limiter| limiter.limit(actor, &mut variables.all[number], 0.0))?;
         let figures;
         (size, figures) = measure(actor, &variables.all[number], &probes)?;

@@ -3,6 +3,7 @@
 use macrohdg_runtime::Actor;
 
 use super::context::Context;
+use super::initial::restore_storage;
 use super::operators::Stage;
 use super::schedule::Stride;
 use super::scheme::Scheme;
@@ -58,12 +59,15 @@ impl Stepper {
         Self { values: vec![Stages::default(); variables], stored: vec![Stages::default(); variables] }
     }
 
-    /// Makes the present state, which is that at this time, the start of the next step.
-    pub fn begin(&mut self, variables: &Variables, time: f64) -> Result<()> {
+    /// Collective. Makes the present state, which is that at this time, the start of the next step.
+    pub fn begin(&mut self, actor: &mut Actor, variables: &Variables, time: f64) -> Result<()> {
         for ((discrete, values), stored) in variables.all.iter().zip(&mut self.values).zip(&mut self.stored) {
             values.start.clone_from(&discrete.solution.u);
             if discrete.problem().is_nonlinear() {
                 stored.start = discrete.stored(time)?;
+                if time == 0.0 {
+                    restore_storage(actor, &discrete.domain, &mut stored.start)?;
+                }
             }
         }
         Ok(())

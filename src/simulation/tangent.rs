@@ -11,7 +11,7 @@ use super::defect::Defect;
 use super::discrete::Discrete;
 use super::linear::LinearSolver;
 use super::operators::{OperatorCache, Operators, Stage};
-use super::scales::even_scales;
+use super::scales::{Scales, even_scales};
 use super::solution::Solution;
 use crate::case::{Condition, Material};
 use crate::hdg::{Composite, Scale, State, Triplet};
@@ -19,7 +19,7 @@ use crate::mesh::CellId;
 use crate::planning::{Domain, Plan};
 use crate::rendezvous::first_words;
 use crate::solver::{Convergence, Data, Goal, Local, Recovered, Side, System};
-use crate::{ErrorKind, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// A set-up suits a variable whose size is within this factor of the one that it was made for.
 const MOST_RESCALING: f64 = 100.0;
@@ -46,7 +46,7 @@ pub struct Tangent<'a> {
     coupled: Option<Domain<'a>>,
     /// For each variable, the number here of each of its faces.
     faces: Vec<Vec<u32>>,
-    scales: Vec<Scale>,
+    pub scales: Scales,
     operators: Option<Operators>,
     pub linear: LinearSolver,
 }
@@ -59,7 +59,7 @@ impl<'a> Tangent<'a> {
         (0..domain.faces.len()).for_each(|face| numbers[key(domain, face)] = face as u32);
         let faces =
             members.iter().map(|&own| (0..own.faces.len()).map(|face| numbers[key(own, face)]).collect()).collect();
-        Self { coupled, faces, scales: Vec::new(), operators: None, linear: LinearSolver::new(plan) }
+        Self { coupled, faces, scales: Scales::default(), operators: None, linear: LinearSolver::new(plan) }
     }
 
     pub fn release(&mut self) {
@@ -76,7 +76,7 @@ impl<'a> Tangent<'a> {
     pub fn suits(&self, units: &[f64]) -> bool {
         let suits =
             |(scale, &unit): (&Scale, &f64)| unit == 0.0 || (scale.unknown / unit).ln().abs() < MOST_RESCALING.ln();
-        self.coupled.is_none() || self.scales.iter().zip(units).all(suits)
+        self.coupled.is_none() || self.scales.each.iter().zip(units).all(suits)
     }
 
     /// Collective. Linearises about the present state, in which the variables have about these `units`. That fails if a cell
@@ -91,6 +91,7 @@ impl<'a> Tangent<'a> {
     ) -> Result<Verdict> {
         context.clock.switch(actor, Activity::Setup);
         self.release();
+        let is_first = self.scales.each.is_empty();
         let states = Vec::from_iter(members.iter().zip(bases).map(|(member, base)| State {
             base,
             lags_diffusivity,
@@ -101,7 +102,7 @@ impl<'a> Tangent<'a> {
             true => self.join_cells(actor, &domains, stage, units),
             false => {
                 let how = (self.linear.plan.lu, OperatorCache::default());
-                self.scales = vec![Scale { unknown: 1.0, rows: [1.0; 2] }];
+                self.scales = Scales::of_one();
                 Operators::of_cells(actor, domains[0].0, (domains[0].1, stage), how, |_, _, _| Ok(())).map(
                     |operators| {
                         let is_fixed = operators.classes.iter().any(|class| class.totals.fixes_constant);
@@ -114,23 +115,30 @@ impl<'a> Tangent<'a> {
             Ok(built) => built,
             Err(why) => return Ok(Err(why)),
         };
-        for (place, member) in members.iter_mut().enumerate() {
-            is_fixed[place] |= self.add_conditions(&mut operators.system, (place, member), stage.time)?;
+        let (count, mut largest) = (members.len(), vec![0.0; members.len().pow(2)]);
+        for (place, (member, largest)) in members.iter_mut().zip(largest.chunks_mut(count)).enumerate() {
+            is_fixed[place] |= self.add_conditions(&mut operators.system, (place, member), stage.time, largest)?;
             is_fixed[place] |= member.problem().materials.iter().any(Material::advects);
         }
-        let mut is_fixed = Vec::from_iter(is_fixed.into_iter().map(f64::from));
-        actor.max(&mut is_fixed)?;
+        largest.extend(is_fixed.into_iter().map(f64::from));
+        actor.max(&mut largest)?;
+        let (largest, is_fixed) = largest.split_at(count * count);
+        self.scales.add_conditions(largest);
         if let Some(floating) = is_fixed.iter().position(|&is_fixed| is_fixed == 0.0) {
             return Ok(Err(format!("nothing fixes the level of {}", members[floating].problem().physics.symbol())));
         }
         context.setups += 1;
         context.clock.switch(actor, Activity::Precondition);
-        self.linear.prepare(
-            actor,
-            self.coupled.as_ref().unwrap_or(&members[0].domain),
-            self.operators.insert(operators),
-        )?;
-        Ok(Ok(()))
+        let domain = self.coupled.as_ref().unwrap_or(&members[0].domain);
+        match self.linear.prepare(actor, domain, self.operators.insert(operators)) {
+            // One actor finds a singular face while the others go on, so they cannot agree to try another state.
+            Err(error) if error.kind() == ErrorKind::Input && !is_first => Err(Error::not_converged(format!(
+                "Newton's method has reached a state at which {error}.\nThat was not so at its start. The case may have no \
+                 solution: look for a coefficient that vanishes as {} runs away, or start from another `guess`",
+                members[0].problem().physics.symbol()
+            ))),
+            outcome => outcome.map(Ok),
+        }
     }
 
     /// Collective. The cells' part, and for each variable whether that fixes its level.
@@ -156,8 +164,10 @@ impl<'a> Tangent<'a> {
                 let (own, face) = (members[member].0, domain.faces[domain.space.cells.get(place)[side].face as usize]);
                 matches!(own.problem.condition_on(&own.mesh, face), Some(Condition::Value(_)))
             };
-            operators
-                .push((Local::Own(Arc::new(composite.operator(&cells, (stage.shift, &self.scales), has_value)?)), 1));
+            operators.push((
+                Local::Own(Arc::new(composite.operator(&cells, (stage.shift, &self.scales.each), has_value)?)),
+                1,
+            ));
         }
         let mut system =
             System::new(Rc::clone(&domain.space), count * domain.element.cell.size(), operators.into_iter());
@@ -171,7 +181,10 @@ impl<'a> Tangent<'a> {
                     let pairs = (0..size).flat_map(|k| {
                         [(k, k, tie), (k, size + k, -tie), (size + k, k, -tie), (size + k, size + k, tie)]
                     });
-                    system.add_term(self.placed(pairs, size, [member; 2], self.scales[member].rows[1]).collect(), link);
+                    system.add_term(
+                        self.placed(pairs, size, [member; 2], self.scales.each[member].rows[1]).collect(),
+                        link,
+                    );
                 }
             }
         }
@@ -186,17 +199,19 @@ impl<'a> Tangent<'a> {
         [row, column]: [usize; 2],
         factor: f64,
     ) -> impl Iterator<Item = Triplet> {
-        let (count, factor) = (self.scales.len(), factor * self.scales[column].unknown);
+        let (count, factor) = (self.scales.each.len(), factor * self.scales.each[column].unknown);
         let place = move |k: usize, member: usize| (k / size * count + member) * size + k % size;
         entries.map(move |(i, j, value)| (place(i, row), place(j, column), factor * value))
     }
 
-    /// Adds the terms of a variable's conditions. Gives whether they fix its level.
+    /// Adds the terms of a variable's conditions. Gives whether they fix its level, and notes their `largest` slope for
+    /// each variable.
     fn add_conditions(
         &self,
         system: &mut System,
         (member, discrete): (usize, &mut Discrete<'a>),
         time: f64,
+        largest: &mut [f64],
     ) -> Result<bool> {
         let Discrete { domain, forcing, solution, .. } = discrete;
         let (problem, size, mut links, mut is_fixed) =
@@ -208,14 +223,14 @@ impl<'a> Tangent<'a> {
         let faces =
             domain.boundary.iter().zip(&forcing.boundary).chain(domain.interfaces.iter().zip(&forcing.interfaces));
         for (face, data) in faces.filter(|(face, _)| domain.is_inner(face)) {
-            let (mut sides, mut factor) = (vec![domain.side(face)], self.scales[member].rows[1]);
+            let (mut sides, mut factor) = (vec![domain.side(face)], self.scales.each[member].rows[1]);
             is_fixed |= data.fixes_constant;
             let own = match domain.entry(face).condition {
                 Condition::Value(_) if self.faces[member][sides[0].face as usize] as usize >= system.space.free => {
                     continue;
                 }
                 Condition::Value(_) => {
-                    factor = self.scales[member].unknown.recip();
+                    factor = self.scales.each[member].unknown.recip();
                     (0..size).map(|k| (k, k, 1.0)).collect()
                 }
                 Condition::Contact(_) => {
@@ -235,7 +250,8 @@ impl<'a> Tangent<'a> {
                     &trace,
                 )?;
                 is_fixed |= column == member && sides.len() == 1 && !slope.is_empty();
-                entries.extend(self.placed(slope.into_iter(), size, [member, column], factor));
+                let placed = self.placed(slope.into_iter(), size, [member, column], factor);
+                entries.extend(placed.inspect(|entry| largest[column] = largest[column].max(entry.2.abs())));
             }
             if !entries.is_empty() {
                 system.add_term(
@@ -264,7 +280,7 @@ impl<'a> Tangent<'a> {
         let first_node = |own: &Domain, place: usize| domain.places[own.cells[place].index()] as usize * cell * count;
         let (mut loads, mut on_faces) = (vec![0.0; domain.cells.len() * cell * count], space.zeros());
         for (member, ((own, defect), scale)) in
-            members.iter().map(|member| &member.domain).zip(defects).zip(&self.scales).enumerate()
+            members.iter().map(|member| &member.domain).zip(defects).zip(&self.scales.each).enumerate()
         {
             for (place, rows) in defect.cells.chunks(cell).enumerate() {
                 loads[first_node(own, place) + member..]
@@ -296,7 +312,7 @@ impl<'a> Tangent<'a> {
         }
         let step = |(member, own): (usize, &Domain)| {
             let (unit, mut step) =
-                (self.scales[member].unknown, Solution { u: Vec::new(), trace: Vec::new(), outflows: Vec::new() });
+                (self.scales.each[member].unknown, Solution { u: Vec::new(), trace: Vec::new(), outflows: Vec::new() });
             for place in 0..own.cells.len() {
                 step.u.extend(
                     all.u[first_node(own, place) + member..].iter().step_by(count).take(cell).map(|value| unit * value),

@@ -11,7 +11,7 @@ use super::block::Block;
 use super::clock::Clock;
 use super::context::Context;
 use super::discrete::Discrete;
-use super::forcing::initial_state;
+use super::initial::initial_state;
 use super::newton::{Newton, Task};
 use super::operators::Stage;
 use super::{Silent, transfer};

@@ -12,7 +12,7 @@ use super::control::{Control, Memory};
 use super::derive::{Wanted, derive};
 use super::discrete::Discrete;
 use super::doubts::Evidence;
-use super::forcing::initial_state;
+use super::initial::initial_state;
 use super::limiter::Limiter;
 use super::measure::{Probes, measure};
 use super::observer::{Observer, Readings, Step};
@@ -44,7 +44,7 @@ pub fn run<'a>(
     let mut variables =
         Variables::new(actor, &context, model.problems.iter().map(|problem| Arc::clone(&problem.mesh)))?;
     let probes = Probes::locate(actor, model.mesh(), &model.probes)?;
-    let limiters = variables.all.iter().map(Limiter::new).collect::<Result<Vec<_>>>()?;
+    let limiters = variables.all.iter().map(|discrete| Limiter::new(actor, discrete)).collect::<Result<Vec<_>>>()?;
     let checkpoint =
         options.checkpoint.as_deref().map(|path| Checkpoint::new(actor, path, model, &variables.all)).transpose()?;
     let (mut history, memory) = begin(actor, &mut variables, checkpoint.as_ref().filter(|_| options.resume))?;
@@ -158,7 +158,8 @@ fn warn_of_quick_data(actor: &Actor, context: &Context, control: &mut Control, h
     let is_due = actor.id() == 0 && context.model.case.time.as_ref().is_some_and(|time| time.tolerance.is_none());
     let mut steps =
         (1..history.len()).filter(|_| is_due).map(|k| [k.saturating_sub(2), k - 1, k].map(|k| history[k].time));
-    if let Some(times) = steps.find(|&times| control.schedule.pulses.are_missed(times)) {
+    let pulses = &mut control.schedule.pulses;
+    if let Some(times) = steps.find(|&times| pulses.are_missed(times) || pulses.add_up([times[1], times[2]])) {
         let [from, _, to] = times.map(|time| significant(time, 6));
         context.model.case.origin("time.step").warn(format_args!(
             "between t = {from} and {to}, a formula changes too quickly for one step to follow. Shorten the step, or let \

@@ -10,7 +10,7 @@ use super::budget::{Account, account};
 use super::clock::Activity;
 use super::context::Context;
 use super::discrete::Discrete;
-use super::forcing::initial_state;
+use super::initial::initial_state;
 use super::operators::Stage;
 use super::report::SolverRun;
 use super::{projection, transfer};

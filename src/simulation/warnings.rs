@@ -7,6 +7,7 @@ use super::flow::{CROSSING_SHARE, LEAST_BOUNDARY_FLOW, NO_FLOW};
 use crate::Result;
 use crate::algebra::flat;
 use crate::case::{Coefficient, Condition, Material, Problem};
+use crate::expression::Variable;
 use crate::format::significant;
 use crate::hdg::{BoundaryData, CellFormula};
 use crate::mesh::CellId;
@@ -194,6 +195,11 @@ fn hazards(problem: &Problem, material: &Material) -> Vec<(Coefficient, String)>
         }
     }
     if let Some(storage) = &material.storage {
+        // An undershoot may stray to where it falls, so that counts only if it did at the start too.
+        let slope = storage.expr.derivative(Variable::unknown(problem.number));
+        let at_first = slope.substitute(|row| problem.nominal.get(row.as_unknown()?).cloned());
+        let advice = format!("it falls as {name} rises, so diffusion runs backward and errors grow. Check its sign");
+        hazards.push((storage.with(&slope + &at_first + (slope - at_first).abs()), advice));
         for (argument, rows) in storage.expr.table_arguments().into_iter().filter(|(of, _)| of.uses_unknowns()) {
             let margin = MARGIN * rows.width();
             let advice = format!(

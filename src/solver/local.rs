@@ -37,8 +37,8 @@ pub trait Steps {
 
 /// The operators of as many cells as a pack has lanes. Each acts on its own column.
 pub trait Bundle: Steps + Send + Sync {
-    /// The dense D − C A⁻¹ B of each.
-    fn condense(&self, panels: &mut Panels, matrices: &mut [Table; LANES]);
+    /// The dense D − C A⁻¹ B of each. If it `is_rough`, five digits are enough.
+    fn condense(&self, is_rough: bool, panels: &mut Panels, matrices: &mut [Table; LANES]);
 }
 
 /// The operator of a group of elements.
@@ -52,6 +52,8 @@ pub enum Local {
 /// Makes the dense D − C A⁻¹ B of one operator after another.
 #[derive(Default)]
 pub struct Condenser {
+    /// Whether five digits are enough.
+    pub is_rough: bool,
     panels: Panels,
     matrices: [Table; LANES],
     /// The bundle that those belong to, if they do.
@@ -68,7 +70,11 @@ impl Condenser {
             }
             Local::Lane(bundle, lane) => {
                 if !self.bundle.as_ref().is_some_and(|last| Arc::ptr_eq(last, bundle)) {
-                    self.bundle.insert(Arc::clone(bundle)).condense(&mut self.panels, &mut self.matrices);
+                    self.bundle.insert(Arc::clone(bundle)).condense(
+                        self.is_rough,
+                        &mut self.panels,
+                        &mut self.matrices,
+                    );
                 }
                 &self.matrices[*lane]
             }

@@ -24,18 +24,25 @@ pub struct SystemSizes {
     pub coarse_share: f64,
     /// Whether the matrix is all but block triangular in the order of the faces.
     pub is_triangular: bool,
+    /// Whether it is near enough to that for sweeps to converge at a rate that the mesh does not change.
+    pub is_flushed: bool,
     /// Of a complete factorisation. It takes time to count, so it is `None` until one is considered.
     pub fill: Option<Fill>,
 }
 
 impl SystemSizes {
     /// `groups` are the cells that share an operator, each with the number of actors in the team that have it.
-    pub fn of(space: &TraceSpace, groups: impl Iterator<Item = (Range<usize>, f64)>, is_triangular: bool) -> Self {
+    pub fn of(
+        space: &TraceSpace,
+        groups: impl Iterator<Item = (Range<usize>, f64)>,
+        [is_triangular, is_flushed]: [bool; 2],
+    ) -> Self {
         let (size, coarse_size) = (space.face_size() as f64, space.reference.coarse_size() as f64);
         let mut sizes = Self {
             unknowns: space.unknowns() as f64,
             coarse_share: coarse_size / size,
             is_triangular,
+            is_flushed,
             ..Self::default()
         };
         for (cells, holders) in groups {
@@ -51,6 +58,11 @@ impl SystemSizes {
             sizes.diagonal += (0.5 * cells.len() as f64).min(2.0 / holders) * sides * block;
         }
         sizes
+    }
+
+    /// Whether most blocks differ from all others.
+    pub fn is_unshared(&self) -> bool {
+        2.0 * self.distinct > self.assembled
     }
 
     /// The bytes of the distinct blocks, if this share more is kept of those off the diagonal.

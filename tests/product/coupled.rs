@@ -263,3 +263,58 @@ fn a_head_that_stores_water_still_carries_a_constant() {
         ["time.min", "time.max"].iter().for_each(|key| assert_near(run.number(key), 1.0, 1e-5));
     }
 }
+
+#[test]
+fn a_variable_whose_answer_is_zero_converges() {
+    let ends = |value| format!("boundary = [{{ on = 'xmin', value = {value} }}, {{ diffusive_flux = 0 }}]");
+    let pair = |[of_a, of_b]: [&str; 2], of_b_too: &str| {
+        format!(
+            "[variable.a]\ndiffusivity = 1\nsource = '{of_a}'\n{}\n[variable.b]\ndiffusivity = 1\nsource = '{of_b}'\n{of_b_too}",
+            ends(1)
+        )
+    };
+    for physics in [
+        pair(["-10 * a * b"; 2], &ends(0)),
+        pair(["-10 * a * b"; 2], "guess = 1\nboundary = [{ diffusive_flux = 0 }]"),
+        pair(["-b * a / (1 + a)", "b * a / (1 + a)"], &ends(0)),
+        pair(["b", "a - 1"], &ends(0)),
+        pair(["b", "0"], "boundary = [{ on = 'xmin', value = 0 }, { diffusive_flux = '1 - a' }]"),
+    ] {
+        let run = strip(&physics).solve_with(&[]).warns_of(&[]);
+        let (a, b) = (run.number("variables.a.solution.min"), run.number("variables.b.solution.max"));
+        assert!((a - 1.0).abs() < 1e-9 && b.abs() < 1e-9 && run.number("solver.newton_iterations") < 25.0, "{physics}");
+    }
+    let dying = strip("equation = { diffusivity = 1, guess = 1, source = 'u * (1 - u)' }\nboundary = [{ value = 0 }]");
+    let run = dying.solve_with(&[]);
+    assert!(run.number("solution.max").abs() < 1e-12 && run.number("solver.newton_iterations") < 25.0);
+}
+
+#[test]
+fn a_conductivity_that_cannot_carry_the_heat_is_no_bad_input() {
+    // By Kirchhoff's transform it carries one at most.
+    strip("equation.diffusivity = 'exp(-u)'\nboundary = [{ on = 'xmin', supply = 2 }, { on = 'xmax', value = 0 }, { diffusive_flux = 0 }]")
+        .solve(&[])
+        .fails(3, &["Newton"]);
+}
+
+#[test]
+fn a_closed_contact_reports_what_leaves_it() {
+    let run = strip(
+        "equation.diffusivity = 1\nboundary = [{ value = 0 }]\nsupply = [{ at = [0.51, 0.48], rate = 3 }]\n\
+         interface = [{ where = 'abs(max(abs(x - 0.5), abs(y - 0.5)) - 0.25) < 1e-9', conductance = 2, direction = ['x - 0.5', 'y - 0.5'] }]",
+    )
+    .solve_on_with(2, &["mesh={ box = [4, 4] }"])
+    .succeeds();
+    assert_near(run.number("interfaces.0.flux"), 3.0, 1e-8);
+    assert_near(run.number("interfaces.0.jump"), 0.75, 1e-8);
+}
+
+#[test]
+fn a_segment_that_revolves_heats_its_disc_evenly() {
+    let run = strip(
+        "equation.diffusivity = 1\nsupply = [{ at = [0, 0.5], to = [1, 0.5], rate = 'pi' }]\n\
+         boundary = [{ on = 'ymin', value = 0 }, { diffusive_flux = 0 }]",
+    )
+    .solve_with(&["mesh.axisymmetric=true", "output.probes=[[0.05, 0.9], [0.95, 0.9]]"]);
+    ["probes.0.value", "probes.1.value"].into_iter().for_each(|key| assert_near(run.number(key), 0.5, 1e-4));
+}

@@ -27,4 +27,5 @@ mod topology;
 mod transient;
 mod trust;
 mod trust_in_time;
+mod unresolved;
 mod unshared;

@@ -12,7 +12,7 @@ fn every_variant_gives_one_answer_on_every_layout() {
     };
     let expected = solve(1, &[]).number("error.l2");
     let mut layouts = [(1, 1), (1, 3), (3, 2), (1, 5)].into_iter().cycle();
-    for preconditioner in ["face", "sweep", "multilevel", "ilu", "direct"] {
+    for preconditioner in ["face", "sweep", "symmetric", "multilevel", "ilu", "direct"] {
         for (operator, (ranks, threads)) in ["factored", "condensed", "assembled"].into_iter().zip(&mut layouts) {
             let choices = [format!("solver.preconditioner={preconditioner}"), format!("solver.operator={operator}")];
             let run = solve(ranks, &[&choices[0], &choices[1], &format!("runtime.threads={threads}")]);

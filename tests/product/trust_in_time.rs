@@ -18,6 +18,7 @@ fn a_switched_heater_delivers_its_energy_at_every_order() {
         ("0.7 < t < 0.7001", 1e-4),
         ("sin(2 * pi * t / 0.8) > 0", 1.2),
         ("t >= 1", 1.0),
+        ("1e10 * (t < 1e-10)", 1.0),
         ("(x < 0.3 && t <= 0.6) / 0.3", 0.6),
     ];
     for ((pulse, energy), order) in pulses.into_iter().flat_map(|pulse| [1, 2, 3].map(|order| (pulse, order))) {
@@ -32,6 +33,12 @@ fn a_switched_heater_delivers_its_energy_at_every_order() {
 }
 
 #[test]
+fn chosen_steps_land_on_a_flash() {
+    let flash = ["equation.source=1e9 * (t < 1e-9)", "time={ end = 3600, tolerance = 1e-4 }"];
+    assert_near(Folder::with_case(INSULATED).solve_with(&flash).number("solution.integral"), 1.0, 1e-6);
+}
+
+#[test]
 fn a_kink_is_landed_on_and_not_damped() {
     // The scheme of order 3 integrates a parabola exactly, and backward Euler would not.
     for source in ["max(t - 0.8, 0)^2", "if(t < 0.8, 0, (t - 0.8)^2 * 2 * x)"] {
@@ -43,8 +50,13 @@ fn a_kink_is_landed_on_and_not_damped() {
 
 #[test]
 fn a_quench_does_not_overshoot_at_the_start_or_later() {
-    let walls =
-        ["value = 1", "transfer = 1e3, ambient = 1", "value = 't > 3'", "transfer = '1e3 * (t > 3)', ambient = 1"];
+    let walls = [
+        "value = 1",
+        "value = 'min(1, t / 0.05)'",
+        "transfer = 1e3, ambient = 1",
+        "value = 't > 3'",
+        "transfer = '1e3 * (t > 3)', ambient = 1",
+    ];
     for (wall, order) in walls.into_iter().flat_map(|wall| [2, 3].map(|order| (wall, order))) {
         let entries = format!("boundary=[{{ on = 'xmin', {wall} }}, {{ diffusive_flux = 0 }}]");
         let run = Folder::with_case(INSULATED)
@@ -125,6 +137,8 @@ fn no_pulse_is_passed_over_in_silence() {
         ("exp(-x - ((t - 0.6) / 0.01)^2) / (0.01 * sqrt(pi) * (1 - exp(-1)))", 1.0),
         ("1e4 * (t < 1e-4) + exp(-((t - 0.6) / 0.01)^2) / (0.01 * sqrt(pi))", 2.0),
         ("1e6 * t * exp(-1e3 * t)", 1.0),
+        ("1e9 * exp(-1e9 * t)", 1.0),
+        ("sin(2 * pi * t)^2", 1.0),
     ] {
         let (folder, source) = (Folder::with_case(INSULATED), format!("equation.source={source}"));
         folder.solve_with(&[&source]).warns_of(&["too quickly"]);
@@ -170,4 +184,45 @@ fn what_went_wrong_on_the_way_is_said_at_the_end_and_after_a_resume() {
     let backflow = ["--set", "equation.diffusivity=0.02", "--set", "equation.velocity=['t < 1', 0]"];
     folder.solve(&backflow).succeeds().warns_of(&["inflow"]);
     folder.solve(&[&backflow[..], &["--resume", "--set", "time.end=3"]].concat()).succeeds().warns_of(&["inflow"]);
+}
+
+#[test]
+fn a_molten_spot_keeps_its_latent_heat() {
+    let melting = "equation.storage=u + 10 * min(max(u - 0.4, 0) / 0.2, 1)";
+    let spot = "time={ end = 10, step = 1, initial = '(x - 0.37)^2 + (y - 0.4)^2 < 1e-4' }";
+    for ranks in [1, 2] {
+        let run = Folder::with_case(INSULATED).solve_on_with(ranks, &[melting, spot]).succeeds();
+        assert_near(run.number("solution.integral"), 11.0 * std::f64::consts::PI * 1e-4, 0.01);
+    }
+}
+
+#[test]
+fn bounds_move_nothing_through_a_sealed_wall_and_say_what_they_remove_at_any_offset() {
+    let duct = [
+        "mesh.box=[4, 4]",
+        "equation={ diffusivity = 1e-3, velocity = [0, 1], bounds = [0, 1] }",
+        "interface=[{ where = 'abs(x - 0.5) < 1e-6', conductance = 0 }]",
+        "region=[{ where = 'x > 0.5', velocity = [0, 0], diffusivity = 1 }]",
+        "boundary=[{ on = 'ymin', where = 'x < 0.5', value = 1 }, { diffusive_flux = 0 }]",
+        "time={ end = 1, step = 0.1 }",
+    ];
+    let folder = Folder::with_case(INSULATED);
+    for ranks in [1, 3] {
+        assert!(folder.solve_on_with(ranks, &duct).succeeds().number("regions.0.max") < 1e-8);
+    }
+    folder
+        .solve_with(&[
+            "equation.source=0.05 * (t < 1)",
+            "equation.bounds=[300, 300.04]",
+            "time.initial=300",
+            "time.step=0.1",
+        ])
+        .warns_of(&["far more of u"]);
+}
+
+#[test]
+fn a_storage_that_falls_is_named() {
+    Folder::with_case(INSULATED)
+        .solve_with(&["equation={ diffusivity = 0, storage = '-u', source = 1 }"])
+        .warns_of(&["sign"]);
 }

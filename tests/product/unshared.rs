@@ -51,3 +51,22 @@ fn half_precision_takes_less_memory_and_still_reaches_round_off() {
         assert!(halves.number("memory.peak_bytes") < 0.9 * singles.number("memory.peak_bytes"));
     }
 }
+
+#[test]
+fn a_flow_that_flushes_errors_out_needs_no_coarse_level_in_any_units() {
+    let folder = manufactured(3, QUADRATIC);
+    for (unit, kappa, preconditioner) in
+        [(1.0, 1e-3, "symmetric"), (1e-50, 1e-3, "symmetric"), (1.0, 0.03, "multilevel")]
+    {
+        let flow = format!("equation.velocity=['{unit:e} * (1 + y)', '{unit:e} * (1 + z)', '{unit:e} * (1 + x)']");
+        let diffusivity = format!("equation.diffusivity={:e}", unit * kappa);
+        let run = folder
+            .solve_with(&["mesh.box=[7, 6, 6]", &flow, &diffusivity, "boundary=[{ value = 'u' }]"])
+            .assert_exact();
+        assert!(
+            run.report["solver"]["preconditioner"] == preconditioner && !run.stderr.contains("going on"),
+            "{}",
+            run.stderr
+        );
+    }
+}

@@ -260,6 +260,11 @@ impl<'a> Context<'a> {
         Ok(value.round() as usize)
     }
 
+    pub fn components<'i>(&self, whole: &Item, parts: impl IntoIterator<Item = &'i Item>) -> Result<Components> {
+        let values = parts.into_iter().map(|part| self.coefficient(part)).collect::<Result<_>>()?;
+        Ok(Components { values, from_file: false, origin: whole.origin.clone() })
+    }
+
     pub fn numbers(&self, item: &Item) -> Result<Vec<f64>> {
         item.list("[0.5, 1]")?.iter().map(|number| self.number(number)).collect()
     }

@@ -49,7 +49,7 @@ pub fn interface(context: &Context, table: &Table, name: String) -> Result<Inter
         (None, Some(value)) => Condition::Value(value),
         (None, None) => Condition::DiffusiveFlux(Coefficient::new("interface", 0.0)),
     };
-    let direction = table.read("direction", |item| Ok((context.numbers(item)?, item.origin.clone())))?;
+    let direction = table.read("direction", |item| context.components(item, item.list("[1, 0] or [\"x\", \"y\"]")?))?;
     Ok(Interface { entry: Boundary { name, selection, ..Boundary::unnamed(condition) }, direction })
 }
 

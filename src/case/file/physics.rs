@@ -156,11 +156,6 @@ fn equation(context: &Context, table: &Table) -> Result<Equation> {
     })
 }
 
-fn components<'a>(context: &Context, whole: &Item, parts: impl IntoIterator<Item = &'a Item>) -> Result<Components> {
-    let values = parts.into_iter().map(|part| context.coefficient(part)).collect::<Result<_>>()?;
-    Ok(Components { values, from_file: false, origin: whole.origin.clone() })
-}
-
 fn velocity(context: &Context, item: &Item) -> Result<Velocity> {
     match (&item.value, item.get("flux")) {
         (Value::Table(_), Some(flux)) => {
@@ -169,7 +164,7 @@ fn velocity(context: &Context, item: &Item) -> Result<Velocity> {
             Ok(Velocity::Flux { of: flux.text()?, origin: flux.origin.clone(), times })
         }
         (Value::Table(_), None) => context.field(item).map(Velocity::Given),
-        _ => components(context, item, item.list("[1, \"x\"], with one component for each axis")?).map(Velocity::Given),
+        _ => context.components(item, item.list("[1, \"x\"], with one component for each axis")?).map(Velocity::Given),
     }
 }
 
@@ -190,9 +185,9 @@ fn diffusivity(context: &Context, item: &Item) -> Result<Components> {
         Value::List(rows)
             if matches!(rows.len(), 2 | 3) && rows.iter().all(|row| row.one_or_many().len() == rows.len()) =>
         {
-            components(context, item, rows.iter().flat_map(Item::one_or_many))
+            context.components(item, rows.iter().flat_map(Item::one_or_many))
         }
         Value::List(_) => Err(item.origin.error("a tensor is a 2 × 2 or 3 × 3 list of rows, as in [[2, 0], [0, 1]]")),
-        _ => components(context, item, [item]),
+        _ => context.components(item, [item]),
     }
 }

@@ -73,19 +73,22 @@ pub struct Setup<'a, 'f> {
     pub system: &'a System,
     pub precision: Precision,
     pub face_matrices: FaceMatrices<'f>,
+    /// Whether five digits of the condensed matrices are enough.
+    pub is_rough: bool,
     /// The caller's use for each condensed matrix, until it has had them.
     keep: Option<Keep<'a>>,
 }
 
 impl<'a, 'f> Setup<'a, 'f> {
     pub fn new(system: &'a System, precision: Precision, face_matrices: FaceMatrices<'f>, keep: Keep<'a>) -> Self {
-        Self { system, precision, face_matrices, keep: Some(keep) }
+        Self { system, precision, face_matrices, is_rough: false, keep: Some(keep) }
     }
 
     /// Collective. Lends `take` each group's number and its D − C A⁻¹ B. Those are dear, and too many to keep. The
     /// holders of a shared one divide its panels.
     pub fn condense(&mut self, actor: &mut Actor, mut take: impl FnMut(usize, &Table) -> Result<()>) -> Result<()> {
         let (mut keep, mut panels, mut condenser) = (self.keep.take(), Panels::default(), Condenser::default());
+        condenser.is_rough = self.is_rough;
         let operator = |group: usize| match &self.system.groups[group].operator {
             Local::Own(operator) => operator,
             Local::Lane(..) => unreachable!("the cells of a bundle share with no other"),

@@ -5,6 +5,7 @@ pub mod face;
 pub mod ilu;
 pub mod multilevel;
 pub mod sweep;
+pub mod symmetric;
 
 mod coarse;
 mod diagonal;
@@ -20,4 +21,4 @@ mod triangle;
 
 pub use interface::{FaceMatrices, Kind, Preconditioner, Setup};
 
-pub static ALL: &[&Kind] = &[&face::KIND, &sweep::KIND, &multilevel::KIND, &ilu::KIND, &direct::KIND];
+pub static ALL: &[&Kind] = &[&face::KIND, &sweep::KIND, &symmetric::KIND, &multilevel::KIND, &ilu::KIND, &direct::KIND];

@@ -1,13 +1,9 @@
-//! A coarse correction between two sweeps of block Gauss-Seidel. With S = L + Δ + U, the cycle on a residual r is
+//! A coarse correction between the two sweeps of `symmetric`. After the backward one has given x and t,
 //!
 //! ```text
-//! (Δ + U − V) x = r,  t = Δ x         backward sweep; the residual left is −(L + V) x
 //! e = coarse solution for −Pᵀ (L + V) x
 //! (Δ + L) z = t − V x − U P e         forward sweep from x + P e
 //! ```
-//!
-//! V is U's rows on the shared faces. Without them, each actor sweeps backward on its own.
-//! S z is the last right-hand side plus U z, which costs half a product (Eisenstat's trick).
 
 use macrohdg_runtime::{Actor, Failure};
 use tracing::trace_span;
@@ -15,7 +11,7 @@ use tracing::trace_span;
 use super::coarse::{Coarse, CoarseSums};
 use super::interface::{Kind, Preconditioner, Setup};
 use super::splitting::Splitting;
-use super::triangle::add;
+use super::symmetric::Symmetric;
 use crate::solver::fault::Result;
 use crate::solver::halo::Part;
 use crate::solver::space::TraceSpace;
@@ -29,38 +25,33 @@ pub static KIND: Kind = Kind {
 };
 
 struct Multilevel {
-    matrix: Splitting,
+    sweeps: Symmetric,
     coarse: Coarse,
-    /// t of the last cycle.
-    smoothed: Vec<f64>,
-    /// This actor's part of −V x − U P e.
-    corrected: Vec<f64>,
 }
 
 fn build(actor: &mut Actor, setup: &mut Setup) -> Result<Box<dyn Preconditioner>> {
     let space = &*setup.system.space;
     let mut coarse = CoarseSums::new(space);
     let matrix = Splitting::new(actor, setup, Some(&mut coarse))?;
-    let coarse = coarse.finish(actor)?;
-    let [smoothed, corrected] = [(); 2].map(|()| vec![0.0; space.unknowns()]);
-    Ok(Box::new(Multilevel { matrix, coarse, smoothed, corrected }))
+    Ok(Box::new(Multilevel { coarse: coarse.finish(actor)?, sweeps: Symmetric::new(space, matrix) }))
 }
 
 impl Preconditioner for Multilevel {
     fn apply(&mut self, actor: &mut Actor, space: &TraceSpace, r: &[f64], z: &mut [f64]) -> Result<(), Failure> {
-        let Self { matrix: Splitting { lower, diagonal, upper }, coarse, smoothed, corrected } = self;
-        upper.sweep_backward(actor, space, diagonal, r, [smoothed, z])?;
-        corrected.fill(0.0);
-        upper.subtract_on_border(space, z, corrected);
+        self.sweeps.sweep_backward(actor, space, r, z)?;
         {
             let _span = trace_span!("coarse").entered();
-            let correction = coarse.solve(actor, |rhs| {
+            let Symmetric { matrix: Splitting { lower, upper, .. }, smoothed, corrected } = &mut self.sweeps;
+            let correction = self.coarse.solve(actor, |rhs| {
                 restrict_border(space, corrected, rhs);
-                lower.subtract_projected(space, z, rhs);
+                [Part::Border, Part::Interior]
+                    .into_iter()
+                    .for_each(|part| lower.subtract_projected(space, part, z, rhs));
             })?;
-            upper.subtract_projected(space, correction, corrected);
+            upper.subtract_projected(space, Part::Border, correction, corrected);
+            upper.subtract_projected(space, Part::Interior, correction, smoothed);
         }
-        lower.sweep_forward(actor, space, diagonal, [smoothed, corrected], z)
+        self.sweeps.sweep_forward(actor, space, z)
     }
 
     fn take_coarse_wait(&mut self) -> f64 {
@@ -71,14 +62,11 @@ impl Preconditioner for Multilevel {
         &self,
         actor: &mut Actor,
         space: &TraceSpace,
-        _: &[f64],
+        r: &[f64],
         z: &[f64],
         w: &mut [f64],
     ) -> Result<(), Failure> {
-        w.copy_from_slice(&self.corrected);
-        self.matrix.upper.add_product(actor, space, z, w)?;
-        add(&self.smoothed, w);
-        Ok(())
+        self.sweeps.product(actor, space, r, z, w)
     }
 }
 

@@ -6,7 +6,6 @@ use macrohdg_runtime::{Actor, Failure};
 
 use super::interface::{Kind, Preconditioner, Setup};
 use super::splitting::Splitting;
-use super::triangle::add;
 use crate::solver::fault::Result;
 use crate::solver::space::TraceSpace;
 
@@ -37,9 +36,6 @@ impl Preconditioner for Sweep {
         z: &[f64],
         w: &mut [f64],
     ) -> Result<(), Failure> {
-        w.fill(0.0);
-        self.matrix.upper.add_product(actor, space, z, w)?;
-        add(r, w);
-        Ok(())
+        self.matrix.upper.product(actor, space, [r, &[]], z, w)
     }
 }

@@ -21,7 +21,7 @@ pub struct Triangle {
 }
 
 impl Triangle {
-    /// Collective. Solves (Δ + L) x = rhs + the actors' sum of `partial`, which may be empty.
+    /// Collective. Solves (Δ + L) x = rhs + the actors' sum of `partial` on the shared faces, which may be empty.
     pub fn sweep_forward(
         &self,
         actor: &mut Actor,
@@ -34,10 +34,7 @@ impl Triangle {
         let (halo, mut border, mut interior) = (&space.halo, Vec::new(), Vec::new());
         // Until its turn comes, a shared face keeps its part of `partial` in x.
         for span in halo.runs_of(Part::Border).map(|run| space.run(run)) {
-            match partial.get(span.clone()) {
-                Some(partial) => x[span].copy_from_slice(partial),
-                None => x[span].fill(0.0),
-            }
+            copy_or_clear(partial.get(span.clone()), &mut x[span]);
         }
         if !partial.is_empty() {
             halo.sum_upstream(actor, space.face_size(), x)?;
@@ -56,7 +53,6 @@ impl Triangle {
             for run in wave.interior.clone() {
                 actor.progress()?;
                 rhs[space.run(run)].clone_into(&mut interior);
-                add(partial.get(space.run(run)).unwrap_or_default(), &mut interior);
                 self.blocks.add_products(-1.0, self.terms.get(run), x, &mut interior);
                 diagonal.solve(run, &interior, &mut x[space.run(run)]);
             }
@@ -93,30 +89,49 @@ impl Triangle {
         Ok(())
     }
 
-    /// Subtracts this actor's part of this times x on the shared faces.
-    pub fn subtract_on_border(&self, space: &TraceSpace, x: &[f64], out: &mut [f64]) {
+    /// Overwrites `out` on the shared faces with minus this actor's part of this times x.
+    pub fn negate_on_border(&self, space: &TraceSpace, x: &[f64], out: &mut [f64]) {
         for run in space.halo.runs_of(Part::Border) {
+            out[space.run(run)].fill(0.0);
             self.blocks.add_products(-1.0, self.terms.get(run), x, &mut out[space.run(run)]);
         }
     }
 
-    /// Collective. Adds this times x to `w`, and sums that over the actors.
-    pub fn add_product(&self, actor: &mut Actor, space: &TraceSpace, x: &[f64], w: &mut [f64]) -> Result<(), Failure> {
+    /// Collective. w = this times x, plus the right-hand side of a forward sweep.
+    pub fn product(
+        &self,
+        actor: &mut Actor,
+        space: &TraceSpace,
+        [rhs, partial]: [&[f64]; 2],
+        x: &[f64],
+        w: &mut [f64],
+    ) -> Result<(), Failure> {
         space.halo.overlapped(actor, space.face_size(), w, |actor, part, w| {
             for run in space.halo.runs_of(part) {
                 actor.progress()?;
-                self.blocks.add_products(1.0, self.terms.get(run), x, &mut w[space.run(run)]);
+                let w = &mut w[space.run(run)];
+                copy_or_clear(if part == Part::Border { partial } else { rhs }.get(space.run(run)), w);
+                self.blocks.add_products(1.0, self.terms.get(run), x, w);
             }
             Ok(())
-        })
+        })?;
+        space.halo.runs_of(Part::Border).for_each(|run| add(&rhs[space.run(run)], &mut w[space.run(run)]));
+        Ok(())
     }
 
-    /// Subtracts this actor's part of Pᵀ L x, or of U P x.
-    pub fn subtract_projected(&self, space: &TraceSpace, x: &[f64], out: &mut [f64]) {
+    /// Subtracts this actor's terms of Pᵀ L x, or of U P x, on one part.
+    pub fn subtract_projected(&self, space: &TraceSpace, part: Part, x: &[f64], out: &mut [f64]) {
         let size = out.len() / space.free.max(1);
-        for (run, faces) in space.halo.runs.iter().enumerate() {
-            self.projected.add_products(-1.0, self.terms.get(run), x, &mut out[faces.start * size..]);
+        for run in space.halo.runs_of(part) {
+            self.projected.add_products(-1.0, self.terms.get(run), x, &mut out[space.halo.runs[run].start * size..]);
         }
+    }
+}
+
+fn copy_or_clear(values: Option<&[f64]>, out: &mut [f64]) {
+    match values {
+        Some(values) => out.copy_from_slice(values),
+        None => out.fill(0.0),
     }
 }
 
