@@ -64,7 +64,9 @@ pub fn label(actor: &mut Actor, physics: &Physics, mesh: &Mesh, labels: &mut [u3
             return Ok(Expr::variable(Variable::normal(most)));
         };
         let way = vector(given, mesh.dimension())?.map(|component| component.expr);
-        if way.iter().all(Expr::is_zero) || way.iter().any(|one| one.uses_state() || one.uses(Variable::T)) {
+        let uses_more =
+            |one: &Expr| one.uses_state() || (0..3).map(Variable::normal).chain([Variable::T]).any(|v| one.uses(v));
+        if way.iter().all(Expr::is_zero) || way.iter().any(uses_more) {
             return Err(given.origin.error(
                 "cannot be zero, or use more than x, y and z; give the way in which the flux counts as positive",
             ));

@@ -76,6 +76,11 @@ impl Problem {
             let mut timeline = Timeline::new([&coefficient.expr]);
             let parts = times.map(|time| timeline.at(time));
             if (0..parts[0].len()).any(|k| is_jump(changes(&parts, k))) {
+                // A series may have let go of those times.
+                if coefficient.expr.uses_data() {
+                    sizes.push([0.0; 2]);
+                    return Ok(());
+                }
                 let samples = times.iter().map(|&time| points(time, &coefficient.expr)).collect::<Result<Vec<_>>>()?;
                 let each = (0..samples[0].len()).map(|k| changes(&samples, k));
                 sizes.push(each.fold([0.0_f64; 2], |[jump, change], own| [jump.max(own[0]), change.max(own[1])]));

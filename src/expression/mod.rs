@@ -20,7 +20,7 @@ mod token;
 
 use std::ops::Range;
 
-pub use enclosure::{Enclosure, Patch};
+pub use enclosure::{Bound, Enclosure, Patch};
 pub use external::{Closure, Extents, External, Function, Scaled, pointwise};
 pub use graph::Expr;
 pub use interval::Interval;

@@ -157,7 +157,7 @@ impl<'a> Control<'a> {
         for (problem, &seen) in self.frozen.iter().zip(seen) {
             is_rough |= match switch {
                 _ if stride.start == 0.0 => !problem.is_instantaneous() && problem.misfits(actor, seen, step)?,
-                Some(switch) => problem.jumps(actor, switch, stride.length)?,
+                Some(switch) => problem.jumps(actor, switch, step)?,
                 None => false,
             };
         }

@@ -8,7 +8,7 @@ use macrohdg_runtime::Actor;
 use crate::Result;
 use crate::case::{Coefficient, Origin};
 use crate::element::Space;
-use crate::expression::{Enclosure, Expr, Interval, Patch, Timeline};
+use crate::expression::{Bound, Enclosure, Expr, Interval, Patch, Timeline};
 use crate::hdg::{Correction, Projections, SCATTERED_POINTS, Subdivision, Support};
 use crate::planning::Domain;
 
@@ -36,6 +36,8 @@ pub struct Detail {
     projections: Projections,
     scale: f64,
     has_warned: bool,
+    /// Multiplies the doubt that may be left, and divides the pieces.
+    coarseness: f64,
 }
 
 impl Detail {
@@ -53,6 +55,7 @@ impl Detail {
             projections: Projections::default(),
             scale: 1.0,
             has_warned: false,
+            coarseness: 1.0,
             shapes,
             factor,
         }
@@ -61,6 +64,16 @@ impl Detail {
     /// For a formula that is only looked at.
     pub fn silent(self) -> Self {
         Self { has_warned: true, ..self }
+    }
+
+    /// For a total that need only have its first digit.
+    pub fn coarse(self) -> Self {
+        Self { coarseness: 10.0, ..self }
+    }
+
+    /// Of the first formula on the whole mesh, apart from its factor in time.
+    pub fn bound(&mut self, domain: &Domain, time: f64) -> Result<Bound> {
+        self.enclosure.bound(&Patch::of_box(domain.mesh.bounds(), Interval::point(time), domain.elements_across))
     }
 
     /// Collective. On the cells of one material, or on all, by their places.
@@ -83,10 +96,10 @@ impl Detail {
             return Ok(());
         }
         self.projections.clear();
-        let everywhere = Patch::of_box(domain.mesh.bounds(), Interval::point(time), domain.elements_across);
-        if self.enclosure.bound(&everywhere)?.is_smooth() {
+        if self.bound(domain, time)?.is_smooth() {
             return Ok(());
         }
+        let (allowed, most_pieces) = (DOUBT * self.coarseness, MOST_PIECES / self.coarseness);
         let mut subdivision = Subdivision::new(space, &self.shapes, time);
         for (key, support) in supports {
             actor.progress()?;
@@ -98,12 +111,12 @@ impl Detail {
             actor.sum(&mut sums)?;
             actor.max(&mut most)?;
             let ([size, doubt, pieces], [open, largest]) = (sums, most);
-            if open <= DOUBT * size || pieces > MOST_PIECES {
+            if open <= allowed * size || pieces > most_pieces {
                 break (size, doubt, largest);
             }
-            subdivision.split((DOUBT * size).max(WORST * open))?;
+            subdivision.split((allowed * size).max(WORST * open))?;
         };
-        let scattered_above = if doubt > MOST_FOR_A_RULE * size { DOUBT * size } else { f64::INFINITY };
+        let scattered_above = if doubt > MOST_FOR_A_RULE * size { allowed * size } else { f64::INFINITY };
         self.projections = subdivision.finish(scattered_above, self.shapes.len() > 1)?;
 
         // The variance of the scattered points is at most the largest doubt times the size, over their number.

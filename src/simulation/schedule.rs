@@ -87,7 +87,14 @@ impl<'a> Schedule<'a> {
             end = if stop <= end + slack { stop } else { end };
         }
         let switch = self.timeline.switch(now + blur(now, step), end + blur(end, step));
-        let end = switch.map(|switch| switch.time).filter(|&time| time < end - blur(end, step)).unwrap_or(end);
+        // A single switch that all but lies on the end of the run is meant to, and must not decide the last state.
+        let mut is_at_the_end = |switch: &Switch| {
+            switch.time > self.time.end - slack
+                && self.timeline.switch(switch.after + blur(end, step), self.time.end + slack).is_none()
+                && switch.time > now + slack
+        };
+        let inside = switch.filter(|switch| switch.time < end - blur(end, step) && !is_at_the_end(switch));
+        let end = inside.map_or(end, |switch| switch.time);
         Stride {
             start: now,
             length: if (end - now - step).abs() <= slack { step } else { end - now },
@@ -143,6 +150,12 @@ mod tests {
         assert!(all.iter().map(|stride| stride.end).eq([0.25, 0.5, 0.7, 1.0, 1.5, 2.0]));
         assert!(all.iter().map(|stride| stride.is_output).eq([true, false, false, false, true, false]));
         assert!(all.iter().map(|stride| stride.latest < stride.end).eq([false, false, true, true, false, false]));
+    }
+
+    #[test]
+    fn a_rounded_switch_lies_on_the_end_but_a_flash_does_not() {
+        let count = |formula| strides(&Time::new(0.5, 0.25), &[], formula, |schedule, now| schedule.fixed(now)).len();
+        assert_eq!([count("t < 0.4999999999"), count("0.4999999998 < t < 0.4999999999")], [2, 4]);
     }
 
     #[test]

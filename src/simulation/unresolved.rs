@@ -7,8 +7,8 @@ use super::discrete::Discrete;
 use super::solution::range;
 use crate::Result;
 use crate::case::{Case, Coefficient, Condition, Material, Problem};
-use crate::expression::{Enclosure, Expr, Interval, Patch, Variable};
-use crate::hdg::{Cell, CellFormula, Correction, mean_jump};
+use crate::expression::{Expr, Interval, Variable};
+use crate::hdg::{CellFormula, mean_jump};
 use crate::planning::Domain;
 
 /// A face does not hold its layer if u misses the trace by this share of their range; or by a smaller one, if that is half
@@ -84,28 +84,26 @@ fn remedy(case: &Case) -> &'static str {
     }
 }
 
-/// Collective. Sources are subdivided until they have their total, but what multiplies u is only sampled.
+/// Collective. Sources are subdivided until they have their total, but what multiplies u is only sampled. The diffusivity is
+/// left out, since what a film in it does depends on where the flux goes.
 pub fn about_films(actor: &mut Actor, domain: &Domain, time: f64) -> Result<()> {
     let (problem, state) = (domain.problem, domain.state(time));
-    let everywhere = Patch::of_box(domain.mesh.bounds(), Interval::point(time), domain.elements_across);
     for (label, material) in problem.materials.iter().enumerate() {
-        for (factor, is_resistance) in factors(problem, material) {
-            let bound = Enclosure::compile(std::slice::from_ref(&factor.expr)).bound(&everywhere)?;
+        for factor in factors(problem, material) {
+            let bound = Detail::new(&factor, None).bound(domain, time)?;
             // A pole is no film.
             if bound.is_smooth() || !bound.range.width().is_finite() {
                 continue;
             }
-            let mut detail = Detail::new(&factor, None).silent();
+            let size = factor.with(factor.expr.abs());
+            let mut detail = Detail::new(&size, None).silent().coarse();
             detail.update_cells(actor, domain, Some(label), time)?;
             let (mut formula, mut totals) =
-                (CellFormula::new(problem, domain.element, |_| Some(factor.clone())), [0.0; 2]);
+                (CellFormula::new(problem, domain.element, |_| Some(size.clone())), [0.0; 2]);
             for (key, cell) in
                 domain.each_cell().enumerate().filter(|(_, cell)| domain.mesh.cell_label(cell.id) == label)
             {
                 let (seen, rough) = (formula.integrate(cell, state)?, detail.on(key));
-                // A diffusivity may all but vanish at a wall, as an eddy's does, with no flux to hold back.
-                let counts = |(sub, _): &&(usize, _)| !is_resistance || !is_at_wall(domain, key, cell, *sub);
-                let rough = Correction { subs: &Vec::from_iter(rough.subs.iter().filter(counts).cloned()), ..rough };
                 totals[0] += seen;
                 totals[1] +=
                     if rough.subs.is_empty() { seen } else { formula.integrate_corrected(cell, state, rough)? };
@@ -113,8 +111,8 @@ pub fn about_films(actor: &mut Actor, domain: &Domain, time: f64) -> Result<()> 
             actor.sum(&mut totals)?;
             if actor.id() == 0 && (totals[0] - totals[1]).abs() > MOST_MISSED * totals[1] {
                 factor.origin.warn(
-                    "it has a film or a spot that is too narrow for the elements, so its effect is lost or far off. Refine \
-                     there with mesh.refine_where. Or make a film an [[interface]] with a conductance, and a sink a [[supply]]",
+                    "it has a film or a spot that is too narrow for the elements, so its total is lost or far off. Refine \
+                     there with mesh.refine_where, or give a sink as a [[supply]] with a rate in u",
                 );
             }
         }
@@ -122,22 +120,11 @@ pub fn about_films(actor: &mut Actor, domain: &Domain, time: f64) -> Result<()> 
     Ok(())
 }
 
-/// Whether a sub-element of the cell at this place has a face on the boundary.
-fn is_at_wall(domain: &Domain, place: usize, cell: Cell, sub: usize) -> bool {
-    let mut sides = cell.layout.sub_faces[cell.layout.sub_faces_of(sub)].iter().map(|sub_face| sub_face.side);
-    sides.any(|side| domain.mesh.is_boundary(domain.faces[domain.space.cells.get(place)[side].face as usize]))
-}
-
-/// The sizes of what multiplies u in a material, with each variable at its nominal value. A film that insulates shows in 1/κ,
-/// which is marked.
-fn factors(problem: &Problem, material: &Material) -> Vec<(Coefficient, bool)> {
-    let Material { source, reaction, capacity, diffusivity, .. } = material;
-    let diagonal = diffusivity.entries().iter().step_by(4);
+/// What multiplies u or its rate of change in a material and varies in space, with each variable at its nominal value.
+fn factors(problem: &Problem, Material { source, reaction, capacity, .. }: &Material) -> Vec<Coefficient> {
     let slopes = source.expr.unknowns().map(|other| source.with(source.expr.derivative(Variable::unknown(other))));
-    let plain = [reaction].into_iter().chain(problem.case.time.as_ref().map(|_| capacity)).chain(diagonal.clone());
-    let resistances = diagonal.map(|kappa| (kappa.with(Expr::constant(1.0) / &kappa.expr), true));
+    let all = [reaction].into_iter().chain(problem.case.time.as_ref().map(|_| capacity)).cloned().chain(slopes);
     let nominal = |row: Variable| problem.nominal.get(row.as_unknown()?)?.as_constant().map(Expr::constant);
-    let all = plain.cloned().chain(slopes).map(|factor| (factor, false)).chain(resistances);
-    let sizes = all.map(|(factor, is_resistance)| (factor.with(factor.expr.substitute(nominal).abs()), is_resistance));
-    sizes.filter(|(size, _)| size.expr.varies_in_space() && !size.expr.uses_state() && !size.expr.uses_data()).collect()
+    let frozen = all.map(|factor| factor.with(factor.expr.substitute(nominal)));
+    frozen.filter(|one| one.expr.varies_in_space() && !one.expr.uses_state() && !one.expr.uses_data()).collect()
 }

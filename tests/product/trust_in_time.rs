@@ -197,6 +197,15 @@ fn a_molten_spot_keeps_its_latent_heat() {
 }
 
 #[test]
+fn the_latent_heat_of_a_front_does_not_overheat_its_melt() {
+    let front = [
+        "equation.storage=u + 100 * min(max(u + 0.5, 0) / 0.5, 1)",
+        "time={ end = 1e-4, step = 1e-4, initial = 'if(x < 0.39, 0.1, -1)' }",
+    ];
+    assert!(Folder::with_case(INSULATED).solve_with(&front).number("time.max") < 1.0);
+}
+
+#[test]
 fn bounds_move_nothing_through_a_sealed_wall_and_say_what_they_remove_at_any_offset() {
     let duct = [
         "mesh.box=[4, 4]",

@@ -13,16 +13,11 @@ const SLAB: &str = "
 #[test]
 fn a_film_that_quadrature_misses_is_named_and_a_plain_jump_is_not() {
     let folder = Folder::with_case(SLAB);
-    for film in [
-        "reaction=1e4 * (abs(x - 0.37) < 5e-5)",
-        "source=-u * 1e4 * exp(-((x - 0.37) / 1e-4)^2)",
-        "diffusivity=if(abs(x - 0.37) < 5e-4, 1e-3, 1)",
-        "diffusivity=if(abs(y - 0.37) < 5e-4, 1e4, 1)",
-    ] {
+    for film in ["reaction=1e4 * (abs(x - 0.37) < 5e-5)", "source=-u * 1e4 * exp(-((x - 0.37) / 1e-4)^2)"] {
         let key = format!("equation.{}: it has a film", film.split('=').next().unwrap());
         folder.solve_on_with(2, &[&format!("equation.{film}")]).succeeds().warns_of(&[&key]);
     }
-    for plain in ["diffusivity=if(x < 0.37, 10, 1)", "diffusivity=1e-9 + y", "reaction=exp(-100 * (x - 0.4)^2)"] {
+    for plain in ["reaction=if(x < 0.37, 10, 0)", "reaction=abs(y - 0.3)", "reaction=exp(-100 * (x - 0.4)^2)"] {
         folder.solve_with(&[&format!("equation.{plain}")]).warns_of(&[]);
     }
 }

@@ -166,7 +166,7 @@ fn decimal_mark(rows: &[Row], columns: [usize; 2], separator: u8) -> Option<char
         ([true, false], _) => Some('.'),
         ([false, true], _) => Some(','),
         ([false, false], [true, false]) if separator != b';' && proofs(&all) != [false, true] => Some('.'),
-        ([false, false], [false, true]) if separator == b';' => Some(','),
+        ([false, false], [false, true]) if separator == b';' && proofs(&all) != [true, false] => Some(','),
         ([false, false], marks) if marks == proofs(&all) && marks[0] != marks[1] => {
             Some(if marks[0] { '.' } else { ',' })
         }
