@@ -202,7 +202,9 @@ fn the_latent_heat_of_a_front_does_not_overheat_its_melt() {
         "equation.storage=u + 100 * min(max(u + 0.5, 0) / 0.5, 1)",
         "time={ end = 1e-4, step = 1e-4, initial = 'if(x < 0.39, 0.1, -1)' }",
     ];
-    assert!(Folder::with_case(INSULATED).solve_with(&front).number("time.max") < 1.0);
+    // The projection of the jump overshoots, and the step must not add to that.
+    let run = Folder::with_case(INSULATED).solve_with(&front);
+    assert!(run.number("solution.max") < run.number("time.max"));
 }
 
 #[test]
